@@ -1,0 +1,1 @@
+"""The mathematics: declarations, solvers, losses, optimizers, uncertainty and forecasts."""

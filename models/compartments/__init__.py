@@ -1,0 +1,1 @@
+"""Compartment models: from a declaration to a checked model."""

@@ -1,0 +1,48 @@
+"""Reported series, on a clock that starts at their first row."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What t = 0 stands for: a date, or a number on the user's own axis."""
+
+    start: dt.date | float
+
+    def dates(self, times: Floats) -> list[dt.date] | None:
+        if isinstance(self.start, dt.date):
+            return [self.start + dt.timedelta(days=round(time)) for time in times.tolist()]
+        return None
+
+    def times(self, times: Floats) -> list[float] | None:
+        return None if isinstance(self.start, dt.date) else [self.start + time for time in times.tolist()]
+
+    def labels(self, times: Floats) -> list[str]:
+        return [str(date) for date in self.dates(times) or []] or [f"{t:g}" for t in self.times(times) or []]
+
+
+@dataclass(frozen=True)
+class Data:
+    clock: Clock
+    times: Floats
+    series: Mapping[str, Floats]  # NaN where nothing was reported
+    covariates: Mapping[str, Floats]
+    given_rows: Ints  # each row's place in the request, before sorting and windowing
+
+    def given_row(self, flagged: Flags) -> int:
+        """Where the first flagged row stands in the request."""
+        return int(self.given_rows[flagged][0])
+
+    @property
+    def spacing(self) -> float:
+        return float(np.median(np.diff(self.times)))
+
+    def covariate_table(self, names: tuple[str, ...]) -> Floats:
+        """[row, covariate]"""
+        return np.array([self.covariates[name] for name in names]).reshape(len(names), len(self.times)).T

@@ -1,0 +1,60 @@
+"""The two ways a computation is refused, and the wording they share."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+Location = tuple[str | int, ...]
+
+_LONGEST_QUOTE = 60
+_LONGEST_LIST = 24
+
+
+class InputError(Exception):
+    """A request that cannot be right. `location` leads to the field; `detail` says how to mend it."""
+
+    def __init__(self, location: Location, code: str, detail: str) -> None:
+        super().__init__(detail)
+        self.location = location
+        self.code = code
+        self.detail = detail
+
+
+class ComputationError(Exception):
+    """A well-formed request that turned out to have no answer."""
+
+    def __init__(self, code: str, detail: str) -> None:
+        super().__init__(detail)
+        self.code = code
+        self.detail = detail
+
+
+@contextmanager
+def within(*prefix: str | int) -> Iterator[None]:
+    """Locate the input errors of the block inside an enclosing field."""
+    try:
+        yield
+    except InputError as error:
+        error.location = prefix + error.location
+        raise
+
+
+def quoted(text: str) -> str:
+    """A user's text, short and with control characters escaped."""
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+
+
+def listed(items: Iterable[object], most: int = _LONGEST_LIST) -> str:
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The sentences that lead from an unknown name to a known one."""
+    by_spelling = {option.lower(): option for option in known}
+    if not by_spelling:
+        return "Remove it."
+    nearest = difflib.get_close_matches(name[:_LONGEST_QUOTE].strip().lower(), by_spelling, n=1)
+    guess = f"Did you mean {by_spelling[nearest[0]]!r}? " if nearest else ""
+    return f"{guess}Choose from: {listed(by_spelling.values())}."

@@ -1,0 +1,1 @@
+"""From reported data to a calibrated model."""

@@ -1,0 +1,127 @@
+"""The four losses: their settings, and the terms that do not depend on the model."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.special import gammaln, xlogy
+
+from models.arrays import Floats
+from models.fitting import scoring
+from models.fitting.observations import Observations
+from models.schema import Input, Number, chosen_by, tag
+
+LossKind = Literal["sse", "mse", "poisson", "negbin"]
+
+# The variance is mean + mean² / dispersion: from wildly spiky to as good as Poisson.
+LOWEST_DISPERSION, HIGHEST_DISPERSION = 0.05, 1e4
+_LOG_MIDDLE = float(np.log(LOWEST_DISPERSION * HIGHEST_DISPERSION)) / 2
+_LOG_RADIUS = float(np.log(HIGHEST_DISPERSION / LOWEST_DISPERSION)) / 2
+_CHEBYSHEV_DEGREE = 63
+
+_FAMILIES = {"poisson": scoring.POISSON, "negbin": scoring.NEGATIVE_BINOMIAL}
+
+
+class LossSettings(Input):
+    """How the distance between model and data is measured."""
+
+    kind: LossKind = Field(
+        "negbin",
+        description="`sse` and `mse`: summed and mean squares. `poisson` and `negbin`: negative "
+        "log-likelihoods; `negbin` fits a dispersion for each series.",
+    )
+    weights: Annotated[
+        Annotated[dict[str, Annotated[Number, Field(ge=0)]], tag("object")]
+        | Annotated[Literal["balanced"], tag("word")],
+        chosen_by(lambda given: "word" if isinstance(given, str) else "object"),
+    ] = Field(
+        {},
+        description="Series name to weight (1 where absent), or `balanced`: the smallest series mean "
+        "over each series' mean.",
+    )
+    totals: Literal["as_given", "increments"] | None = Field(
+        None,
+        description="How `total_*` series are scored. By default `as_given` for squares, and "
+        "`increments` for likelihoods.",
+    )
+
+    @property
+    def is_likelihood(self) -> bool:
+        return self.kind in _FAMILIES
+
+    @property
+    def scores_increments(self) -> bool:
+        return self.totals == "increments" if self.totals else self.is_likelihood
+
+
+class Loss:
+    def __init__(self, kind: LossKind, series: Sequence[Observations], weights: Sequence[float]) -> None:
+        self.kind = kind
+        self.family = _FAMILIES.get(kind, scoring.SQUARES)
+        self.series = tuple(series)
+        self.sizes = np.array([len(observations.rows) for observations in series])
+        self.factors = np.array(weights) / (self.sizes if kind == "mse" else 1)
+        self.bounds = np.concatenate([[0], np.cumsum(self.sizes)])
+        self.rows = np.concatenate([observations.rows for observations in series])
+        self.since = np.concatenate([observations.since for observations in series])
+        self.reported = np.concatenate([observations.values for observations in series])
+
+    @property
+    def is_likelihood(self) -> bool:
+        return self.family != scoring.SQUARES
+
+    def complete(self, sums: Floats, dispersions: Floats) -> Floats:
+        """Weighted losses [candidate, series], from the sums of `scoring.score`."""
+        if self.family == scoring.NEGATIVE_BINOMIAL:
+            positions = (np.log(dispersions) - _LOG_MIDDLE) / _LOG_RADIUS
+            scoring.add_chebyshev(self._dispersion_terms, positions, sums)
+        elif self.family == scoring.POISSON:
+            sums += self._log_factorials
+        with np.errstate(all="ignore"):
+            return sums * self.factors
+
+    def curvatures(self, means: Floats, dispersions: Floats) -> Floats:
+        """The loss's expected second derivative in each mean; its first is this times (mean - reported)."""
+        factors = np.repeat(self.factors, self.sizes)
+        if self.family == scoring.SQUARES:
+            return np.broadcast_to(2 * factors, means.shape)
+        means = np.maximum(means, scoring.SMALLEST_MEAN)
+        if self.family == scoring.POISSON:
+            return factors / means
+        return factors / (means + means**2 / np.repeat(dispersions, self.sizes, axis=1))
+
+    def excess(self, loss: float) -> float:
+        """How far a loss is above that of a perfect fit: the scale against which changes are judged."""
+        return max(loss - self._perfect, 0.0) + self._resolution
+
+    @cached_property
+    def _perfect(self) -> float:
+        if not self.is_likelihood:
+            return 0.0
+        y = self.reported
+        return float(self.factors @ (np.add.reduceat(y - xlogy(y, y), self.bounds[:-1]) + self._log_factorials))
+
+    @cached_property
+    def _resolution(self) -> float:
+        """Below this, differences say nothing: a unit of log-likelihood, or errors of 1e-5 in each point."""
+        if self.is_likelihood:
+            return float(self.factors.max())
+        return 1e-10 * float(self.factors @ np.add.reduceat(self.reported**2 + 1e-12, self.bounds[:-1]))
+
+    @cached_property
+    def _log_factorials(self) -> Floats:
+        return np.add.reduceat(gammaln(self.reported + 1), self.bounds[:-1])
+
+    @cached_property
+    def _dispersion_terms(self) -> Floats:
+        """The log-gamma terms depend on the dispersion alone, and smoothly: tabulate them once."""
+
+        def terms(positions: Floats, y: Floats) -> Floats:
+            k = np.exp(_LOG_MIDDLE + _LOG_RADIUS * positions)[:, None]
+            total: Floats = (gammaln(y + 1) + gammaln(k) - gammaln(y + k) - k * np.log(k)).sum(axis=1)
+            return total
+
+        interpolate = np.polynomial.chebyshev.chebinterpolate
+        return np.array([interpolate(terms, _CHEBYSHEV_DEGREE, (s.values,)) for s in self.series])

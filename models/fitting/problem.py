@@ -1,0 +1,123 @@
+"""A model, data and a loss, checked against each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats
+from models.data import Data
+from models.errors import InputError, listed, quoted, suggestion
+from models.fitting.loss import HIGHEST_DISPERSION, LOWEST_DISPERSION, Loss, LossSettings
+from models.fitting.observations import Observations, observe
+from models.fitting.quantities import Settings, initial_settings, model_space, parameter_settings
+from models.fitting.space import Quantity, Space
+from models.model import NEW, Model
+from models.notices import Notice
+from models.solvers.grid import Grid
+
+_STEP_PROBES = 64
+
+
+@dataclass(frozen=True)
+class Problem:
+    model: Model
+    population: float
+    data: Data
+    space: Space
+    loss: Loss
+    parameters: Settings
+    initial: Settings
+    weights: dict[str, float]
+    notices: tuple[Notice, ...]
+
+    def split(self, points: Floats) -> tuple[Floats, Floats]:
+        """The model's values and the dispersions, at points of the cube."""
+        candidates, width = self.space.candidates(points), len(self.model.columns)
+        return np.ascontiguousarray(candidates[:, :width]), np.ascontiguousarray(candidates[:, width:])
+
+    def search_grid(self) -> Grid:
+        """Steps on which nearly all that the bounds allow is stable."""
+        space = self.space
+        values = np.random.default_rng(0).uniform(space.low, space.high, (_STEP_PROBES, space.dimensions))
+        # Few people are ill at the start of most fits, and that is when an epidemic is quickest.
+        values = np.where([quantity.group == "initial" for quantity in space.free], space.low, values)
+        candidates = self.split(space.points(values))[0]
+        return self.model.grid(self.data.times, self.data.covariate_table(self.model.covariates), candidates)
+
+
+def pose(
+    model: Model, population: float, data: Data, parameters: Settings, initial: Settings, loss: LossSettings
+) -> Problem:
+    _check_series(model, population, data)
+    notices = [
+        Notice(code="parameter_unused", subject=name, message=f"{name} has no effect with these covariates, and was left out.")
+        for name in parameters
+        if name in model.dropped
+    ]
+    series = []
+    for name in data.series:
+        observations = observe(data, name, loss.scores_increments)
+        negative = observations.values < 0
+        if loss.is_likelihood and negative.any():
+            days = listed(data.clock.labels(data.times[observations.rows[negative]]))
+            message = f"A count cannot be negative, so {name} is not scored where it falls: {days}."
+            notices.append(Notice(code="negative_counts", subject=name, message=message))
+            observations = observations.where(~negative)
+        if not len(observations.rows):
+            detail = (
+                "Nothing in this series can be scored: a count or an increment needs a row before it, and a "
+                "likelihood needs it not to be negative. Report more rows, or remove the series."
+            )
+            raise InputError(("data", "series", name), "nothing_to_score", detail)
+        series.append(observations)
+
+    weights = _weights(loss, series)
+    series = [observations for observations in series if weights[observations.name] > 0]
+    parameters = parameter_settings(model, parameters, data)
+    initial = initial_settings(model, initial, data, population, loss.scores_increments)
+    dispersions = [Quantity("dispersion", s.name, LOWEST_DISPERSION, HIGHEST_DISPERSION) for s in series]
+    return Problem(
+        model,
+        population,
+        data,
+        model_space(model, population, {**parameters, **initial}, dispersions if loss.kind == "negbin" else []),
+        Loss(loss.kind, series, [weights[observations.name] for observations in series]),
+        parameters,
+        initial,
+        weights,
+        tuple(notices),
+    )
+
+
+def _check_series(model: Model, population: float, data: Data) -> None:
+    for name, values in data.series.items():
+        location = ("data", "series", name)
+        if name not in model.series:
+            detail = f"The model cannot produce a series {quoted(name)}. {suggestion(name, model.series)}"
+            raise InputError(location, "unknown_series", detail)
+        if np.isnan(values).all():
+            raise InputError(location, "nothing_to_score", "Every value is null. Remove the series.")
+        if not name.startswith(NEW) and (values < 0).any():
+            detail = "A number of people cannot be negative. Use null where nothing was reported."
+            raise InputError((*location, data.given_row(values < 0)), "out_of_range", detail)
+        if np.any(crowded := values > population) and model.cannot_exceed_population(name):
+            detail = (
+                f"{values[crowded][0]:,.10g} is more than the population of {population:,.10g}. "
+                "Correct the value, or raise `population`."
+            )
+            raise InputError((*location, data.given_row(crowded)), "exceeds_population", detail)
+
+
+def _weights(loss: LossSettings, series: list[Observations]) -> dict[str, float]:
+    if isinstance(loss.weights, str):
+        means = {s.name: float(np.abs(s.values).mean()) for s in series}
+        smallest = min((mean for mean in means.values() if mean > 0), default=1.0)
+        return {name: smallest / mean if mean > 0 else 1.0 for name, mean in means.items()}
+    weights = {observations.name: loss.weights.get(observations.name, 1.0) for observations in series}
+    for name in loss.weights:
+        if name not in weights:
+            detail = f"The data have no series {quoted(name)}. {suggestion(name, weights)}"
+            raise InputError(("loss", "weights", name), "unknown_name", detail)
+    if not any(weights.values()):
+        raise InputError(("loss", "weights"), "nothing_to_score", "Every weight is 0. Raise at least one.")
+    return weights

@@ -1,0 +1,85 @@
+"""The unit cube in which optimizers work, and its map to a model's values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from models.arrays import Floats
+
+Group = Literal["parameters", "initial", "population", "dispersion"]
+
+# Bounds this many times apart are searched on a log scale.
+_LOG_SPAN = 20
+# From zero, the scale is logarithmic down to this share of the upper bound, and even below it.
+_SMALLEST_SHARE = 1e-3
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One value of a candidate: fixed where `low` equals `high`, and fitted otherwise."""
+
+    group: Group
+    name: str
+    low: float
+    high: float
+    even: bool = False  # searched on an even scale, whatever its bounds
+
+    @property
+    def fixed(self) -> bool:
+        return self.low == self.high
+
+    @property
+    def log_offset(self) -> float | None:
+        """The c with which log(value + c) is searched evenly, or None where the value itself is."""
+        if self.even or self.low < 0 or self.high < _LOG_SPAN * self.low:
+            return None
+        if self.low > self.high * 1e-12:
+            return 0.0
+        # One person matters, however high the bound.
+        return min(self.high * _SMALLEST_SHARE, 1.0)
+
+
+class Space:
+    """Candidates are rows of `quantities`. Column `remainder` gets what the columns `others` leave of it."""
+
+    def __init__(self, quantities: Sequence[Quantity], remainder: int | None, others: Sequence[int]) -> None:
+        self.quantities = tuple(quantities)
+        self.free = tuple(quantity for quantity in quantities if not quantity.fixed)
+        self.free_columns = np.flatnonzero([not quantity.fixed for quantity in quantities])
+        self._template = np.array([quantity.low for quantity in quantities])
+        self._remainder, self._others = remainder, list(others)
+        offsets = [quantity.log_offset for quantity in self.free]
+        self._logarithmic = np.flatnonzero([offset is not None for offset in offsets])
+        self._offsets = np.array([offset for offset in offsets if offset is not None])
+        self.low = np.array([quantity.low for quantity in self.free])
+        self.high = np.array([quantity.high for quantity in self.free])
+        self._origin = self._scaled(self.low)
+        self._width = self._scaled(self.high) - self._origin
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.free)
+
+    def candidates(self, points: Floats) -> Floats:
+        """The candidates at these points of the cube. Those with too many people are NaN."""
+        values = self._origin + points * self._width
+        values[:, self._logarithmic] = np.exp(values[:, self._logarithmic]) - self._offsets
+        # Rounding must neither leave the bounds nor miss them.
+        values = np.where(points <= 0, self.low, np.where(points >= 1, self.high, values))
+        candidates = np.tile(self._template, (len(points), 1))
+        candidates[:, self.free_columns] = np.minimum(np.maximum(values, self.low), self.high)
+        if self._remainder is not None:
+            rest = candidates[:, self._remainder] - candidates[:, self._others].sum(axis=1)
+            candidates[:, self._remainder] = np.where(rest >= 0, rest, np.nan)
+        return candidates
+
+    def points(self, free_values: Floats) -> Floats:
+        """Where these values of the free quantities lie in the cube."""
+        return (self._scaled(free_values) - self._origin) / self._width
+
+    def _scaled(self, values: Floats) -> Floats:
+        scaled = values.astype(np.float64)
+        scaled[..., self._logarithmic] = np.log(scaled[..., self._logarithmic] + self._offsets)
+        return scaled

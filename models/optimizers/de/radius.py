@@ -1,0 +1,36 @@
+"""rand/1/bin on a ring, where a member mates only with its neighbours: the Moscow study's strategy."""
+
+import numpy as np
+
+from models.arrays import Floats
+from models.optimizers.de.trials import crossed, scale_factors, within_bounds
+from models.optimizers.search import Population, Search
+from models.optimizers.settling import Settling
+
+_MEMBERS = 50
+_WINDOW = 8
+
+
+def rand_1_bin_radius(search: Search, rng: np.random.Generator, handover: bool, size: int | None) -> Population:
+    population = search.sample(size or _MEMBERS, rng)
+    size = len(population)
+    offsets = np.delete(np.arange(_WINDOW) - _WINDOW // 2, _WINDOW // 2)
+    windows = (np.arange(size)[:, None] + offsets) % size
+    factors, rates = _draw_settings(size, rng)
+    settled = Settling(search, handover)
+    while not settled(population):
+        points = population.points
+        base, plus, minus = points[rng.permuted(windows, axis=1)[:, :3].T]
+        mutants = base + factors[:, None] * (plus - minus)
+        trials = search.evaluate(within_bounds(crossed(points, mutants, rates, rng), points, rng.random(points.shape)))
+        won = trials.losses < population.losses
+        population = Population(
+            np.where(won[:, None], trials.points, points), np.where(won, trials.losses, population.losses)
+        )
+        factors[~won], rates[~won] = _draw_settings(int((~won).sum()), rng)
+    return population
+
+
+def _draw_settings(count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    factors = scale_factors(rng.choice([0.65, 1.0], count), rng)
+    return factors, np.clip(rng.choice([0.1, 0.95], count) + 0.1 * rng.standard_cauchy(count), 0, 1)

@@ -1,0 +1,100 @@
+"""What optimizers share: a budget of evaluations, the record of progress, and their common settings."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from models.arrays import Flags, Floats, Ints
+from models.fitting.objective import Objective
+from models.schema import Flag, Input, Whole
+
+MOST_EVALUATIONS = 100_000_000
+
+
+@dataclass(frozen=True)
+class Population:
+    """Points of the unit cube, and their losses."""
+
+    points: Floats
+    losses: Floats
+
+    def __len__(self) -> int:
+        return len(self.losses)
+
+    def __getitem__(self, members: Ints | Flags | slice) -> "Population":
+        return Population(self.points[members], self.losses[members])
+
+    def __add__(self, other: "Population") -> "Population":
+        return Population(np.concatenate([self.points, other.points]), np.concatenate([self.losses, other.losses]))
+
+    def ranked(self) -> "Population":
+        return self[np.argsort(self.losses, kind="stable")]
+
+    def distinct(self, most: int, radius: float) -> "Population":
+        """The best members, skipping any within `radius` of a better one along every axis."""
+        ranked = self[np.isfinite(self.losses)].ranked()
+        open_, kept = np.ones(len(ranked), dtype=bool), []
+        while len(kept) < most and open_.any():
+            kept.append(int(open_.argmax()))
+            open_ &= np.abs(ranked.points - ranked.points[kept[-1]]).max(axis=1, initial=0) > radius
+        return ranked[np.array(kept, dtype=np.int64)]
+
+
+class Search:
+    """An objective that counts its evaluations, and keeps the history of the best loss."""
+
+    def __init__(self, objective: Objective, budget: int, report: Callable[["Search"], None]) -> None:
+        self.objective = objective
+        self.dimensions = objective.problem.space.dimensions
+        self.limit = budget
+        self.evaluations = 0
+        self.best_loss = np.inf
+        self.history: list[tuple[int, float]] = []
+        self._report = report
+
+    @property
+    def remaining(self) -> int:
+        return self.limit - self.evaluations
+
+    def evaluate(self, points: Floats) -> Population:
+        losses = self.objective.losses(points)
+        self.evaluations += len(points)
+        if (lowest := float(losses.min())) < self.best_loss:
+            self.best_loss = lowest
+            self.history.append((self.evaluations, lowest))
+        self._report(self)
+        return Population(points, losses)
+
+    def linearize(self, points: Floats) -> tuple[Floats, Floats]:
+        self.evaluations += len(points) * self.objective.linearization_cost
+        return self.objective.linearize(points)
+
+    def sample(self, size: int, rng: np.random.Generator) -> Population:
+        """A Latin hypercube of up to `size` points."""
+        size = min(size, self.remaining)
+        strata = rng.permuted(np.tile(np.arange(size), (self.dimensions, 1)), axis=1).T
+        return self.evaluate((strata + rng.random(strata.shape)) / size)
+
+    def agree(self, better: float, worse: float, share: float) -> bool:
+        """Whether two losses differ by less than this share of what is left to gain."""
+        return bool(np.isfinite(worse)) and worse - better <= share * self.objective.problem.loss.excess(better)
+
+
+class Optimizer(Input, ABC):
+    """An optimizer is its settings, and one run of its search."""
+
+    max_evaluations: Whole | None = Field(
+        None,
+        ge=100,
+        le=MOST_EVALUATIONS,
+        description="The most candidates that the search and the polish may solve between them. "
+        "By default 30,000 for each fitted value.",
+    )
+    polish: Flag = Field(True, description="Whether a local least-squares search follows each run.")
+
+    @abstractmethod
+    def run(self, search: Search, rng: np.random.Generator, handover: bool) -> Population:
+        """Search from scratch until settled or out of budget. With `handover`, a polish will follow."""

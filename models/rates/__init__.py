@@ -1,0 +1,1 @@
+"""The small language in which a flow's rate is written."""

@@ -1,0 +1,1 @@
+"""Compiled kernels that solve many candidates at once, one to a SIMD lane."""

@@ -1,0 +1,39 @@
+"""The steps that a solver takes between the rows of a series."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.errors import ComputationError
+
+# Bounds may allow rates far faster than any that fit. A search does not pay more than this for them.
+MOST_SEARCH_STEPS = 20_000
+MOST_STEPS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    times: Floats
+    covariates: Floats  # [row, covariate]; each holds from its row until the next
+    substeps: Ints  # equal steps from each row to the next
+
+    @classmethod
+    def with_step(cls, times: Floats, covariates: Floats, step: float) -> "Grid":
+        step = max(step, float(times[-1] - times[0]) / MOST_SEARCH_STEPS)
+        substeps = np.maximum(np.ceil(np.diff(times) / step - 1e-9), 1).astype(np.int64)
+        return cls(times, np.ascontiguousarray(covariates), substeps)
+
+    @property
+    def longest_step(self) -> float:
+        return float(np.max(np.diff(self.times) / self.substeps))
+
+    def finer(self) -> "Grid":
+        if 2 * self.substeps.sum() > MOST_STEPS:
+            raise ComputationError(
+                "solver_not_converged",
+                f"The solution does not settle within {MOST_STEPS:,} solver steps: a rate is extremely "
+                "fast, or has no value (a division by zero, the log of a negative number). "
+                "Check the rates, and lower the largest values or bounds.",
+            )
+        return replace(self, substeps=2 * self.substeps)

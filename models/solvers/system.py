@@ -1,0 +1,163 @@
+"""A system of differential equations, and its translation into source code over lanes.
+
+Every value of every candidate lives in one flat array `w`, slot s of candidate j at w[s * LANES + j].
+With constant offsets the compiler can prove that slots do not overlap, and vectorizes over j.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import reduce
+
+from models.rates.tree import TIME, Call, Constant, Name, Node, call, walk
+from models.solvers.lanes import LANES
+
+_LARGEST_UNROLLED_POWER = 8
+_FUNCTIONS = {"sqrt": "math.sqrt", "sin": "math.sin", "cos": "math.cos", "min": "lesser", "max": "greater"}
+
+HEADER = [
+    "import math",
+    "import numpy as np",
+    "from models.solvers.lanes import exp, greater, kernel, lesser, log, mean_step, padded, power, step",
+]
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """A rate that leaves the states numbered `sources`, and enters those numbered `targets`."""
+
+    rate: Node
+    sources: tuple[int, ...]
+    targets: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class System:
+    columns: tuple[str, ...]
+    states: tuple[str, ...]  # consecutive among the columns
+    covariates: tuple[str, ...]
+    transfers: tuple[Transfer, ...]
+
+
+class Pace(IntEnum):
+    """How often an expression changes, and so where it is computed."""
+
+    CANDIDATE = 0
+    ROW = 1
+    TIME = 2
+    STATE = 3
+
+
+def lane(slot: int) -> str:
+    return f"w[{slot * LANES} + j]"
+
+
+def over_lanes(statements: Sequence[str]) -> list[str]:
+    return ["for j in range(lanes):", *indented(statements)] if statements else []
+
+
+def indented(lines: Sequence[str]) -> list[str]:
+    return ["    " + line for line in lines]
+
+
+class Translation:
+    """Source for a system's slopes, with all that changes slowly hoisted into slots of its own.
+
+    Names in the source are ours: a user's names become slot numbers, and numbers are printed afresh.
+    The kernel provides `t` and `h` (the step's start and length), and `z0`, `z1`, ... (covariates).
+    """
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.slots = len(system.columns)
+        self.first_state = system.columns.index(system.states[0])
+        self.hoisted: dict[Pace, list[str]] = {Pace.CANDIDATE: [], Pace.ROW: []}
+        self._places: dict[Node, str] = {Name(name): lane(slot) for slot, name in enumerate(system.columns)}
+        self._places |= {Name(name): f"z{index}" for index, name in enumerate(system.covariates)}
+        self._paces = {TIME: Pace.TIME} | dict.fromkeys(system.covariates, Pace.ROW)
+        self._paces |= dict.fromkeys(system.states, Pace.STATE)
+
+    def slopes(self, prefix: str, state: Sequence[str], time: str) -> list[str]:
+        """Statements that leave the slope of state i, at `state` and `time`, in `{prefix}{i}`."""
+        variables = {TIME: time, **dict(zip(self.system.states, state, strict=True))}
+        lines = []
+        terms: list[list[str]] = [[] for _ in state]
+        for index, transfer in enumerate(self.system.transfers):
+            lines.append(f"f{index} = {self._source(transfer.rate, variables)}")
+            for target in transfer.targets:
+                terms[target].insert(0, f"+ f{index}")
+            for source in transfer.sources:
+                terms[source].append(f"- f{index}")
+        return lines + [f"{prefix}{index} = {' '.join(parts) or '0.0'}" for index, parts in enumerate(terms)]
+
+    def load(self) -> list[str]:
+        """Statements that spread `values` over the lanes, repeating the last candidate to fill a vector."""
+        return [
+            "lanes = padded(len(values))",
+            f"w = np.empty({self.slots * LANES})",
+            "for j in range(lanes):",
+            f"    for column in range({len(self.system.columns)}):",
+            f"        w[column * {LANES} + j] = values[min(j, len(values) - 1), column]",
+            *over_lanes(self.hoisted[Pace.CANDIDATE]),
+        ]
+
+    def over_rows(self, advance: Sequence[str]) -> list[str]:
+        """The loop that records each row's outputs, and then runs `advance` to reach the next."""
+        body = [
+            "if row >= skipped:",
+            "    for output in range(len(outputs)):",
+            f"        offset = np.uint64(({self.first_state} + outputs[output]) * {LANES})",
+            "        for j in range(lanes):",
+            "            out[np.uint64(row - skipped), output, j] = w[offset + np.uint64(j)]",
+            "if row == len(substeps):",
+            "    break",
+            *(f"z{index} = covariates[row, {index}]" for index in range(len(self.system.covariates))),
+            *over_lanes(self.hoisted[Pace.ROW]),
+            *advance,
+        ]
+        return ["skipped = len(times) - len(out)", "for row in range(len(times)):", *indented(body)]
+
+    def _pace(self, node: Node) -> Pace:
+        paces = (self._paces.get(part.name, Pace.CANDIDATE) for part in walk(node) if isinstance(part, Name))
+        return max(paces, default=Pace.CANDIDATE)
+
+    def _source(self, node: Node, variables: Mapping[str, str]) -> str:
+        if isinstance(node, Constant):
+            return f"({node.value!r})"
+        if isinstance(node, Name):
+            return variables.get(node.name) or self._places[node]
+        pace = self._pace(node)
+        if pace not in self.hoisted:
+            return self._operation(node, pace, variables)
+        if node not in self._places:
+            source = self._operation(node, pace, variables)
+            self._places[node] = lane(self.slots)
+            self.slots += 1
+            self.hoisted[pace].append(f"{self._places[node]} = {source}")
+        return self._places[node]
+
+    def _operation(self, node: Call, pace: Pace, variables: Mapping[str, str]) -> str:
+        operation, arguments = node.operation, node.arguments
+        if operation in ("sum", "product"):
+            slower = [argument for argument in arguments if self._pace(argument) < pace]
+            if len(slower) > 1:
+                arguments = (call(operation, *slower), *(a for a in arguments if self._pace(a) == pace))
+        if operation == "step" and pace == Pace.TIME:
+            # The step's mean, so that the loss is continuous in the day of a change.
+            before, after = (self._source(arguments[0], {TIME: time}) for time in ("t", "(t + h)"))
+            return f"mean_step({before}, {after})"
+        sources = [self._source(argument, variables) for argument in arguments]
+        match operation, arguments:
+            case "sum", _:
+                return f"({' + '.join(sources)})"
+            case "product", _:
+                return f"({' * '.join(sources)})"
+            case "negative", _:
+                return f"(-{sources[0]})"
+            case "inverse", _:
+                return f"(1.0 / {sources[0]})"
+            case "power", (_, Constant(exponent)) if exponent in range(_LARGEST_UNROLLED_POWER + 1):
+                return f"({sources[0]} ** {int(exponent)})"
+            case "min" | "max", _:
+                return reduce(lambda left, right: f"{_FUNCTIONS[operation]}({left}, {right})", sources)
+        return f"{_FUNCTIONS.get(operation, operation)}({', '.join(sources)})"
