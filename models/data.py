@@ -20,11 +20,13 @@ class Clock:
             return [self.start + dt.timedelta(days=round(time)) for time in times.tolist()]
         return None
 
-    def times(self, times: Floats) -> list[float] | None:
-        return None if isinstance(self.start, dt.date) else [self.start + time for time in times.tolist()]
+    def times(self, times: Floats) -> list[float]:
+        origin = 0.0 if isinstance(self.start, dt.date) else self.start
+        # Twelve digits undo the rounding of having subtracted the origin.
+        return [float(f"{origin + time:.12g}") for time in times.tolist()]
 
     def labels(self, times: Floats) -> list[str]:
-        return [str(date) for date in self.dates(times) or []] or [f"{t:g}" for t in self.times(times) or []]
+        return [str(date) for date in self.dates(times) or []] or [f"{t:g}" for t in self.times(times)]
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,15 @@ class Model(ABC):
             series[NEW + count] = series[TOTAL + count] = TOTAL + count
         return series
 
+    def read(self, series: str, paths: Floats) -> Floats:
+        """A series from paths [state, ..., row]. A `new_*` series is NaN on the first row."""
+        path: Floats = paths[self.states.index(self.series[series])]
+        return np.diff(path, prepend=np.nan) if series.startswith(NEW) else path
+
+    def running_totals(self) -> dict[str, str]:
+        """Each state that only rises, and the counter (or else the state itself) with which it does."""
+        return {TOTAL + count: TOTAL + count for count in self.counts}
+
     def cannot_exceed_population(self, series: str) -> bool:
         return True
 

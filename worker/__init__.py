@@ -1,0 +1,1 @@
+"""Jobs: their schemas, their store, and the Celery worker that computes them."""

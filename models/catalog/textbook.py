@@ -3,7 +3,12 @@
 from models.compartments.declaration import Declaration
 from models.model import PER_DAY
 
-BETA = {"min": 0, "max": 5, "unit": PER_DAY, "description": "People infected by one case, while all are susceptible."}
+BETA = {
+    "min": 0,
+    "max": 5,
+    "unit": PER_DAY,
+    "description": "People infected by one case, while all are susceptible.",
+}
 SIGMA = {"min": 0.02, "max": 2, "unit": PER_DAY, "description": "One over the latent period."}
 GAMMA = {"min": 0.01, "max": 2, "unit": PER_DAY, "description": "One over the infectious period."}
 

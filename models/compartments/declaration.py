@@ -1,5 +1,6 @@
 """A compartment model as data. The catalog's models and a user's are written in this one form."""
 
+from itertools import accumulate
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -103,7 +104,22 @@ class Declaration(Input):
             for name, given in self.parameters.items()
         }
 
+    def equations(self) -> list[str]:
+        lines = []
+        for name in self.compartments:
+            terms = [f"+ {flow.rate}" for flow in self.flows if flow.target == name]
+            terms += [f"- {_as_term(flow.rate)}" for flow in self.flows if flow.source == name]
+            lines.append(f"d{name}/dt = {' '.join(terms).removeprefix('+ ')}")
+        return lines + [f"{name} = {text}" for name, text in self.definitions.items()]
+
     def declared_covariates(self) -> dict[str, Covariate]:
         if isinstance(self.covariates, list):
             return dict.fromkeys(self.covariates, Covariate())
         return self.covariates
+
+
+def _as_term(rate: str) -> str:
+    """The rate, in brackets if a minus before it would otherwise change its meaning."""
+    nesting = accumulate((character == "(") - (character == ")") for character in rate)
+    is_sum = any(character in "+-" and not level for character, level in zip(rate, nesting, strict=True))
+    return f"({rate})" if is_sum else rate

@@ -25,6 +25,20 @@ class CompartmentModel(Model):
     def system(self) -> System:
         return System(self.columns, self.states, self.covariates, self.transfers)
 
+    def running_totals(self) -> dict[str, str]:
+        def inflows(state: str) -> list[Transfer]:
+            return [transfer for transfer in self.transfers if self.states.index(state) in transfer.targets]
+
+        totals = super().running_totals()
+        drained = {self.states[source] for transfer in self.transfers for source in transfer.sources}
+        for name in self.compartments:
+            if name not in drained:
+                twins = (
+                    counter for counter in self.states[len(self.compartments) :] if inflows(counter) == inflows(name)
+                )
+                totals[name] = next(twins, name)
+        return totals
+
     def cannot_exceed_population(self, series: str) -> bool:
         if not all(transfer.sources for transfer in self.transfers):
             return False

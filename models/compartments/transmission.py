@@ -37,7 +37,8 @@ def find_transmission(
         bounds = parameter.default
         # A rate that is zero by default can be switched on by a request.
         probe[name] = rng.uniform(bounds.min, bounds.max, _PROBES) if isinstance(bounds, Range) else bounds or 0.5
-    probe |= {TIME: np.geomspace(0.1, 1000, _PROBES), POPULATION: 1e6} | dict.fromkeys(system.states, 0.0)
+    probe |= {TIME: np.geomspace(0.1, 1000, _PROBES), POPULATION: 1e6}
+    probe |= dict.fromkeys(system.states, 0.0)
 
     infections, infectious = [], set()
     for index, transfer in enumerate(system.transfers):
@@ -61,8 +62,7 @@ def find_transmission(
     entering = [
         index
         for index in infections
-        if set(system.transfers[index].targets) & set(infected)
-        and system.transfers[index].sources[0] not in infected
+        if set(system.transfers[index].targets) & set(infected) and system.transfers[index].sources[0] not in infected
     ]
     return Transmission(tuple(entering), tuple(sorted(set(infected))))
 
@@ -105,7 +105,7 @@ def reproduction_number(system: System, transmission: Transmission, bindings: Bi
     infecting = jacobian(system, bindings, infected, transmission.infections)
     leaving = -jacobian(system, bindings, infected, others)
     numbers = np.full(leaving.shape[:-2], np.nan)
-    usable = np.isfinite(infecting + leaving).all(axis=(-2, -1))
+    usable = np.asarray(np.isfinite(infecting + leaving).all(axis=(-2, -1)))
     usable[usable] = np.linalg.cond(leaving[usable]) < 1e13
     generation = np.linalg.solve(leaving[usable], infecting[usable])
     numbers[usable] = np.abs(np.linalg.eigvals(generation)).max(axis=-1)

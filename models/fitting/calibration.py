@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from models.arrays import Floats
 from models.errors import ComputationError
 from models.fitting.objective import Objective
 from models.fitting.problem import Problem
@@ -18,7 +19,9 @@ Progress = Callable[[float, int, float], None]
 
 _EVALUATIONS_PER_DIMENSION = 30_000
 _POLISH_STARTS = 12
-_CONFIRMATIONS = 2
+_ELITE_STARTS = 4
+_FRESH_STARTS = 8
+_CONFIRMATIONS = 3
 _MOST_RUNS = 8
 _SAME_LOSS = 5e-4
 _SAME_POINT = 0.02
@@ -82,8 +85,28 @@ def _run(search: Search, optimizer: Optimizer, rng: np.random.Generator, ceiling
     search.limit = ceiling
     ends = population.distinct(_POLISH_STARTS, _SAME_POINT)
     if optimizer.polish:
-        ends = polish(search, ends, tolerance=1e-5, most_rounds=100)
+        ends = polish(search, ends[:_ELITE_STARTS], tolerance=1e-5, most_rounds=100).ranked()
+        while len(ends):
+            before = float(ends.losses[0])
+            ends = (ends + _explored(search, ends.points[:1], rng)).ranked()
+            if search.agree(float(ends.losses[0]), before, _SAME_LOSS):
+                break
     return ends, search.remaining < max(4 * len(population), (search.evaluations - begun) // 4)
+
+
+def _explored(search: Search, best: Floats, rng: np.random.Generator) -> Population:
+    """Descents from elsewhere: a population gathers in the widest valley, which is not always the deepest.
+
+    Some start afresh. The others start from the best point, with one value or a few thrown across their range.
+    """
+    space, dimensions = search.objective.problem.space, search.dimensions
+    thrown = np.eye(dimensions, dtype=bool) | (rng.random((dimensions, dimensions)) < 1 / dimensions)
+    shares = rng.uniform(0, 0.5, thrown.shape)
+    far = np.where(best < space.evenly(np.full_like(best, 0.5)), space.evenly(1 - shares), shares)
+    starts = np.concatenate([np.where(thrown, far, best), space.evenly(rng.random((_FRESH_STARTS, dimensions)))])
+    if search.remaining < len(starts):
+        return Population(starts[:0], np.empty(0))
+    return polish(search, search.evaluate(starts), tolerance=1e-5, most_rounds=100)
 
 
 def _refined(search: Search, optima: Population, polishing: bool) -> Population:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from pydantic import Field
 from scipy.special import gammaln, xlogy
 
@@ -94,7 +95,7 @@ class Loss:
 
     def excess(self, loss: float) -> float:
         """How far a loss is above that of a perfect fit: the scale against which changes are judged."""
-        return max(loss - self._perfect, 0.0) + self._resolution
+        return max(loss - self._perfect, 0.0) + self.resolution
 
     @cached_property
     def _perfect(self) -> float:
@@ -104,7 +105,7 @@ class Loss:
         return float(self.factors @ (np.add.reduceat(y - xlogy(y, y), self.bounds[:-1]) + self._log_factorials))
 
     @cached_property
-    def _resolution(self) -> float:
+    def resolution(self) -> float:
         """Below this, differences say nothing: a unit of log-likelihood, or errors of 1e-5 in each point."""
         if self.is_likelihood:
             return float(self.factors.max())
@@ -118,10 +119,8 @@ class Loss:
     def _dispersion_terms(self) -> Floats:
         """The log-gamma terms depend on the dispersion alone, and smoothly: tabulate them once."""
 
-        def terms(positions: Floats, y: Floats) -> Floats:
-            k = np.exp(_LOG_MIDDLE + _LOG_RADIUS * positions)[:, None]
-            total: Floats = (gammaln(y + 1) + gammaln(k) - gammaln(y + k) - k * np.log(k)).sum(axis=1)
-            return total
-
-        interpolate = np.polynomial.chebyshev.chebinterpolate
-        return np.array([interpolate(terms, _CHEBYSHEV_DEGREE, (s.values,)) for s in self.series])
+        nodes = chebyshev.chebpts1(_CHEBYSHEV_DEGREE + 1)
+        k = np.exp(_LOG_MIDDLE + _LOG_RADIUS * nodes)
+        by_point = gammaln(k) - k * np.log(k) - gammaln(self.reported[:, None] + k)
+        terms = np.add.reduceat(by_point, self.bounds[:-1]) + self._log_factorials[:, None]
+        return np.ascontiguousarray(chebyshev.chebfit(nodes, terms.T, _CHEBYSHEV_DEGREE).T, dtype=np.float64)

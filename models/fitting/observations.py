@@ -25,15 +25,22 @@ class Observations:
 
     def expected(self, path: Floats) -> Floats:
         """What a model expects at these points, from its state's path [..., row]."""
-        return path[..., self.rows] - np.where(self.since == LEVEL, 0, path[..., self.since])
+        earlier: Floats = np.where(self.since == LEVEL, 0, path[..., self.since])
+        return path[..., self.rows] - earlier
 
 
 def observe(data: Data, name: str, as_increments: bool) -> Observations:
+    if name.startswith(NEW) or (as_increments and name.startswith(TOTAL)):
+        return increments_of(data, name)
+    rows = np.flatnonzero(~np.isnan(data.series[name]))
+    return Observations(name, rows, np.full_like(rows, LEVEL), data.series[name][rows])
+
+
+def increments_of(data: Data, name: str) -> Observations:
+    """A count since the row before, or the rise of anything else since its last report."""
     values = data.series[name]
     rows = np.flatnonzero(~np.isnan(values))
     if name.startswith(NEW):
         rows = rows[rows > 0]
         return Observations(name, rows, rows - 1, values[rows])
-    if as_increments and name.startswith(TOTAL):
-        return Observations(name, rows[1:], rows[:-1], np.diff(values[rows]))
-    return Observations(name, rows, np.full_like(rows, LEVEL), values[rows])
+    return Observations(name, rows[1:], rows[:-1], np.diff(values[rows]))

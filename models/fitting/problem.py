@@ -9,7 +9,13 @@ from models.data import Data
 from models.errors import InputError, listed, quoted, suggestion
 from models.fitting.loss import HIGHEST_DISPERSION, LOWEST_DISPERSION, Loss, LossSettings
 from models.fitting.observations import Observations, observe
-from models.fitting.quantities import Settings, initial_settings, model_space, parameter_settings
+from models.fitting.quantities import (
+    Settings,
+    initial_settings,
+    model_space,
+    parameter_settings,
+    unused_parameters,
+)
 from models.fitting.space import Quantity, Space
 from models.model import NEW, Model
 from models.notices import Notice
@@ -38,10 +44,10 @@ class Problem:
     def search_grid(self) -> Grid:
         """Steps on which nearly all that the bounds allow is stable."""
         space = self.space
-        values = np.random.default_rng(0).uniform(space.low, space.high, (_STEP_PROBES, space.dimensions))
+        shares = np.random.default_rng(0).random((_STEP_PROBES, space.dimensions))
         # Few people are ill at the start of most fits, and that is when an epidemic is quickest.
-        values = np.where([quantity.group == "initial" for quantity in space.free], space.low, values)
-        candidates = self.split(space.points(values))[0]
+        shares *= [quantity.group != "initial" for quantity in space.free]
+        candidates = self.split(space.evenly(shares))[0]
         return self.model.grid(self.data.times, self.data.covariate_table(self.model.covariates), candidates)
 
 
@@ -49,11 +55,7 @@ def pose(
     model: Model, population: float, data: Data, parameters: Settings, initial: Settings, loss: LossSettings
 ) -> Problem:
     _check_series(model, population, data)
-    notices = [
-        Notice(code="parameter_unused", subject=name, message=f"{name} has no effect with these covariates, and was left out.")
-        for name in parameters
-        if name in model.dropped
-    ]
+    notices = unused_parameters(model, parameters)
     series = []
     for name in data.series:
         observations = observe(data, name, loss.scores_increments)

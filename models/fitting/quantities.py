@@ -9,6 +9,7 @@ from models.data import Data
 from models.errors import InputError, quoted, suggestion
 from models.fitting.space import Group, Quantity, Space
 from models.model import DAY, NEW, PER_DAY, TOTAL, Model, Parameter
+from models.notices import Notice
 from models.rates.tree import POPULATION
 from models.schema import Range
 
@@ -50,6 +51,11 @@ def parameter_settings(model: Model, given: Settings, data: Data) -> dict[str, f
             detail = f"{name} is a rate, and cannot be negative. Use 0 or more."
             raise InputError(("parameters", name), "out_of_range", detail)
     return {name: given.get(name, _default(parameter, data)) for name, parameter in model.parameters.items()}
+
+
+def unused_parameters(model: Model, given: Settings) -> list[Notice]:
+    message = "It has no effect with the covariates given, and was left out."
+    return [Notice(code="parameter_unused", subject=name, message=message) for name in given if name in model.dropped]
 
 
 def _default(parameter: Parameter, data: Data) -> float | Range:

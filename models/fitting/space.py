@@ -62,14 +62,19 @@ class Space:
     def dimensions(self) -> int:
         return len(self.free)
 
-    def candidates(self, points: Floats) -> Floats:
-        """The candidates at these points of the cube. Those with too many people are NaN."""
+    def values(self, points: Floats) -> Floats:
+        """Every quantity at these points of the cube, before the remainder is worked out."""
         values = self._origin + points * self._width
         values[:, self._logarithmic] = np.exp(values[:, self._logarithmic]) - self._offsets
         # Rounding must neither leave the bounds nor miss them.
         values = np.where(points <= 0, self.low, np.where(points >= 1, self.high, values))
         candidates = np.tile(self._template, (len(points), 1))
         candidates[:, self.free_columns] = np.minimum(np.maximum(values, self.low), self.high)
+        return candidates
+
+    def candidates(self, points: Floats) -> Floats:
+        """The candidates at these points of the cube. Those with too many people are NaN."""
+        candidates = self.values(points)
         if self._remainder is not None:
             rest = candidates[:, self._remainder] - candidates[:, self._others].sum(axis=1)
             candidates[:, self._remainder] = np.where(rest >= 0, rest, np.nan)
@@ -78,6 +83,10 @@ class Space:
     def points(self, free_values: Floats) -> Floats:
         """Where these values of the free quantities lie in the cube."""
         return (self._scaled(free_values) - self._origin) / self._width
+
+    def evenly(self, shares: Floats) -> Floats:
+        """The points whose values lie these shares of the way between their bounds."""
+        return np.clip(self.points(self.low + shares * (self.high - self.low)), 0, 1)
 
     def _scaled(self, values: Floats) -> Floats:
         scaled = values.astype(np.float64)

@@ -41,7 +41,7 @@ def polish(search: Search, starts: Population, tolerance: float, most_rounds: in
         recent = trail[-_PATIENCE][moving] - losses[moving]
         trail.append(losses.copy())
         # A start that would not catch the leader at its present pace is given up.
-        hopeful = losses[moving] - recent * (most_rounds - round_) / _PATIENCE <= losses.min()
+        hopeful = losses[moving] - recent * (most_rounds - round_) <= losses.min()
         moving = moving[(recent > tolerance * scales) & hopeful & (dampings[moving] < _HIGHEST_DAMPING)]
     return Population(points, losses)
 

@@ -36,7 +36,8 @@ class Population:
     def distinct(self, most: int, radius: float) -> "Population":
         """The best members, skipping any within `radius` of a better one along every axis."""
         ranked = self[np.isfinite(self.losses)].ranked()
-        open_, kept = np.ones(len(ranked), dtype=bool), []
+        open_ = np.ones(len(ranked), dtype=bool)
+        kept: list[int] = []
         while len(kept) < most and open_.any():
             kept.append(int(open_.argmax()))
             open_ &= np.abs(ranked.points - ranked.points[kept[-1]]).max(axis=1, initial=0) > radius
@@ -73,10 +74,12 @@ class Search:
         return self.objective.linearize(points)
 
     def sample(self, size: int, rng: np.random.Generator) -> Population:
-        """A Latin hypercube of up to `size` points."""
+        """A Latin hypercube of up to `size` points, half of them even in the values and not in the cube."""
         size = min(size, self.remaining)
         strata = rng.permuted(np.tile(np.arange(size), (self.dimensions, 1)), axis=1).T
-        return self.evaluate((strata + rng.random(strata.shape)) / size)
+        points = (strata + rng.random(strata.shape)) / size
+        points[::2] = self.objective.problem.space.evenly(points[::2])
+        return self.evaluate(points)
 
     def agree(self, better: float, worse: float, share: float) -> bool:
         """Whether two losses differ by less than this share of what is left to gain."""

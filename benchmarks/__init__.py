@@ -1,0 +1,1 @@
+"""Speed, memory and success rates. Run each as `python -m benchmarks.NAME`."""

@@ -1,0 +1,40 @@
+"""Warnings about a finished fit."""
+
+from collections.abc import Iterator
+
+from models.arrays import Flags
+from models.fitting.calibration import Calibration
+from models.notices import Notice
+
+_AT_BOUND = 1e-4
+
+
+def diagnose(calibration: Calibration, identifiable: Flags) -> Iterator[Notice]:
+    problem = calibration.objective.problem
+    yield from problem.notices
+    for quantity, position, known in zip(problem.space.free, calibration.optima.points[0], identifiable, strict=True):
+        if quantity.group == "dispersion":
+            continue
+        name = quantity.name if quantity.group == "parameters" else f"The initial {quantity.name}"
+        if min(position, 1 - position) < _AT_BOUND:
+            side, bound = ("lower", quantity.low) if position < 0.5 else ("upper", quantity.high)
+            message = (
+                f"{name} ended on its {side} bound, {bound:g}, so the bound chose it and not the data. "
+                "Widen the bound if that makes sense, or fix the value at one that is known."
+            )
+            yield Notice(code="at_bound", subject=quantity.name, message=message)
+        if not known:
+            message = (
+                f"{name} is not determined by these data: quite different values fit about as well. "
+                "Do not interpret it. Fix it or one that it trades off with, or add a series."
+            )
+            yield Notice(code="not_identifiable", subject=quantity.name, message=message)
+    if calibration.stop == "budget_spent":
+        message = "The search ran out of evaluations before its runs agreed. Raise `optimizer.max_evaluations`."
+        yield Notice(code="budget_spent", subject=None, message=message)
+    if calibration.stop == "runs_disagree":
+        message = (
+            f"{calibration.runs} independent runs ended at different losses, so a better fit may exist. "
+            "Narrow the bounds, fix what is known, or try other seeds."
+        )
+        yield Notice(code="runs_disagree", subject=None, message=message)

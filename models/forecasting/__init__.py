@@ -1,0 +1,1 @@
+"""From a calibrated model to quantiles of what will be reported."""

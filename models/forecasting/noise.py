@@ -1,0 +1,31 @@
+"""The scatter of reports around a model's means."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import gammaln
+
+from models.arrays import Floats
+from models.fitting.loss import HIGHEST_DISPERSION, LOWEST_DISPERSION
+from models.schema import LARGEST_NUMBER
+
+# A model that expects nobody where somebody was reported should not decide the whole dispersion.
+_SMALLEST_MEAN = 0.1
+
+
+def likeliest_dispersion(reported: Floats, means: Floats) -> float:
+    """The negative binomial's dispersion for these residuals, whichever loss produced them."""
+    y, means = np.maximum(reported, 0), np.maximum(means, _SMALLEST_MEAN)
+    if not len(y):
+        return HIGHEST_DISPERSION
+
+    def loss(log_dispersion: float) -> float:
+        k = np.exp(log_dispersion)
+        return float(np.sum(gammaln(k) - gammaln(y + k) + k * np.log1p(means / k) + y * np.log1p(k / means)))
+
+    bounds = (float(np.log(LOWEST_DISPERSION)), float(np.log(HIGHEST_DISPERSION)))
+    return float(np.exp(minimize_scalar(loss, bounds=bounds, method="bounded").x))
+
+
+def reported_counts(means: Floats, dispersion: float, rng: np.random.Generator) -> Floats:
+    rates = np.maximum(means, 0) * rng.gamma(dispersion, 1 / dispersion, means.shape)
+    return rng.poisson(np.minimum(rates, LARGEST_NUMBER)).astype(np.float64)

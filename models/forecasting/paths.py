@@ -1,0 +1,112 @@
+"""Sample paths of what will be reported: one plausible fit each, with observation noise on top."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats
+from models.data import Data
+from models.errors import ComputationError
+from models.fitting.loss import HIGHEST_DISPERSION
+from models.fitting.observations import increments_of, observe
+from models.fitting.problem import Problem
+from models.forecasting.noise import likeliest_dispersion, reported_counts
+from models.model import NEW, TOTAL
+from models.solvers.accuracy import settled_grid
+from models.solvers.grid import Grid
+
+_PATHS = 2048
+# Long horizons and large models get fewer paths, so that no array passes this many numbers.
+_MOST_NUMBERS = 2_000_000
+
+
+@dataclass(frozen=True)
+class SeriesPaths:
+    name: str
+    paths: Floats  # [path, day ahead]
+    # For a `new_*` series, its running total on the data's rows: as reported, or else as fitted.
+    past_totals: Floats | None = None
+
+
+def extended_grid(fitted: Grid, horizon: int) -> Grid:
+    """The fit's rows and then one for each day ahead, with covariates held at their last values."""
+    times = np.concatenate([fitted.times, fitted.times[-1] + np.arange(1, horizon + 1)])
+    covariates = np.pad(fitted.covariates, ((0, horizon), (0, 0)), mode="edge")
+    return Grid.with_step(times, covariates, fitted.longest_step)
+
+
+def sample_paths(
+    problem: Problem, grid: Grid, best: Floats, draws: Floats, rng: np.random.Generator
+) -> Iterator[SeriesPaths]:
+    """Every series of the model, over the rows of `grid` that follow the data."""
+    model, data = problem.model, problem.data
+    rows = len(data.times)
+    horizon = len(grid.times) - rows
+    grid = settled_grid(model, best, grid, 1e-4)
+    fitted = model.solve(best, grid)[:, 0, :rows]
+    draws = rng.permutation(draws)[: max(_MOST_NUMBERS // (horizon * len(model.states)), 32)]
+    ahead = model.solve(draws, grid, first_row=rows - 1)
+    usable = np.flatnonzero(np.isfinite(ahead).all(axis=(0, 2)))
+    if not len(usable):
+        detail = "The model has no finite solution that far ahead. Shorten the horizon."
+        raise ComputationError("forecast_diverged", detail)
+    chosen = np.resize(usable, min(_PATHS, _MOST_NUMBERS // horizon))
+
+    twins = model.running_totals()
+    for index, state in enumerate(model.states):
+        if state in twins and twins[state] != state:
+            continue
+        means = ahead[index, chosen]
+        if state in twins:
+            members = [name for name, counter in twins.items() if counter == state]
+            yield from _running_total(problem, members, fitted, np.diff(means), rng)
+            continue
+        names = [name for name, source in model.series.items() if source == state]
+        paths = np.maximum(means[:, 1:], 0)
+        if reports := [observe(data, name, as_increments=False) for name in names if name in data.series]:
+            dispersion = likeliest_dispersion(reports[0].values, reports[0].expected(fitted[index]))
+            paths = reported_counts(paths, dispersion, rng)
+        if model.cannot_exceed_population(state):
+            paths = np.minimum(paths, problem.population)
+        yield from (SeriesPaths(name, paths) for name in names)
+
+
+def _running_total(
+    problem: Problem, states: list[str], fitted: Floats, increments: Floats, rng: np.random.Generator
+) -> Iterator[SeriesPaths]:
+    """States that rise together, such as total_deaths and D, share their noise and go on from the last report."""
+    model, data = problem.model, problem.data
+    reported = [name for name in data.series if model.series[name] in states]
+    reported.sort(key=lambda name: name.startswith(NEW))
+    dispersion = HIGHEST_DISPERSION
+    if reported:
+        path = fitted[model.states.index(model.series[reported[0]])]
+        seen = increments_of(data, reported[0])
+        if len(seen.rows):
+            # A count over several days has the sum of those days' dispersions.
+            days = float(np.median(data.times[seen.rows] - data.times[seen.since]))
+            dispersion = likeliest_dispersion(seen.values, seen.expected(path)) / days
+    counts = reported_counts(increments, dispersion, rng)
+    for state in states:
+        path = fitted[model.states.index(state)]
+        source = min(reported, key=lambda name: (name.startswith(NEW), model.series[name] != state), default=None)
+        past = path if source is None else _reported_totals(data, source, path)
+        yield SeriesPaths(state, max(past[-1], 0) + counts.cumsum(axis=1))
+        if state.startswith(TOTAL):
+            new = NEW + state.removeprefix(TOTAL)
+            yield SeriesPaths(new, counts, _reported_totals(data, new, path) if new in data.series else past)
+
+
+def _reported_totals(data: Data, name: str, fitted: Floats) -> Floats:
+    """A running total on every row, with the fitted model standing in where nothing was reported."""
+    values = data.series[name]
+    if name.startswith(NEW):
+        counts = np.where(np.isnan(values), np.diff(fitted, prepend=fitted[0]), values)
+        # A known starting total already holds the first row's count.
+        counts[0] = fitted[0] or counts[0]
+        return counts.cumsum()
+    known = np.flatnonzero(~np.isnan(values))
+    totals = np.interp(data.times, data.times[known], values[known])
+    totals[known[-1] :] += fitted[known[-1] :] - fitted[known[-1]]
+    return totals

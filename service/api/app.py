@@ -1,0 +1,64 @@
+"""The FastAPI application."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+
+from service.api import catalog, health, jobs, submissions
+from service.api.problems import Problem, handle_problems
+from service.api.wiring import Services
+
+_DESCRIPTION = """
+Calibrates epidemic models to reported data, and forecasts with them.
+
+A POST answers 202 with a job; read its status and result by ID. With the header `Prefer: wait=60`, the
+reply waits for the job and holds its result. Errors are RFC 9457 problems.
+"""
+
+
+def create_app(services: Services) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        listener = asyncio.create_task(services.waiters.listen())
+        yield
+        services.waiters.closing = True
+        listener.cancel()
+        await asyncio.wait([listener])
+        await services.desk.close()
+
+    app: FastAPI = FastAPIOffline(
+        title="epifit",
+        version=version("epifit"),
+        description=_DESCRIPTION,
+        redoc_url=None,
+        lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+        # Swagger UI would otherwise send the document to a validator on the internet.
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
+    )
+    app.state.services = services
+    handle_problems(app)
+    for routes in (submissions, jobs, catalog, health):
+        app.include_router(routes.router)
+    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+    _add_problem_schema(app)
+    return app
+
+
+def _add_problem_schema(app: FastAPI) -> None:
+    """FastAPI lists only the models of `application/json` replies."""
+    generate = app.openapi
+
+    def openapi() -> dict[str, object]:
+        document = generate()
+        problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+        document["components"]["schemas"] |= {**problem.pop("$defs"), "Problem": problem}
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]

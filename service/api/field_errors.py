@@ -1,0 +1,66 @@
+"""Pydantic's errors, as pointers and sentences that say how to mend the field."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from models.errors import quoted, suggestion
+from models.schema import TAG_MARK
+
+_OBJECT = ("wrong_type", "Send a JSON object here.")
+_WHOLE = ("wrong_type", "Send a whole number here, without quotes or a decimal point.")
+_NAME = ("invalid_name", "A name starts with a letter, and has only ASCII letters, digits and underscores.")
+_WORDING = {
+    "missing": ("missing", "This is required. Add it."),
+    "finite_number": (
+        "not_finite",
+        "NaN and infinity cannot be used. Send a number, or null for a gap in data.",
+    ),
+    "float_type": ("wrong_type", "Send a JSON number here, without quotes."),
+    "int_type": _WHOLE,
+    "int_parsing": _WHOLE,
+    "bool_type": ("wrong_type", "Send true or false here, without quotes."),
+    "string_type": ("wrong_type", "Send a string here."),
+    "list_type": ("wrong_type", "Send a JSON array here."),
+    "dict_type": _OBJECT,
+    "model_type": _OBJECT,
+    "model_attributes_type": _OBJECT,
+    "greater_than": ("out_of_range", "Use a number above {gt:g}."),
+    "greater_than_equal": ("out_of_range", "Use a number no lower than {ge:.16g}."),
+    "less_than": ("out_of_range", "Use a number below {lt:g}."),
+    "less_than_equal": ("out_of_range", "The limit is {le:.16g}. Use a number no higher."),
+    "too_short": ("too_short", "Give at least {min_length} here."),
+    "too_long": ("too_long", "The limit is {max_length:,} entries. Send no more."),
+    "string_too_long": ("too_long", "The limit is {max_length:,} characters. Shorten it."),
+    "string_pattern_mismatch": _NAME,
+}
+
+
+class FieldError(BaseModel):
+    """One thing that is wrong with a request."""
+
+    pointer: str = Field(description="A JSON pointer into the body, or `?name` for a query parameter.")
+    code: str = Field(description="A stable name for the fault.")
+    detail: str = Field(description="What is wrong, and how to mend it.")
+
+
+def pointer_to(location: Iterable[str | int]) -> str:
+    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in location)
+
+
+def explain(error: Mapping[str, Any]) -> FieldError:
+    source, *location = (part for part in error["loc"] if part != "[key]" and not str(part).startswith(TAG_MARK))
+    pointer = pointer_to(location) if source == "body" else f"?{location[0]}"
+    code, detail = error["type"], error["msg"]
+    if code == "literal_error":
+        given, choices = str(error["input"]), re.findall(r"'([^']*)'", error["ctx"]["expected"])
+        code, detail = (
+            "unknown_choice",
+            f"{quoted(given)} is not one of the choices. {suggestion(given, choices)}",
+        )
+    elif code in _WORDING:
+        code, template = _WORDING[code]
+        detail = template.format(**error.get("ctx", {}))
+    return FieldError(pointer=pointer, code=code, detail=detail)

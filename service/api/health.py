@@ -1,0 +1,38 @@
+"""The routes that monitors poll."""
+
+from typing import Literal
+
+from fastapi import APIRouter
+from pydantic import Field
+
+from models.schema import Output
+from service.api.problems import RETRY_SOON, ProblemError, documented
+from service.api.wiring import Wired
+
+router = APIRouter(tags=["Health"])
+
+
+class Health(Output):
+    """The API answers."""
+
+    status: Literal["ok"] = Field("ok", description="Always `ok`.")
+
+
+class Readiness(Health):
+    """The store answers, and a worker is present."""
+
+    workers: int = Field(description="Worker processes heard from in the last ten seconds.")
+
+
+@router.get("/healthz")
+async def check_alive() -> Health:
+    """Whether the API is alive."""
+    return Health()
+
+
+@router.get("/readyz", responses=documented(503))
+async def check_ready(services: Wired) -> Readiness:
+    """Whether a job posted now would be run."""
+    if workers := await services.desk.count_workers():
+        return Readiness(workers=workers)
+    raise ProblemError(503, "no_worker", "No worker is present; jobs will wait. Start `epifit worker`.", RETRY_SOON)

@@ -1,0 +1,79 @@
+"""The routes that read and manage jobs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from pydantic import Field
+
+from models.schema import Output
+from service.api.job_view import AnyResult, Job, JobWithResult, found, job_response, no_such_job, viewed
+from service.api.problems import RETRY_SOON, ProblemError, documented
+from service.api.wiring import WaitSeconds, Wired
+from worker.schemas.fit import FitRequest
+from worker.schemas.forecast import ForecastRequest
+from worker.schemas.job import Kind, Status
+from worker.schemas.simulation import SimulationRequest
+
+router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(404, 409, 422, 503))
+
+
+class JobPage(Output):
+    """Jobs, newest first."""
+
+    jobs: list[Job] = Field(description="This page's jobs.")
+    next_cursor: str | None = Field(description="The `cursor` of the next page; null on the last.")
+
+
+@router.get("")
+async def list_jobs(
+    services: Wired,
+    kind: Annotated[Kind | None, Query(description="Only jobs of this kind.")] = None,
+    status: Annotated[Status | None, Query(description="Only jobs with this status.")] = None,
+    limit: Annotated[int, Query(ge=1, le=500, description="The most jobs on the page.")] = 50,
+    cursor: Annotated[int | None, Query(ge=0, le=2**53, description="The previous page's `next_cursor`.")] = None,
+) -> JobPage:
+    """List jobs, newest first."""
+    states, before = await services.desk.page(kind, status, cursor, limit)
+    return JobPage(jobs=[viewed(state) for state in states], next_cursor=None if before is None else str(before))
+
+
+@router.get("/{job_id}", response_model=JobWithResult)
+async def get_job(job_id: str, services: Wired, wait: WaitSeconds) -> Response:
+    """A job's status and progress."""
+    job = found(job_id, await (services.waiters.wait(job_id, wait) if wait else services.desk.read(job_id)))
+    return job_response(job.state, job.document)
+
+
+@router.get("/{job_id}/request", response_model=FitRequest | ForecastRequest | SimulationRequest)
+async def get_request(job_id: str, services: Wired) -> Response:
+    """The request with every default filled in. Posting it again gives the same numbers."""
+    job = found(job_id, await services.desk.read(job_id, "request"))
+    return Response(job.document, media_type="application/json")
+
+
+@router.get("/{job_id}/result", response_model=AnyResult)
+async def get_result(job_id: str, services: Wired) -> Response:
+    """The result; 409 until there is one."""
+    job = found(job_id, await services.desk.read(job_id, "result"))
+    state = job.state
+    if job.document is not None:
+        return Response(job.document, media_type="application/json")
+    if not state.has_ended:
+        detail = f"The job is {state.status}. Ask again, or GET the job with `Prefer: wait=SECONDS`."
+        raise ProblemError(409, "job_not_finished", detail, RETRY_SOON)
+    cause = f"The job failed: {state.error.detail}" if state.error else "The job was cancelled. Post it again."
+    raise ProblemError(409, f"job_{state.status}", cause)
+
+
+@router.post("/{job_id}/cancel", response_model=Job)
+async def cancel_job(job_id: str, services: Wired) -> Response:
+    """Stop a job. One that has already ended stays as it is."""
+    await services.desk.cancel(job_id)
+    return job_response(found(job_id, await services.desk.read(job_id)).state)
+
+
+@router.delete("/{job_id}", status_code=204)
+async def delete_job(job_id: str, services: Wired) -> None:
+    """Forget a job, stopping it first if need be."""
+    if not await services.desk.delete(job_id):
+        raise no_such_job(job_id)

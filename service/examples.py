@@ -1,0 +1,31 @@
+"""Requests that run as they stand, for the demo and for /docs."""
+
+from typing import Any
+
+# Influenza in an English boarding school (BMJ 1978): boys in bed, of 763, on each day from 22 January.
+_IN_BED = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
+_DATES = [f"1978-01-{day}" for day in range(22, 32)] + [f"1978-02-0{day}" for day in range(1, 5)]
+
+SCHOOL_FIT: dict[str, Any] = {
+    "model": "sir",
+    "population": 763,
+    "data": {"dates": _DATES, "series": {"I": _IN_BED}},
+    "loss": {"kind": "sse"},
+    "seed": 1,
+}
+
+# The first nine days only, so that the forecast can be held against what happened.
+SCHOOL_FORECAST: dict[str, Any] = {
+    "fit": {"model": "sir", "population": 763, "data": {**SCHOOL_FIT["data"], "end": _DATES[8]}, "seed": 1},
+    "horizon": 5,
+    "quantiles": [0.025, 0.25, 0.5, 0.75, 0.975],
+}
+
+SCHOOL_SIMULATION: dict[str, Any] = {
+    "model": "sir",
+    "population": 763,
+    "parameters": {"beta": 1.7, "gamma": 0.45},
+    "initial": {"I": 3},
+    "horizon": 14,
+    "start": _DATES[0],
+}

@@ -1,0 +1,94 @@
+"""Bringing up the store, the API and the workers, or some of them."""
+
+import socket
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import httpx
+from redis import Redis, RedisError
+
+from service.stack.embedded_store import embedded_store
+from service.stack.supervisor import Part, StartError, Supervisor
+from worker.settings import Settings
+
+# -P keeps a `models.py` in the current directory from shadowing ours.
+_PYTHON = [sys.executable, "-P", "-m"]
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Stack:
+    supervisor: Supervisor
+    url: str | None
+
+
+@contextmanager
+def launched(settings: Settings, *, api: bool, workers: bool) -> Iterator[Stack]:
+    """The running parts. With both roles, they are ready for a job; without a `redis_url`, a store is embedded."""
+    if not (settings.redis_url or (api and workers)):
+        raise StartError("Set EPIFIT_REDIS_URL, such as redis://127.0.0.1:6379/0, or use `epifit serve`.")
+    with ExitStack() as cleanup:
+        listener = cleanup.enter_context(_bound_socket(settings)) if api else None
+        store, redis_url = None, settings.redis_url
+        if not redis_url:
+            store, redis_url = cleanup.enter_context(embedded_store(settings.data_dir))
+        supervisor = cleanup.enter_context(Supervisor())
+        if store:
+            supervisor.start(store)
+            _await(supervisor, lambda: _store_answers(redis_url), f"See {settings.data_dir / 'store.log'}.")
+
+        environment = {**_ONE_THREAD, "EPIFIT_REDIS_URL": redis_url}
+        parts = [Part("worker", [*_PYTHON, "worker"], environment) for _ in range(settings.workers if workers else 0)]
+        url = None
+        if listener:
+            descriptor = listener.fileno()
+            parts.append(Part("API", [*_PYTHON, "service.api", str(descriptor)], environment, [descriptor]))
+            url = _url_of(listener)
+        supervisor.start(*parts)
+        if url:
+            probe = f"{url}/readyz" if workers else f"{url}/healthz"
+            _await(supervisor, lambda: _api_answers(probe), "Its error is above.")
+        yield Stack(supervisor, url)
+
+
+def _bound_socket(settings: Settings) -> socket.socket:
+    """Bound here, so that a port in use is reported at once, and clients queue while the API restarts."""
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        return socket.create_server((settings.host, settings.port), family=family, backlog=2048)
+    except OSError as error:
+        detail = f"Cannot listen on {settings.host}:{settings.port}: {error.strerror}. Choose another --host or --port."
+        raise StartError(detail) from None
+
+
+def _url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _await(supervisor: Supervisor, is_ready: Callable[[], bool], hint: str) -> None:
+    while not (supervisor.stopping or is_ready()):
+        if dead := supervisor.dead_parts():
+            raise StartError(f"The {dead[0].name} could not start. {hint}")
+        time.sleep(0.05)
+    if supervisor.stopping:
+        raise SystemExit(0)
+
+
+def _store_answers(url: str) -> bool:
+    try:
+        with Redis.from_url(url, socket_timeout=1) as redis:
+            return bool(redis.ping())
+    except RedisError:
+        return False
+
+
+def _api_answers(url: str) -> bool:
+    try:
+        return httpx.get(url, timeout=3, trust_env=False).is_success
+    except httpx.TransportError:
+        return False

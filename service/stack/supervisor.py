@@ -1,0 +1,95 @@
+"""Child processes that are restarted when they die, and stopped in order."""
+
+import ctypes
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from types import FrameType, TracebackType
+from typing import Self
+
+_GRACE_SECONDS = 8
+_RESTART_PAUSE_SECONDS = 1
+_PR_SET_PDEATHSIG = 1
+
+_log = logging.getLogger(__name__)
+
+
+class StartError(Exception):
+    """Why the service cannot start, and what to do about it."""
+
+
+def _end_with_parent() -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+@dataclass
+class Part:
+    name: str
+    command: Sequence[str]
+    environment: Mapping[str, str] = field(default_factory=dict)
+    descriptors: Sequence[int] = ()
+
+    def start(self) -> None:
+        self.started_at = time.monotonic()
+        self.process = subprocess.Popen(
+            self.command,
+            env={**os.environ, **self.environment},
+            stdin=subprocess.DEVNULL,
+            pass_fds=self.descriptors,
+            # Out of reach of the terminal's Ctrl-C, so that the store outlives those that write to it.
+            process_group=0,
+            preexec_fn=_end_with_parent,
+        )
+
+    def await_end(self, deadline: float) -> None:
+        try:
+            self.process.wait(max(deadline - time.monotonic(), 0))
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+
+
+class Supervisor:
+    """Parts start in stages, and the stages stop in reverse. Ctrl-C and SIGTERM set `stopping`."""
+
+    def __init__(self) -> None:
+        self._stages: list[Sequence[Part]] = []
+        self.stopping = False
+
+    def __enter__(self) -> Self:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._ask_to_stop)
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+        for stage in reversed(self._stages):
+            deadline = time.monotonic() + _GRACE_SECONDS
+            for part in stage:
+                part.process.terminate()
+            for part in stage:
+                part.await_end(deadline)
+
+    def start(self, *parts: Part) -> None:
+        for part in parts:
+            part.start()
+        self._stages.append(parts)
+
+    def dead_parts(self) -> list[Part]:
+        return [part for stage in self._stages for part in stage if part.process.poll() is not None]
+
+    def watch(self) -> None:
+        while not self.stopping:
+            for part in self.dead_parts():
+                if time.monotonic() - part.started_at > _RESTART_PAUSE_SECONDS:
+                    _log.warning("The %s ended with status %s; restarting it.", part.name, part.process.returncode)
+                    part.start()
+            time.sleep(0.1)
+
+    def _ask_to_stop(self, number: int, frame: FrameType | None) -> None:
+        self.stopping = True

@@ -1,0 +1,18 @@
+"""The kinds of job. Each module has `complete`, which checks a request and fills in its defaults before it
+is queued, and `run`, which computes its result."""
+
+from collections.abc import Callable
+from typing import Any
+
+from models.schema import Input, Output
+from worker.jobs import fit, forecast, simulation
+from worker.jobs.context import Context
+from worker.schemas.fit import FitRequest
+from worker.schemas.forecast import ForecastRequest
+from worker.schemas.simulation import SimulationRequest
+
+KINDS: dict[str, tuple[type[Input], Callable[[Any, Context], Output]]] = {
+    "fit": (FitRequest, fit.run),
+    "forecast": (ForecastRequest, forecast.run),
+    "simulation": (SimulationRequest, simulation.run),
+}

@@ -1,0 +1,87 @@
+"""The forecast job."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from models.arrays import Floats
+from models.errors import within
+from models.fitting.objective import Objective
+from models.fitting.problem import Problem
+from models.forecasting.paths import extended_grid, sample_paths
+from models.forecasting.weeks import week_ends, weekly_sums
+from models.notices import Notice
+from models.solvers.grid import Grid
+from models.uncertainty.curvature import measure_curvature
+from models.uncertainty.draws import plausible_points
+from worker.jobs import fit
+from worker.jobs.context import Context
+from worker.schemas.fit import FitRequest, FitResult
+from worker.schemas.forecast import Fan, ForecastRequest, ForecastResult, WeeklyForecast
+
+
+def complete(request: ForecastRequest, stored_fit: bytes | None) -> ForecastRequest:
+    """`stored_fit` is the request of the job that `request.fit` names, if it names one."""
+    if isinstance(request.fit, FitRequest):
+        with within("fit"):
+            basis = fit.complete(request.fit)
+        request = request.model_copy(update={"fit": basis})
+    else:
+        assert stored_fit is not None
+        basis = FitRequest.model_validate_json(stored_fit)
+    seed = basis.seed if request.seed is None else request.seed
+    return request.model_copy(update={"seed": seed, "quantiles": sorted(set(request.quantiles))})
+
+
+def run(request: ForecastRequest, context: Context) -> ForecastResult:
+    problem, fitted = _fit(request, context)
+    data = problem.data
+    rng = np.random.default_rng(request.seed)
+    grid = Grid.with_step(data.times, data.covariate_table(problem.model.covariates), fitted.search.step)
+    objective, best = Objective(problem, grid), fit.best_point(problem, fitted)
+    draws = plausible_points(objective, measure_curvature(objective, best), rng, context.checkpoint)
+    grid = extended_grid(grid, request.horizon)
+    ahead = grid.times[len(data.times) :]
+
+    last_date = data.clock.dates(data.times[-1:])
+    ends = week_ends(last_date[0], request.horizon, request.week_ends, data.times[-1]) if last_date else None
+    daily, weekly = {}, {}
+    for series in sample_paths(problem, grid, problem.split(best[None])[0], problem.split(draws)[0], rng):
+        context.checkpoint()
+        daily[series.name] = _fan(series.paths, request.quantiles)
+        if ends is not None and series.past_totals is not None:
+            sums = weekly_sums(series.paths, data.times, series.past_totals, ends)
+            weekly[series.name] = _fan(sums, request.quantiles)
+    week_dates = None if ends is None else data.clock.dates(data.times[-1] + ends)
+    return ForecastResult(
+        dates=data.clock.dates(ahead),
+        times=data.clock.times(ahead),
+        series={name: daily[name] for name in problem.model.series},
+        weekly=None if week_dates is None else WeeklyForecast(dates=week_dates, series=weekly),
+        summary={},
+        scenarios={},
+        fit=fitted,
+        warnings=[*fitted.warnings, *_assumptions(problem)],
+    )
+
+
+def _fit(request: ForecastRequest, context: Context) -> tuple[Problem, FitResult]:
+    if isinstance(request.fit, FitRequest):
+        return request.fit.problem(), fit.run(request.fit, context)
+    assert context.basis is not None
+    stored = FitRequest.model_validate_json(context.basis.request)
+    if context.basis.result is None:
+        # The fit was deleted after this forecast was accepted. Its seed gives the same numbers again.
+        return stored.problem(), fit.run(stored, context)
+    return stored.problem(), FitResult.model_validate_json(context.basis.result)
+
+
+def _fan(paths: Floats, levels: list[float]) -> Fan:
+    median, *rows = np.quantile(paths, [0.5, *levels], axis=0).tolist()
+    return Fan(median=median, quantiles=dict(zip(map(np.format_float_positional, levels), rows, strict=True)))
+
+
+def _assumptions(problem: Problem) -> Iterator[Notice]:
+    for name in problem.model.covariates:
+        message = f"The forecast assumes that {name} stays at its last value, {problem.data.covariates[name][-1]:g}."
+        yield Notice(code="covariate_held", subject=name, message=message)

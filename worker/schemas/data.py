@@ -1,0 +1,122 @@
+"""Reported data in a request."""
+
+import datetime as dt
+import re
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from models.arrays import Floats, Ints
+from models.data import Clock, Data
+from models.errors import InputError, quoted
+from models.schema import Input, Number, refusal
+
+MOST_ROWS = 20_000
+LONGEST_SPAN = 100_000
+LONGEST_HORIZON = 3_650
+# Leaves the calendar room for any horizon.
+_LATEST_YEAR = 9000
+
+
+def _calendar_date(given: Any) -> dt.date:
+    text = str(given).strip()
+    if not re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([T ]00:00(:00(\.0+)?)?Z?)?", text):
+        raise refusal("invalid_date", f"{quoted(text)} is not an ISO date. Write it as YYYY-MM-DD.")
+    try:
+        date = dt.date.fromisoformat(text[:10])
+    except ValueError as error:
+        raise refusal("invalid_date", f"There is no date {text}: {error}. Write it as YYYY-MM-DD.") from None
+    if date.year > _LATEST_YEAR:
+        raise refusal("invalid_date", f"Use a date no later than the year {_LATEST_YEAR}.")
+    return date
+
+
+Date = Annotated[dt.date, BeforeValidator(_calendar_date)]
+Column = Annotated[list[Number | None], Field(max_length=MOST_ROWS)]
+
+
+class ReportedData(Input):
+    """A table with one row for each date or time. Rows may come in any order and at any spacing."""
+
+    dates: list[Date] | None = Field(
+        None, max_length=MOST_ROWS, description="ISO dates; rates are then per day. The earliest is t = 0."
+    )
+    times: list[Number] | None = Field(
+        None, max_length=MOST_ROWS, description="In place of `dates`: numbers, in the unit of the rates."
+    )
+    series: dict[str, Column] = Field(
+        min_length=1,
+        description="Name to values, with `null` for not reported. `new_x` is the count since the row before "
+        "(the first row is not scored), `total_x` a running total, `active` the people ill now, and a "
+        "compartment's name its size.",
+    )
+    covariates: dict[str, Column] = Field(
+        {}, description="Name to values. Each holds from its row until the next; `null` keeps the last."
+    )
+    start: Date | None = Field(None, description="Leave out the rows before this date.")
+    end: Date | None = Field(None, description="Leave out the rows after this date.")
+
+    def table(self) -> Data:
+        axis, positions = self._axis()
+        order = np.argsort(positions, kind="stable")
+        if len(repeats := np.flatnonzero(np.diff(positions[order]) <= 1e-9)):
+            first, second = order[repeats[0]], order[repeats[0] + 1]
+            detail = f"This repeats row {first}. Give each moment one row: merge the two, or remove one."
+            raise InputError((axis, int(second)), "repeated_time", detail)
+        series = columns("series", self.series, len(positions))
+        covariates = columns("covariates", self.covariates, len(positions))
+        inside = self._window(positions[order])
+        rows = order[inside]
+        if len(rows) < 2:
+            location = "start" if self.start else "end" if self.end else axis
+            detail = f"A fit needs at least two rows, and this leaves {len(rows)}. Give it more."
+            raise InputError((location,), "too_few_rows", detail)
+        times = positions[rows] - positions[rows[0]]
+        if times[-1] > LONGEST_SPAN:
+            detail = (
+                f"The rows span {times[-1]:,.0f} units of time, and the limit is {LONGEST_SPAN:,}. "
+                "Look for a mistyped value, or count in a longer unit."
+            )
+            raise InputError((axis, int(rows[-1])), "span_too_long", detail)
+        return Data(
+            Clock(self.dates[rows[0]] if self.dates else float(positions[rows[0]])),
+            times,
+            {name: values[rows] for name, values in series.items()},
+            {name: held(name, values, order, inside) for name, values in covariates.items()},
+            rows,
+        )
+
+    def _axis(self) -> tuple[str, Floats]:
+        if self.dates is not None and self.times is None:
+            return "dates", np.array([date.toordinal() for date in self.dates], dtype=np.float64)
+        if self.times is not None and self.dates is None:
+            if self.start or self.end:
+                detail = "A window needs `dates`. With `times`, send only the rows to fit."
+                raise InputError(("start" if self.start else "end",), "window_needs_dates", detail)
+            return "times", np.array(self.times, dtype=np.float64)
+        raise InputError(("dates",), "dates_or_times", "Give either `dates` or `times`, and not both.")
+
+    def _window(self, ascending: Floats) -> Ints:
+        earliest = self.start.toordinal() if self.start else -np.inf
+        latest = self.end.toordinal() if self.end else np.inf
+        return np.flatnonzero((ascending >= earliest) & (ascending <= latest))
+
+
+def columns(group: str, given: Mapping[str, Sequence[float | None]], rows: int) -> dict[str, Floats]:
+    for name, values in given.items():
+        if len(values) != rows:
+            detail = f"There are {len(values)} values for {rows} rows. Give one a row, with null for a gap."
+            raise InputError((group, name), "unequal_lengths", detail)
+    return {name: np.array(values, dtype=np.float64) for name, values in given.items()}
+
+
+def held(name: str, values: Floats, order: Ints, inside: Ints) -> Floats:
+    """A covariate on the rows `order[inside]`, each gap filled with the last value before it."""
+    ordered = values[order]
+    filled: Floats = ordered[np.maximum.accumulate(np.where(np.isnan(ordered), 0, np.arange(len(order))))][inside]
+    if np.isnan(filled[0]):
+        detail = "A null keeps the last value, and there is none yet. Give the covariate's first value."
+        raise InputError(("covariates", name, int(order[inside[0]])), "covariate_starts_null", detail)
+    return filled

@@ -1,0 +1,44 @@
+"""A job as clients see it."""
+
+import datetime as dt
+from typing import Literal
+
+from pydantic import Field
+
+from models.schema import Output
+
+Kind = Literal["fit", "forecast", "simulation"]
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+class JobError(Output):
+    """Why a job failed."""
+
+    code: str = Field(description="A stable name for the cause.")
+    detail: str = Field(description="The cause, and what to do about it.")
+
+
+class SearchProgress(Output):
+    """How far a job's search has come."""
+
+    evaluations: int = Field(description="Candidates solved so far.")
+    best_loss: float | None = Field(description="The lowest loss so far, once there is a finite one.")
+
+
+class JobState(Output):
+    """What the store knows of a job."""
+
+    id: str = Field(description="The job's ID.")
+    kind: Kind = Field(description="What it computes.")
+    status: Status = Field(description="A forecast stays `queued` while it waits for its fit.")
+    progress: float = Field(description="An estimate of the share done, from 0 to 1.")
+    search: SearchProgress | None = Field(description="The search's last report, while the job runs.")
+    attempts: int = Field(description="How many times a worker has taken it up.")
+    created_at: dt.datetime = Field(description="When it was accepted.")
+    started_at: dt.datetime | None = Field(description="When a worker first took it up.")
+    finished_at: dt.datetime | None = Field(description="When it ended.")
+    error: JobError | None = Field(description="Why it failed.")
+
+    @property
+    def has_ended(self) -> bool:
+        return self.status not in ("queued", "running")

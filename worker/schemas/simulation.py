@@ -1,0 +1,31 @@
+"""A simulation's request and result."""
+
+from pydantic import Field
+
+from models.notices import Notice
+from models.schema import Number, Whole
+from worker.schemas.data import LONGEST_HORIZON, Column, Date
+from worker.schemas.fit import Rows
+from worker.schemas.model_choice import ModelRequest
+
+
+class SimulationRequest(ModelRequest):
+    """Run a model with every value fixed."""
+
+    parameters: dict[str, Number] = Field({}, description="A value for each that the model does not fix.")
+    initial: dict[str, Number] = Field(
+        {}, description="The state at t = 0; 0 where absent. The first compartment takes the rest."
+    )
+    horizon: Whole = Field(ge=1, le=LONGEST_HORIZON, description="The last day.")
+    start: Date | None = Field(None, description="The date of t = 0.")
+    covariates: dict[str, Column] = Field(
+        {}, description="Name to daily values from t = 0. The last value holds to the end."
+    )
+
+
+class SimulationResult(Rows):
+    """The model on each day from 0 to the horizon."""
+
+    series: dict[str, list[float]] = Field(description="Every compartment and count. A `new_*` series is 0 at t = 0.")
+    derived: dict[str, float] = Field(description="`R0`, with the rates at t = 0, where it exists.")
+    warnings: list[Notice] = Field(description="What to know before using this simulation.")

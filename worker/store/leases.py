@@ -1,0 +1,73 @@
+"""The store as a worker uses it: claim a job, keep its lease, and finish behind its fence."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from redis import Redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from worker.schemas.job import JobError, SearchProgress
+from worker.store.records import SCRIPT, TIMEOUT_SECONDS
+
+LEASE_SECONDS = 10.0
+_MOST_LOSSES = 3
+_LOSS_ERROR = JobError(
+    code="worker_lost",
+    detail=f"The worker died or fell silent in each of {_MOST_LOSSES} attempts. The job may need more memory "
+    "than a worker has: make it smaller, or ask the operator to look at the workers' logs.",
+)
+
+
+@dataclass(frozen=True)
+class Claim:
+    id: str
+    fence: int
+    format: bytes
+    kind: bytes
+    request: bytes
+    basis_request: bytes | None
+    basis_status: bytes | None
+    basis_result: bytes | None
+
+
+class Leases:
+    def __init__(self, url: str, lease_seconds: float = LEASE_SECONDS) -> None:
+        self._redis = Redis.from_url(
+            url,
+            socket_timeout=TIMEOUT_SECONDS,
+            socket_connect_timeout=TIMEOUT_SECONDS,
+            retry=Retry(NoBackoff(), 0),
+        )
+        self._script: Any = self._redis.register_script(SCRIPT)
+        self._lease = round(lease_seconds * 1000)
+
+    def close(self) -> None:
+        self._redis.close()
+
+    def claim(self) -> Claim | None:
+        found = self._script(args=["claim", self._lease])
+        return Claim(found[0].decode(), *found[1:]) if found else None
+
+    def renew(self, claim: Claim, progress: float, search: SearchProgress | None) -> bool:
+        """False once the job is no longer this attempt's: cancelled, deleted or given to another."""
+        report = search.model_dump_json() if search else ""
+        return bool(self._script(args=["renew", claim.id, claim.fence, self._lease, progress, report]))
+
+    def release(self, claim: Claim) -> None:
+        """Give the job back, without counting a loss against it."""
+        self._script(args=["release", claim.id, claim.fence])
+
+    def finish(self, claim: Claim, outcome: str | JobError) -> int | None:
+        """Store a result or an error. Returns how many jobs that made ready; None if the attempt is stale."""
+        ending = ("failed", outcome.model_dump_json()) if isinstance(outcome, JobError) else ("succeeded", outcome)
+        woken: int = self._script(args=["finish", claim.id, claim.fence, *ending])
+        return woken if woken >= 0 else None
+
+    def reconcile(self, worker: str, broker_queue: str) -> int:
+        """Announce the worker and take back lapsed leases. Returns how many messages the broker lacks."""
+        arguments = [worker, self._lease, _MOST_LOSSES, _LOSS_ERROR.model_dump_json(), broker_queue]
+        return int(self._script(args=["reconcile", *arguments]))
+
+    def leave(self, worker: str) -> None:
+        self._script(args=["leave", worker])
