@@ -11,7 +11,7 @@ from models.arrays import Floats, Ints
 from models.rates.tree import POPULATION
 from models.schema import Range
 from models.solvers.grid import Grid
-from models.solvers.lanes import LANES
+from models.solvers.lanes import LANES, empty_block
 
 NEW = "new_"
 TOTAL = "total_"
@@ -92,7 +92,7 @@ class Model(ABC):
     def solve(self, candidates: Floats, grid: Grid, first_row: int = 0) -> Floats:
         """Every state from `first_row` on, as [state, candidate, row]."""
         solver = self.solver(grid, np.arange(len(self.states)))
-        block = np.empty((len(grid.times) - first_row, len(self.states), LANES))
+        block = empty_block(len(grid.times) - first_row, len(self.states))
         paths = np.empty((len(self.states), len(candidates), len(block)))
         for start in range(0, len(candidates), LANES):
             batch = np.ascontiguousarray(candidates[start : start + LANES])

@@ -4,9 +4,11 @@ import logging
 import secrets
 import threading
 import time
+import warnings
 from contextlib import suppress
 
 from celery import signals
+from celery.exceptions import SecurityWarning
 from redis.exceptions import RedisError
 
 from models.solvers.kernel_cache import keep_kernels_in
@@ -40,6 +42,8 @@ class Runner:
         self._app.task(name=TASK)(run_next_job)
         signals.worker_ready.connect(lambda **_: heartbeat.start(), weak=False)
         signals.worker_shutting_down.connect(lambda **_: self._stop(), weak=False)
+        # Celery's advice to root names an option that epifit does not have, and its danger is pickle.
+        warnings.simplefilter("ignore", SecurityWarning)
         self._app.Worker(
             hostname=f"epifit@{self._name}",
             pool="solo",

@@ -55,7 +55,9 @@ class CompartmentModel(Model):
         return Grid.with_step(times, covariates, STABLE_RATE_TIMES_STEP / max(float(fastest), 1e-300))
 
     def solver(self, grid: Grid, outputs: Ints) -> Solver:
-        return rk4_solver(self.system, grid, outputs)
+        # Counters feed nothing back, so a fit to compartments alone does not carry them.
+        needed = self.compartments if outputs.max() < len(self.compartments) else self.states
+        return rk4_solver(self.system.up_to(len(needed)), grid, outputs)
 
     def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
         if not self.transmission.infections:

@@ -8,7 +8,7 @@ from models.arrays import Floats
 from models.fitting import scoring
 from models.fitting.problem import Problem
 from models.solvers.grid import Grid
-from models.solvers.lanes import LANES
+from models.solvers.lanes import LANES, empty_block
 
 _SLOPE_STEP = 1e-7
 _DISPERSION_STEP = 1e-3
@@ -23,7 +23,7 @@ class Objective:
         states = [model.states.index(model.series[series.name]) for series in loss.series]
         outputs, output_of_series = np.unique(states, return_inverse=True)
         self._solver = model.solver(grid, outputs)
-        self._block = np.empty((len(grid.times), len(outputs), LANES))
+        self._block = empty_block(len(grid.times), len(outputs))
         self._points = (self._block, output_of_series, loss.bounds, loss.rows, loss.since)
         self._dispersions = sum(quantity.group == "dispersion" for quantity in problem.space.free)
         self._model_dimensions = problem.space.dimensions - self._dispersions

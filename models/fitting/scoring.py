@@ -63,8 +63,12 @@ def score(
             w[_DISPERSION + j] = dispersions[min(j, count - 1), series] if family == NEGATIVE_BINOMIAL else 0
         last = bounds[series + 1] - 1
         for point in range(bounds[series], last + 1):
+            y, row, output = reported[point], np.uint64(rows[point]), np.uint64(outputs[series])
+            if family == SQUARES and since[point] < 0:
+                for j in range(lanes):
+                    w[_SUM + j] += (block[row, output, j] - y) ** 2
+                continue
             _read_point(block, outputs[series], rows[point], since[point], w, lanes)
-            y = reported[point]
             if family == SQUARES:
                 for j in range(lanes):
                     w[_SUM + j] += (w[_MEAN + j] - y) ** 2

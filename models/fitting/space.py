@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints
+from models.solvers.lanes import exp, greater, kernel, lesser
 
 Group = Literal["parameters", "initial", "population", "dispersion"]
 
@@ -57,6 +58,8 @@ class Space:
         self.high = np.array([quantity.high for quantity in self.free])
         self._origin = self._scaled(self.low)
         self._width = self._scaled(self.high) - self._origin
+        shifts = [np.nan if offset is None else offset for offset in offsets]
+        self._axes = np.array([self._origin, self._width, shifts, self.low, self.high])
 
     @property
     def dimensions(self) -> int:
@@ -64,13 +67,10 @@ class Space:
 
     def values(self, points: Floats) -> Floats:
         """Every quantity at these points of the cube, before the remainder is worked out."""
-        values = self._origin + points * self._width
-        values[:, self._logarithmic] = np.exp(values[:, self._logarithmic]) - self._offsets
-        # Rounding must neither leave the bounds nor miss them.
-        values = np.where(points <= 0, self.low, np.where(points >= 1, self.high, values))
-        candidates = np.tile(self._template, (len(points), 1))
-        candidates[:, self.free_columns] = np.minimum(np.maximum(values, self.low), self.high)
-        return candidates
+        values = np.empty((len(points), len(self.quantities)))
+        values[:] = self._template
+        _decode(np.ascontiguousarray(points), self._axes, self.free_columns, values)
+        return values
 
     def candidates(self, points: Floats) -> Floats:
         """The candidates at these points of the cube. Those with too many people are NaN."""
@@ -92,3 +92,19 @@ class Space:
         scaled = values.astype(np.float64)
         scaled[..., self._logarithmic] = np.log(scaled[..., self._logarithmic] + self._offsets)
         return scaled
+
+
+@kernel
+def _decode(points: Floats, axes: Floats, columns: Ints, values: Floats) -> None:
+    line = np.empty(len(points))
+    for axis in range(len(columns)):
+        origin, width, offset, low, high = axes[0, axis], axes[1, axis], axes[2, axis], axes[3, axis], axes[4, axis]
+        for i in range(len(points)):
+            line[i] = points[i, axis]
+        for i in range(len(points)):
+            scaled = origin + line[i] * width
+            value = lesser(greater(scaled if np.isnan(offset) else exp(scaled) - offset, low), high)
+            # Rounding must neither leave the bounds nor miss them.
+            line[i] = low if line[i] <= 0 else (high if line[i] >= 1 else value)
+        for i in range(len(points)):
+            values[i, columns[axis]] = line[i]

@@ -17,8 +17,8 @@ from models.solvers.accuracy import settled_grid
 from models.solvers.grid import Grid
 
 _PATHS = 2048
-# Long horizons and large models get fewer paths, so that no array passes this many numbers.
-_MOST_NUMBERS = 2_000_000
+# Long horizons and large models get fewer paths, so that a series takes no more numbers than this.
+_MOST_NUMBERS = 500_000
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def sample_paths(
     horizon = len(grid.times) - rows
     grid = settled_grid(model, best, grid, 1e-4)
     fitted = model.solve(best, grid)[:, 0, :rows]
-    draws = rng.permutation(draws)[: max(_MOST_NUMBERS // (horizon * len(model.states)), 32)]
+    draws = rng.permutation(draws)[: max(4 * _MOST_NUMBERS // (horizon * len(model.states)), 32)]
     ahead = model.solve(draws, grid, first_row=rows - 1)
     usable = np.flatnonzero(np.isfinite(ahead).all(axis=(0, 2)))
     if not len(usable):

@@ -15,6 +15,8 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from models.arrays import Floats
+
 LANES = 64
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -33,6 +35,14 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """A helper that disappears into the kernel that calls it."""
     return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def empty_block(rows: int, outputs: int) -> Floats:
+    """[row, output, lane], starting on a cache line so that no vector straddles two."""
+    size = rows * outputs * LANES
+    padded_array = np.empty(size + 8)
+    start = -padded_array.ctypes.data % 64 // 8
+    return padded_array[start : start + size].reshape(rows, outputs, LANES)
 
 
 def _reinterpretation(source: Any, target: Any) -> Any:

@@ -5,11 +5,11 @@ With constant offsets the compiler can prove that slots do not overlap, and vect
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import reduce
 
-from models.rates.tree import TIME, Call, Constant, Name, Node, call, walk
+from models.rates.tree import TIME, Call, Constant, Name, Node, call
 from models.solvers.lanes import LANES
 
 _LARGEST_UNROLLED_POWER = 8
@@ -38,14 +38,20 @@ class System:
     covariates: tuple[str, ...]
     transfers: tuple[Transfer, ...]
 
+    def up_to(self, count: int) -> "System":
+        """The system of the first `count` states, which must include all that the rates use."""
+        transfers = (replace(t, targets=tuple(state for state in t.targets if state < count)) for t in self.transfers)
+        return replace(self, states=self.states[:count], transfers=tuple(transfers))
+
 
 class Pace(IntEnum):
     """How often an expression changes, and so where it is computed."""
 
     CANDIDATE = 0
     ROW = 1
-    TIME = 2
-    STATE = 3
+    STEP = 2
+    TIME = 3
+    STATE = 4
 
 
 def lane(slot: int) -> str:
@@ -71,7 +77,7 @@ class Translation:
         self.system = system
         self.slots = len(system.columns)
         self.first_state = system.columns.index(system.states[0])
-        self.hoisted: dict[Pace, list[str]] = {Pace.CANDIDATE: [], Pace.ROW: []}
+        self.hoisted: dict[Pace, list[str]] = {Pace.CANDIDATE: [], Pace.ROW: [], Pace.STEP: []}
         self._places: dict[Node, str] = {Name(name): lane(slot) for slot, name in enumerate(system.columns)}
         self._places |= {Name(name): f"z{index}" for index, name in enumerate(system.covariates)}
         self._paces = {TIME: Pace.TIME} | dict.fromkeys(system.covariates, Pace.ROW)
@@ -118,35 +124,38 @@ class Translation:
         return ["skipped = len(times) - len(out)", "for row in range(len(times)):", *indented(body)]
 
     def _pace(self, node: Node) -> Pace:
-        paces = (self._paces.get(part.name, Pace.CANDIDATE) for part in walk(node) if isinstance(part, Name))
-        return max(paces, default=Pace.CANDIDATE)
+        if isinstance(node, Call):
+            pace = max(map(self._pace, node.arguments))
+            return Pace.STEP if node.operation == "step" and pace == Pace.TIME else pace
+        return self._paces.get(node.name, Pace.CANDIDATE) if isinstance(node, Name) else Pace.CANDIDATE
 
-    def _source(self, node: Node, variables: Mapping[str, str]) -> str:
+    def _source(self, node: Node, variables: Mapping[str, str], place: Pace = Pace.STATE) -> str:
+        """The source of `node`, for a statement that runs at the pace `place`."""
         if isinstance(node, Constant):
             return f"({node.value!r})"
         if isinstance(node, Name):
             return variables.get(node.name) or self._places[node]
         pace = self._pace(node)
-        if pace not in self.hoisted:
-            return self._operation(node, pace, variables)
+        if pace >= place or pace not in self.hoisted:
+            return self._operation(node, pace, variables, place)
         if node not in self._places:
-            source = self._operation(node, pace, variables)
+            source = self._operation(node, pace, variables, pace)
             self._places[node] = lane(self.slots)
             self.slots += 1
             self.hoisted[pace].append(f"{self._places[node]} = {source}")
         return self._places[node]
 
-    def _operation(self, node: Call, pace: Pace, variables: Mapping[str, str]) -> str:
+    def _operation(self, node: Call, pace: Pace, variables: Mapping[str, str], place: Pace) -> str:
         operation, arguments = node.operation, node.arguments
         if operation in ("sum", "product"):
             slower = [argument for argument in arguments if self._pace(argument) < pace]
             if len(slower) > 1:
                 arguments = (call(operation, *slower), *(a for a in arguments if self._pace(a) == pace))
-        if operation == "step" and pace == Pace.TIME:
+        if operation == "step" and self._pace(arguments[0]) == Pace.TIME:
             # The step's mean, so that the loss is continuous in the day of a change.
-            before, after = (self._source(arguments[0], {TIME: time}) for time in ("t", "(t + h)"))
+            before, after = (self._source(arguments[0], {TIME: time}, place) for time in ("t", "(t + h)"))
             return f"mean_step({before}, {after})"
-        sources = [self._source(argument, variables) for argument in arguments]
+        sources = [self._source(argument, variables, place) for argument in arguments]
         match operation, arguments:
             case "sum", _:
                 return f"({' + '.join(sources)})"

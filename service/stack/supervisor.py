@@ -41,6 +41,7 @@ class Part:
             self.command,
             env={**os.environ, **self.environment},
             stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
             pass_fds=self.descriptors,
             # Out of reach of the terminal's Ctrl-C, so that the store outlives those that write to it.
             process_group=0,

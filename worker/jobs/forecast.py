@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from models.arrays import Floats
-from models.errors import within
+from models.errors import InputError, within
 from models.fitting.objective import Objective
 from models.fitting.problem import Problem
 from models.forecasting.paths import extended_grid, sample_paths
@@ -19,6 +19,8 @@ from worker.jobs.context import Context
 from worker.schemas.fit import FitRequest, FitResult
 from worker.schemas.forecast import Fan, ForecastRequest, ForecastResult, WeeklyForecast
 
+_MOST_QUANTILES = 1_200_000
+
 
 def complete(request: ForecastRequest, stored_fit: bytes | None) -> ForecastRequest:
     """`stored_fit` is the request of the job that `request.fit` names, if it names one."""
@@ -29,6 +31,13 @@ def complete(request: ForecastRequest, stored_fit: bytes | None) -> ForecastRequ
     else:
         assert stored_fit is not None
         basis = FitRequest.model_validate_json(stored_fit)
+    numbers = len(basis.problem().model.series) * len(request.quantiles) * request.horizon
+    if numbers > _MOST_QUANTILES:
+        detail = (
+            f"Series times quantiles times days comes to {numbers:,}, and the limit is {_MOST_QUANTILES:,}. "
+            "Ask for fewer `quantiles`, or a shorter horizon."
+        )
+        raise InputError(("horizon",), "result_too_large", detail)
     seed = basis.seed if request.seed is None else request.seed
     return request.model_copy(update={"seed": seed, "quantiles": sorted(set(request.quantiles))})
 
