@@ -11,6 +11,7 @@ from service.demo import DemoError, show_demo
 from service.stack.launch import Stack, launched
 from service.stack.supervisor import StartError
 from worker.logs import configure_logging
+from worker.presence import has_worker_on_this_host
 from worker.settings import Settings
 
 app = typer.Typer(
@@ -57,9 +58,17 @@ def api(host: Host = None, port: Port = None) -> None:
 
 
 @app.command()
-def worker(workers: Workers = None) -> None:
+def worker(
+    workers: Workers = None,
+    check: Annotated[bool, typer.Option("--check", help="Start none; fail unless one on this host is alive.")] = False,
+) -> None:
     """Run workers alone, against EPIFIT_REDIS_URL."""
-    with launched(_settings(workers=workers), api=False, workers=True) as stack:
+    settings = _settings(workers=workers)
+    if check:
+        if not (settings.redis_url and has_worker_on_this_host(settings.redis_url)):
+            sys.exit("epifit: No worker on this host has reached EPIFIT_REDIS_URL in the last ten seconds.")
+        return
+    with launched(settings, api=False, workers=True) as stack:
         _stay_up(stack)
 
 

@@ -1,7 +1,6 @@
 """A worker process: Celery's solo pool on the main thread, and a heartbeat beside it."""
 
 import logging
-import secrets
 import threading
 import time
 import warnings
@@ -14,6 +13,7 @@ from redis.exceptions import RedisError
 from models.solvers.kernel_cache import keep_kernels_in
 from worker.attempt import Attempt
 from worker.broker import QUEUE, TASK, celery_app, wake_workers
+from worker.presence import new_worker_name
 from worker.settings import Settings
 from worker.store.leases import Leases
 
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 class Runner:
     def __init__(self, settings: Settings) -> None:
         keep_kernels_in(settings.cache_dir / "kernels")
-        self._name = secrets.token_hex(8)
+        self._name = new_worker_name()
         self._leases = Leases(settings.redis_url)
         self._app = celery_app(settings.redis_url)
         self._attempt: Attempt | None = None

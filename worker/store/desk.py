@@ -81,4 +81,4 @@ class JobDesk:
         return bool(await self._script(args=["delete", job_id]))
 
     async def count_workers(self) -> int:
-        return int(await self._script(args=["count_workers"]))
+        return len(await self._script(args=["workers"]))

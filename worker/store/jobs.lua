@@ -95,7 +95,7 @@ function operations.delete(id)
   return redis.call('UNLINK', job(id))
 end
 
-function operations.count_workers() return redis.call('ZCOUNT', WORKERS, now, '+inf') end
+function operations.workers() return redis.call('ZRANGEBYSCORE', WORKERS, now, '+inf') end
 
 -- Takes the oldest ready job and raises its fence. Only the holder of the current fence may change it.
 function operations.claim(lease)

@@ -69,5 +69,8 @@ class Leases:
         arguments = [worker, self._lease, _MOST_LOSSES, _LOSS_ERROR.model_dump_json(), broker_queue]
         return int(self._script(args=["reconcile", *arguments]))
 
+    def workers(self) -> list[str]:
+        return [name.decode() for name in self._script(args=["workers"])]
+
     def leave(self, worker: str) -> None:
         self._script(args=["leave", worker])

@@ -1,0 +1,15 @@
+FROM python:3.12-slim
+
+WORKDIR /opt/epifit
+COPY requirements.txt pyproject.toml README.md ./
+COPY models models
+COPY worker worker
+COPY service service
+# As constraints, the pins hold without bringing in the tools for testing.
+RUN pip install --no-cache-dir --constraint requirements.txt . \
+    && useradd --create-home --uid 10001 epifit
+
+USER epifit
+WORKDIR /home/epifit
+EXPOSE 8000
+CMD ["epifit", "serve", "--host", "0.0.0.0"]

@@ -1,0 +1,103 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from models.fitting.objective import Objective
+from models.optimizers.de.trials import within_bounds
+from models.optimizers.ga import crowding, selection, variation
+from models.optimizers.polish import polish
+from models.optimizers.search import Population, Search
+from service.examples import SCHOOL_FIT
+from tests.support.reference import loss_of
+from tests.support.requests import fitted, seird_outbreak, warning_codes
+from worker.schemas.fit import FitRequest
+
+OPTIMIZERS = [
+    {"name": "de"},
+    {"name": "de", "strategy": "rand_1_bin_radius"},
+    *(
+        {"name": "ga", "selection": chooser, "recombination": mixer}
+        for chooser, mixer in product(["tournament", "roulette", "threshold"], ["intermediate", "discrete"])
+    ),
+]
+
+
+@pytest.fixture(scope="module")
+def school_minimum():
+    def loss(rates):
+        parameters = {"beta": {"value": rates[0]}, "gamma": {"value": rates[1]}}
+        return loss_of(SCHOOL_FIT, {"parameters": parameters, "initial": {"I": {"value": 3}}})
+
+    return minimize(loss, [1.66, 0.45], method="Nelder-Mead").fun
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS, ids=lambda settings: "-".join(settings.values()))
+def test_each_optimizer_finds_the_minimum_with_no_polish(optimizer, school_minimum):
+    result = fitted(SCHOOL_FIT | {"optimizer": optimizer | {"polish": False}})
+    assert result["loss"]["value"] == pytest.approx(school_minimum, rel=1e-3)
+    spent, losses = zip(*((point["evaluations"], point["loss"]) for point in result["search"]["history"]), strict=True)
+    assert (np.diff(spent) > 0).all()
+    assert (np.diff(losses) < 0).all()
+    assert (spent[-1], losses[-1]) == (result["search"]["evaluations"], result["loss"]["value"])
+
+
+@pytest.mark.parametrize("budget", [100, 777])
+@pytest.mark.parametrize("optimizer", OPTIMIZERS[:3], ids=lambda settings: "-".join(settings.values()))
+def test_the_budget_is_never_passed(optimizer, budget):
+    result = fitted(seird_outbreak(["new_cases", "D"], seed=1, optimizer=optimizer | {"max_evaluations": budget}))
+    assert budget / 2 < result["search"]["evaluations"] <= budget
+    assert result["search"]["stop"] == "budget_spent"
+    assert ("budget_spent", None) in warning_codes(result)
+
+
+@pytest.mark.parametrize("kind", ["sse", "poisson", "negbin"])
+def test_the_polish_ends_where_scipy_cannot_improve(kind):
+    problem = FitRequest.model_validate(
+        seird_outbreak(["new_cases", "new_deaths"], seed=3, loss={"kind": kind})
+    ).problem()
+    objective = Objective(problem, problem.search_grid())
+    search = Search(objective, 10**6, lambda _: None)
+    end = polish(search, search.evaluate(np.full((1, search.dimensions), 0.7)), tolerance=1e-9, most_rounds=200)
+    bounds = [(0, 1)] * search.dimensions
+    further = minimize(lambda x: objective.losses(x[None])[0], end.points[0], method="Nelder-Mead", bounds=bounds)
+    assert end.losses[0] == pytest.approx(further.fun, rel=1e-6)
+
+
+def test_selection_chances(rng):
+    def shares(chosen):
+        return np.bincount(chosen, minlength=4) / len(chosen)
+
+    losses = np.array([1.0, 2.0, 6.0, np.inf])
+    assert shares(selection.tournament(losses, 40_000, rng, 2)) == pytest.approx(
+        [7 / 16, 5 / 16, 3 / 16, 1 / 16], abs=0.01
+    )
+    assert shares(selection.roulette(losses, 40_000, rng)) == pytest.approx([0.6, 0.3, 0.1, 0], abs=0.01)
+    assert shares(selection.threshold(losses, 40_000, rng)) == pytest.approx([0.5, 0.5, 0, 0], abs=0.01)
+
+
+def test_recombination_and_mutation(rng):
+    zeros, ones = np.zeros((5000, 3)), np.ones((5000, 3))
+    children = variation.intermediate(zeros, ones, rng, 0.25)
+    assert (children.min(), children.max()) == pytest.approx((-0.25, 1.25), abs=0.01)
+    assert (children[:, 0] != children[:, 1]).all()
+    assert set(variation.discrete(zeros, ones, rng).ravel()) == {0, 1}
+    changed = (variation.mutated(zeros, rng, 0.2) != 0).sum(axis=1)
+    assert changed.max() == 1
+    assert changed.mean() == pytest.approx(0.2, abs=0.02)
+
+
+def test_crowding_prefers_an_unlike_member_to_a_fitter_copy():
+    pool = Population(np.array([[0.1], [0.1], [0.5], [0.501], [0.9]]), np.array([1.0, 1, 2, 3, 4]))
+    assert crowding.survivors(pool, 3).points.ravel().tolist() == [0.1, 0.5, 0.9]
+
+
+def test_a_stray_gene_returns_between_the_bound_and_its_target():
+    repaired = within_bounds(np.array([[-3, 0.3, 7]]), np.array([[0.4, 0.9, 0.6]]), 0.5)
+    assert repaired[0] == pytest.approx([0.2, 0.3, 0.8])

@@ -1,0 +1,108 @@
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+import yaml
+
+from service.examples import SCHOOL_FIT
+from tests.support.processes import EPIFIT, environment, epifit, eventually, serve
+from tests.support.requests import SLOW_FIT
+
+
+def run(*arguments, cwd=None, **settings):
+    command = [EPIFIT, *map(str, arguments)]
+    return subprocess.run(command, env=environment(**settings), cwd=cwd, capture_output=True, text=True, timeout=120)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return str(probe.getsockname()[1])
+
+
+def test_the_demo_prints_a_fit_and_a_forecast_even_beside_a_models_py(tmp_path, cache_dir):
+    (tmp_path / "models.py").write_text("raise SystemExit('the wrong models')")
+    demo = run("demo", "--once", "--port", 0, "--workers", 1, cwd=tmp_path, cache_dir=cache_dir)
+    assert (demo.returncode, demo.stderr) == (0, "")
+    assert "3,874" in demo.stdout
+    assert "1978-02-04" in demo.stdout
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_every_part_and_jobs_go_on_after_a_restart(tmp_path, cache_dir, number):
+    with serve(tmp_path, cache_dir, workers=1) as first:
+        done = first.client.finish("/v1/fits", SCHOOL_FIT)
+        slow, queued = (first.client.submit("/v1/fits", request) for request in (SLOW_FIT, SCHOOL_FIT))
+        eventually(lambda: first.client.job(slow)["status"] == "running")
+        parts = first.parts()
+        assert len(parts) == 3
+        assert first.stop(number) == 0
+        assert not any(part.is_running() for part in parts)
+    with serve(tmp_path, cache_dir, workers=1) as second:
+        assert second.client.job(done["id"], wait=1) == done
+        eventually(lambda: second.client.job(slow)["attempts"] == 2)
+        second.client.delete(f"/v1/jobs/{slow}")
+        assert second.client.job(queued, wait=60)["status"] == "succeeded"
+
+
+def test_killed_parts_come_back_and_so_does_the_job(tmp_path, cache_dir):
+    with serve(tmp_path, cache_dir, workers=1) as service:
+        slow = service.client.submit("/v1/fits", SLOW_FIT)
+        eventually(lambda: service.client.job(slow)["status"] == "running")
+        for part in service.parts():
+            if "service.api" not in part.cmdline():
+                part.kill()
+        eventually(lambda: service.client.job(slow).get("attempts") == 2)
+        service.client.delete(f"/v1/jobs/{slow}")
+        assert service.client.compute("/v1/fits", SCHOOL_FIT)
+
+
+def test_what_prevents_a_start_is_named(tmp_path, cache_dir):
+    with serve(tmp_path, cache_dir, workers=1) as service:
+        assert "Another epifit is using" in run("serve", "--port", 0, "--data-dir", tmp_path).stderr
+        assert "Choose another --host or --port" in run("serve", "--port", service.client.base_url.port).stderr
+    assert "Set EPIFIT_REDIS_URL" in run("worker").stderr
+    assert "EPIFIT_WORKERS" in run("serve", workers="many").stderr
+
+
+@pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed")
+def test_the_compose_files_commands_work_as_plain_processes(tmp_path, cache_dir):
+    services = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())["services"]
+    redis_port, api_port = free_port(), free_port()
+    local = {"redis_url": f"redis://127.0.0.1:{redis_port}/0", "cache_dir": cache_dir, "cwd": tmp_path}
+
+    def on_loopback(words):
+        programs = {"python": sys.executable, "epifit": EPIFIT}
+        return [programs.get(word, word).replace("0.0.0.0", "127.0.0.1").replace("8000", api_port) for word in words]
+
+    def is_healthy(name):
+        check = on_loopback(services[name]["healthcheck"]["test"][1:])
+        if name == "redis":
+            check[1:1] = ["-p", redis_port]
+        settings = environment(redis_url=local["redis_url"]) | {"no_proxy": "*"}
+        return subprocess.run(check, env=settings, capture_output=True).returncode == 0
+
+    command = [*services["redis"]["command"], "--bind", "127.0.0.1", "--port", redis_port]
+    with epifit(*on_loopback(services["api"]["command"])[1:], **local) as api:
+        away = api.client.post("/v1/fits", json=SCHOOL_FIT)
+        assert (away.status_code, away.headers["Retry-After"]) == (503, "2")
+        assert not is_healthy("redis")
+        with psutil.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as redis:
+            try:
+                eventually(lambda: is_healthy("redis"))
+                job = api.client.submit("/v1/fits", SCHOOL_FIT)
+                assert not is_healthy("api")
+                assert not is_healthy("worker")
+                # The job's message is lost before any worker has seen it.
+                subprocess.run(["redis-cli", "-p", redis_port, "del", "epifit:wakeups"], check=True)
+                with epifit(*services["worker"]["command"][1:], **local):
+                    assert api.client.job(job, wait=120)["status"] == "succeeded"
+                    assert is_healthy("api")
+                    assert is_healthy("worker")
+            finally:
+                redis.terminate()
+    assert not (tmp_path / "epifit-data").exists()

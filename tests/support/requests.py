@@ -1,0 +1,51 @@
+"""Requests on made-up outbreaks, and jobs run in this process."""
+
+import numpy as np
+
+from service.examples import SCHOOL_FIT
+from tests.support.reference import solve
+from worker.jobs import fit, simulation
+from worker.jobs.context import Context
+from worker.schemas.fit import FitRequest
+from worker.schemas.simulation import SimulationRequest
+
+QUIET = Context(progress=lambda *_: None, checkpoint=lambda: None)
+SEIRD_TRUTH = {"beta_e": 0.1, "beta_i": 0.4, "sigma": 0.3, "gamma_e": 0.05, "gamma_i": 0.15, "mu": 0.02, "omega": 0}
+
+# Thousands of rows and a large, slow search: still running whenever a test looks.
+SLOW_FIT = SCHOOL_FIT | {
+    "data": {"times": list(range(20_000)), "series": {"I": [3 + day % 7 for day in range(20_000)]}},
+    "optimizer": {"strategy": "rand_1_bin_radius", "population_size": 2000, "polish": False, "max_evaluations": 10**8},
+}
+
+
+def seird_outbreak(names, times=range(80), seed=None, **fields):
+    """A fit request on a SEIRD outbreak: exact, or with negative-binomial noise of dispersion 30."""
+    truth = solve("seird", SEIRD_TRUTH, {"E": 40, "I": 20}, 100_000, np.array(times) - times[0])
+    rng, series = np.random.default_rng(seed), {}
+    for name in names:
+        counted = name.startswith("total_")
+        values = np.nan_to_num(truth[name.replace("total_", "new_")])
+        if seed is not None:
+            values = rng.negative_binomial(30, 30 / (30 + values))
+        series[name] = (values.cumsum() if counted else values).tolist()
+    fixed = {name: SEIRD_TRUTH[name] for name in ("beta_e", "sigma", "gamma_e")}
+    request = {"model": "seird", "population": 100_000, "parameters": fixed, "initial": {"E": 40, "I": 20}, "seed": 1}
+    return request | {"data": {"times": list(times), "series": series}} | fields
+
+
+def dated(request, start="2021-03-01"):
+    dates = [str(np.datetime64(start) + day) for day in request["data"]["times"]]
+    return request | {"data": {"dates": dates, "series": request["data"]["series"]}}
+
+
+def fitted(request):
+    return fit.run(fit.complete(FitRequest.model_validate(request)), QUIET).model_dump()
+
+
+def simulated(request):
+    return simulation.run(simulation.complete(SimulationRequest.model_validate(request)), QUIET).model_dump()
+
+
+def warning_codes(result):
+    return {(warning["code"], warning["subject"]) for warning in result["warnings"]}

@@ -1,0 +1,94 @@
+"""Leases and fences, on a real server."""
+
+import asyncio
+import time
+
+import pytest
+
+from service.stack.embedded_store import embedded_store
+from tests.support.processes import eventually
+from worker.attempt import Attempt
+from worker.store.desk import JobDesk
+from worker.store.leases import Leases
+from worker.store.records import FORMAT, NewerFormatError, job_key
+
+
+class Store:
+    def __init__(self, url, runner):
+        self.desk, self.leases, self.run = JobDesk(url), Leases(url, lease_seconds=0.4), runner.run
+
+    def submit(self):
+        return self.run(self.desk.submit("fit", "{}"))[0].id
+
+    def read(self, job):
+        return self.run(self.desk.read(job, "result"))
+
+    def let_lapse(self, job):
+        eventually(lambda: self.leases.reconcile("test", "queue") >= 0 and self.read(job).state.status != "running")
+
+
+@pytest.fixture
+def store(tmp_path):
+    with embedded_store(tmp_path) as (server, url), asyncio.Runner() as runner:
+        server.start()
+        store = Store(url, runner)
+        try:
+            eventually(lambda: "Ready to accept" in "".join(log.read_text() for log in tmp_path.glob("store.log")))
+            yield store
+        finally:
+            store.run(store.desk.close())
+            store.leases.close()
+            server.await_end(0)
+
+
+def test_jobs_are_claimed_once_and_oldest_first(store):
+    jobs = [store.submit() for _ in range(3)]
+    assert store.leases.reconcile("test", "queue") == 3
+    assert [store.leases.claim().id for _ in jobs] == jobs
+    assert store.leases.claim() is None
+
+
+def test_only_the_current_fence_may_finish(store):
+    job = store.submit()
+    stale = store.leases.claim()
+    store.let_lapse(job)
+    current = store.leases.claim()
+    assert not store.leases.renew(stale, 0.5, None)
+    assert store.leases.finish(stale, '"stale"') is None
+    assert store.leases.finish(current, '"current"') == 0
+    assert store.leases.finish(current, '"again"') is None
+    assert store.read(job).document == b'"current"'
+
+
+def test_the_third_lost_lease_fails_the_job_but_a_release_is_no_loss(store):
+    job = store.submit()
+    store.leases.release(store.leases.claim())
+    for status in ("queued", "queued", "failed"):
+        store.leases.claim()
+        store.let_lapse(job)
+        assert store.read(job).state.status == status
+    assert store.read(job).state.error.code == "worker_lost"
+
+
+def test_a_holder_gets_time_to_renew_after_a_silence(store):
+    store.submit()
+    claim = store.leases.claim()
+    time.sleep(0.6)
+    store.leases.reconcile("test", "queue")
+    assert store.leases.renew(claim, 0.5, None)
+
+
+def test_finishing_a_deleted_job_leaves_nothing(store):
+    job = store.submit()
+    claim = store.leases.claim()
+    store.run(store.desk.delete(job))
+    assert store.leases.finish(claim, "{}") is None
+    assert store.run(store.desk.redis.keys()) == [b"epifit:sequence"]
+
+
+def test_records_carry_their_format_and_a_newer_one_is_not_misread(store):
+    job = store.submit()
+    assert store.run(store.desk.redis.hincrby(job_key(job), "format", 1)) == FORMAT + 1
+    with pytest.raises(NewerFormatError):
+        store.read(job)
+    assert Attempt(store.leases.claim()).run().code == "newer_format"

@@ -1,0 +1,19 @@
+"""The names under which workers announce themselves."""
+
+import secrets
+import socket
+
+from redis import RedisError
+
+from worker.store.leases import Leases
+
+
+def new_worker_name() -> str:
+    return f"{socket.gethostname()}/{secrets.token_hex(8)}"
+
+
+def has_worker_on_this_host(redis_url: str) -> bool:
+    try:
+        return any(name.rpartition("/")[0] == socket.gethostname() for name in Leases(redis_url).workers())
+    except RedisError:
+        return False
