@@ -12,6 +12,7 @@ from pydantic import (
     StringConstraints,
     Tag,
     ValidationError,
+    field_validator,
     model_validator,
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
@@ -66,6 +67,12 @@ class Input(BaseModel):
                     detail = f"There is no field {quoted(name)}. {suggestion(name, known)}"
                     raise refusal("unknown_field", detail, name)
         return given
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _accept_whole_floats(cls, given: Any) -> Any:
+        """Many clients have one type of number, and write 28 as 28.0."""
+        return int(given) if isinstance(given, float) and given.is_integer() and abs(given) < 2**53 else given
 
 
 class Output(BaseModel):

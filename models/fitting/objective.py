@@ -26,7 +26,7 @@ class Objective:
         self._block = empty_block(len(grid.times), len(outputs))
         self._points = (self._block, output_of_series, loss.bounds, loss.rows, loss.since)
         self._dispersions = sum(quantity.group == "dispersion" for quantity in problem.space.free)
-        self._model_dimensions = problem.space.dimensions - self._dispersions
+        self.model_dimensions = problem.space.dimensions - self._dispersions
 
     def finer(self) -> "Objective":
         return Objective(self.problem, self.grid.finer())
@@ -54,7 +54,7 @@ class Objective:
 
     def sensitivities(self, points: Floats) -> tuple[Floats, Floats]:
         """The means, and their slopes [candidate, dimension, point] in all but the dispersions."""
-        count, dimensions = len(points), self._model_dimensions
+        count, dimensions = len(points), self.model_dimensions
         steps = np.where(points[:, :dimensions] > 0.5, -_SLOPE_STEP, _SLOPE_STEP)
         nudged = np.repeat(points[:, None], dimensions + 1, axis=1)
         nudged[:, np.arange(dimensions) + 1, np.arange(dimensions)] += steps
@@ -64,11 +64,11 @@ class Objective:
 
     @property
     def linearization_cost(self) -> int:
-        return self._model_dimensions + 1 + (3 if self._dispersions else 0)
+        return self.model_dimensions + 1 + (3 if self._dispersions else 0)
 
     def linearize(self, points: Floats) -> tuple[Floats, Floats]:
         """Each point's gradient and Gauss-Newton Hessian; for a likelihood, its Fisher information."""
-        loss, split = self.problem.loss, self._model_dimensions
+        loss, split = self.problem.loss, self.model_dimensions
         gradients = np.zeros(points.shape)
         hessians = np.zeros((*points.shape, points.shape[1]))
         means, slopes = self.sensitivities(points)
@@ -83,7 +83,7 @@ class Objective:
 
     def _dispersion_derivatives(self, points: Floats) -> tuple[Floats, Floats]:
         # Each dispersion touches its own series only, so all can be nudged at once.
-        split = self._model_dimensions
+        split = self.model_dimensions
         stencil = np.repeat(points[None], 3, axis=0)
         centres = np.clip(points[:, split:], _DISPERSION_STEP, 1 - _DISPERSION_STEP)
         stencil[:, :, split:] = centres + _DISPERSION_STEP * np.array([-1, 0, 1])[:, None, None]

@@ -7,18 +7,17 @@ With constant offsets the compiler can prove that slots do not overlap, and vect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import reduce
 
 from models.rates.tree import TIME, Call, Constant, Name, Node, call
 from models.solvers.lanes import LANES
 
 _LARGEST_UNROLLED_POWER = 8
-_FUNCTIONS = {"sqrt": "math.sqrt", "sin": "math.sin", "cos": "math.cos", "min": "lesser", "max": "greater"}
+_FUNCTIONS = {"sqrt": "math.sqrt", "sin": "math.sin", "cos": "math.cos"}
 
 HEADER = [
     "import math",
     "import numpy as np",
-    "from models.solvers.lanes import exp, greater, kernel, lesser, log, mean_step, padded, power, step",
+    "from models.solvers.lanes import exp, kernel, log, mean_step, padded, power, step",
 ]
 
 
@@ -153,7 +152,7 @@ class Translation:
                 arguments = (call(operation, *slower), *(a for a in arguments if self._pace(a) == pace))
         if operation == "step" and self._pace(arguments[0]) == Pace.TIME:
             # The step's mean, so that the loss is continuous in the day of a change.
-            before, after = (self._source(arguments[0], {TIME: time}, place) for time in ("t", "(t + h)"))
+            before, after = (self._source(arguments[0], {TIME: time}, Pace.TIME) for time in ("t", "(t + h)"))
             return f"mean_step({before}, {after})"
         sources = [self._source(argument, variables, place) for argument in arguments]
         match operation, arguments:
@@ -167,6 +166,4 @@ class Translation:
                 return f"(1.0 / {sources[0]})"
             case "power", (_, Constant(exponent)) if exponent in range(_LARGEST_UNROLLED_POWER + 1):
                 return f"({sources[0]} ** {int(exponent)})"
-            case "min" | "max", _:
-                return reduce(lambda left, right: f"{_FUNCTIONS[operation]}({left}, {right})", sources)
         return f"{_FUNCTIONS.get(operation, operation)}({', '.join(sources)})"

@@ -18,8 +18,8 @@ _UNIFORM_PRECISION = 12.0
 def plausible_points(
     objective: Objective, curvature: Curvature, rng: np.random.Generator, checkpoint: Callable[[], None]
 ) -> Floats:
-    """Draws in proportion to exp(-loss / temperature), within the bounds."""
-    best, dimensions = curvature.best, len(curvature.best)
+    """Draws in proportion to exp(-loss / temperature), within the bounds and at the fitted dispersions."""
+    best, dimensions = curvature.best, objective.model_dimensions
     if not dimensions:
         return best[None]
     lowest = float(objective.losses(best[None])[0])
@@ -31,7 +31,9 @@ def plausible_points(
 
     # Start from the normal approximation, drawn in where a curved valley makes it wrong.
     spreads = 1 / np.sqrt(curvature.precisions + _UNIFORM_PRECISION)
-    offsets = (rng.standard_normal((_CHAINS, dimensions)) * spreads) @ curvature.axes.T
+    offsets = (rng.standard_normal((_CHAINS, len(best))) * spreads) @ curvature.axes.T
+    # A free dispersion, once tempered, would grow until any curve passed for noise.
+    offsets[:, objective.model_dimensions :] = 0
     for _ in range(30):
         points = np.clip(best + offsets, 0, 1)
         current = energies(points)

@@ -10,7 +10,7 @@ from models.errors import quoted, suggestion
 from models.schema import TAG_MARK
 
 _OBJECT = ("wrong_type", "Send a JSON object here.")
-_WHOLE = ("wrong_type", "Send a whole number here, without quotes or a decimal point.")
+_WHOLE = ("wrong_type", "Send a whole number here, without quotes.")
 _NAME = ("invalid_name", "A name starts with a letter, and has only ASCII letters, digits and underscores.")
 _WORDING = {
     "missing": ("missing", "This is required. Add it."),

@@ -68,6 +68,11 @@ def test_no_name_of_the_users_reaches_the_kernel():
     assert not [word for word in ("Well", "Ill", "lambda") if word in source]
 
 
+def test_nested_steps_do_not_multiply_the_kernels_size():
+    declaration = Declaration.model_validate(sir("lambda * Well * " + "step(t - " * 18 + "1" + ")" * 18))
+    assert len(rk4_source(build(declaration, ()).system)) < 10_000
+
+
 @pytest.mark.parametrize(("text", "value"), [("2 - 3 - 4", -5), ("8 / 4 / 2", 1), ("-2^2", -4), ("2^3^2", 512)])
 def test_precedence(text, value):
     assert evaluate(parse(text, []), {}) == value

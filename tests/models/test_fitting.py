@@ -101,3 +101,14 @@ def test_with_everything_fixed_the_loss_is_still_scored():
     result = fitted(request)
     assert result["search"]["stop"] == "nothing_to_fit"
     assert result["loss"]["value"] == pytest.approx(loss_of(request, result), rel=1e-3)
+
+
+def test_a_wave_that_the_model_cannot_end_is_a_poor_fit():
+    request = SCHOOL_FIT | {"loss": {}}
+    assert ("poor_fit", "I") not in warning_codes(fitted(request))
+    assert ("poor_fit", "I") in warning_codes(fitted(request | {"population": 1e9}))
+
+
+def test_a_short_series_does_not_let_the_dispersion_excuse_any_curve():
+    r0 = fitted(SCHOOL_FIT | {"loss": {}})["derived"]["R0"]
+    assert 2 < r0["low"] < 1.66 * 2.2 < r0["high"] < 6

@@ -114,6 +114,10 @@ def test_json_as_windows_saves_it_is_read(api, encoding):
     assert reply.status_code == 202
 
 
+def test_a_whole_number_may_have_a_point(api):
+    assert len(api.compute("/v1/simulations", SCHOOL_SIMULATION | {"horizon": 3.0})["times"]) == 4
+
+
 def test_queries_and_unknown_routes_get_problems_too(api):
     assert api.get("/v1/jobs?status=done").json()["errors"][0]["pointer"] == "?status"
     assert api.get("/v2").headers["Content-Type"] == "application/problem+json"
