@@ -57,7 +57,7 @@ def fit_beside_scipy(request, scipy_seconds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scipy-seconds", type=float, default=240, help="when to stop SciPy if it has not ended")
+    parser.add_argument("--scipy-seconds", type=float, default=150, help="when to stop SciPy if it has not ended")
     seconds = parser.parse_args().scipy_seconds
     kernel_beside_loop(case("moscow_adaptive"))
     fit_beside_scipy(case("moscow_adaptive"), seconds)

@@ -12,8 +12,8 @@ from tests.support.reference import loss_of
 WITHIN = {"de": 0.001, "ga": 0.01}
 
 
-def measure(client, name, optimizer, seeds):
-    request = case(name) | {"optimizer": {"name": optimizer}}
+def measure(client, name, optimizer, polish, seeds):
+    request = case(name) | {"optimizer": {"name": optimizer, "polish": polish}}
     jobs = [client.submit("/v1/fits", request | {"seed": seed}) for seed in seeds]
     results = [client.job(job, wait=120)["result"] for job in jobs]
     gaps = [result["loss"]["value"] / best_known_loss(name) - 1 for result in results]
@@ -28,9 +28,11 @@ def measure(client, name, optimizer, seeds):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=1001)
-    first = parser.parse_args().first_seed
+    parser.add_argument("--no-polish", action="store_true", help="measure each optimizer alone")
+    options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + 20)
     print("| problem | optimizer | successes | worst gap | median evaluations | worst error of the loss |")
     with tempfile.TemporaryDirectory() as folder, serve(Path(folder, "data"), folder) as service:
         for name in REFERENCE_CASES:
             for optimizer in WITHIN:
-                measure(service.client, name, optimizer, range(first, first + 20))
+                measure(service.client, name, optimizer, not options.no_polish, seeds)
