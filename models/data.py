@@ -22,8 +22,8 @@ class Clock:
 
     def times(self, times: Floats) -> list[float]:
         origin = 0.0 if isinstance(self.start, dt.date) else self.start
-        # Twelve digits undo the rounding of having subtracted the origin.
-        return [float(f"{origin + time:.12g}") for time in times.tolist()]
+        # Fifteen digits undo the rounding of having subtracted the origin.
+        return [float(f"{origin + time:.15g}") for time in times.tolist()]
 
     def labels(self, times: Floats) -> list[str]:
         return [str(date) for date in self.dates(times) or []] or [f"{t:g}" for t in self.times(times)]
@@ -44,6 +44,12 @@ class Data:
     @property
     def spacing(self) -> float:
         return float(np.median(np.diff(self.times)))
+
+    @property
+    def grain(self) -> float:
+        """The least that a report can change by: one person, unless the data are small shares or rates."""
+        values = np.abs(np.concatenate(list(self.series.values())))
+        return min(float(np.nanmax(values)) / 1000, 1.0) if np.any(values % 1 > 0) else 1.0
 
     def covariate_table(self, names: tuple[str, ...]) -> Floats:
         """[row, covariate]"""

@@ -20,6 +20,8 @@ ACTIVE = "active"
 # Units that change how a parameter is bounded and searched.
 PER_DAY = "per day"
 DAY = "day"
+SHARE = "share"
+FACTOR = "factor"
 
 # Solves up to LANES candidates (rows of `Model.columns`), and fills out[row, output, candidate].
 Solver = Callable[[Floats, Floats], None]

@@ -1,7 +1,7 @@
 """SEIRD with government action and the public's response, as in the Moscow and Samara study."""
 
 from models.compartments.declaration import Declaration
-from models.model import DAY, PER_DAY
+from models.model import DAY, FACTOR, PER_DAY, SHARE
 
 SEIRD_ADAPTIVE = Declaration.model_validate(
     {
@@ -20,7 +20,7 @@ SEIRD_ADAPTIVE = Declaration.model_validate(
             "c2": {"min": 0, "max": 5, "description": "The level of isolation that halves transmission."},
             "sigma": {"min": 0, "max": 1, "unit": PER_DAY, "description": "One over the latent period."},
             "gamma": {"min": 0.01, "max": 1, "unit": PER_DAY, "description": "One over the days to recover."},
-            "alpha": {"min": 0, "max": 1, "description": "The fatal share of the ill."},
+            "alpha": {"min": 0, "max": 1, "unit": SHARE, "description": "The fatal share of the ill."},
             "rho": {
                 "min": 0,
                 "max": 1,
@@ -28,8 +28,8 @@ SEIRD_ADAPTIVE = Declaration.model_validate(
                 "description": "One over the days in critical care.",
             },
             "t_g": {"min": 0, "max": 36500, "unit": DAY, "description": "The day the government acts."},
-            "g1": {"min": 0, "max": 1, "description": "The factor on transmission before that day."},
-            "g2": {"min": 0, "max": 1, "description": "The factor on transmission from that day on."},
+            "g1": {"min": 0, "max": 1, "unit": FACTOR, "description": "The factor on transmission before that day."},
+            "g2": {"min": 0, "max": 1, "unit": FACTOR, "description": "The factor on transmission from that day on."},
         },
         "covariates": {
             "isolation": {"description": "A self-isolation index, 0 to 5.", "when_absent": {"s": "1"}},

@@ -24,7 +24,8 @@ class DeclaredParameter(Input):
     unit: Prose = Field(
         "",
         description="Its unit. Default bounds in `per day` widen to suit `data.times` of another spacing; "
-        "those in `day` (a moment, counted from the first row) narrow to the span of the data.",
+        "those in `day` (a moment, counted from the first row) narrow to the span of the data. "
+        "A request cannot set a `per day`, a `factor` or a `share` below 0, nor a `share` above 1.",
     )
 
     @model_validator(mode="after")

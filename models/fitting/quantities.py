@@ -8,7 +8,7 @@ import numpy as np
 from models.data import Data
 from models.errors import InputError, quoted, suggestion
 from models.fitting.space import Group, Quantity, Space
-from models.model import DAY, NEW, PER_DAY, TOTAL, Model, Parameter
+from models.model import DAY, FACTOR, NEW, PER_DAY, SHARE, TOTAL, Model, Parameter
 from models.notices import Notice
 from models.rates.tree import POPULATION
 from models.schema import Range
@@ -47,8 +47,9 @@ def parameter_settings(model: Model, given: Settings, data: Data) -> dict[str, f
         if name not in model.parameters:
             detail = f"The model has no parameter {quoted(name)}. {suggestion(name, model.parameters)}"
             raise InputError(("parameters", name), "unknown_name", detail)
-        if model.parameters[name].unit == PER_DAY and _bounds(setting)[0] < 0:
-            detail = f"{name} is a rate, and cannot be negative. Use 0 or more."
+        unit, (low, high) = model.parameters[name].unit, _bounds(setting)
+        if (unit in (PER_DAY, FACTOR, SHARE) and low < 0) or (unit == SHARE and high > 1):
+            detail = f"That has no meaning for {name} ({unit}). Use {'0 to 1' if unit == SHARE else '0 or more'}."
             raise InputError(("parameters", name), "out_of_range", detail)
     return {name: given.get(name, _default(parameter, data)) for name, parameter in model.parameters.items()}
 

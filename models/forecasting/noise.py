@@ -12,9 +12,9 @@ from models.schema import LARGEST_NUMBER
 _SMALLEST_MEAN = 0.1
 
 
-def likeliest_dispersion(reported: Floats, means: Floats) -> float:
+def likeliest_dispersion(reported: Floats, means: Floats, grain: float) -> float:
     """The negative binomial's dispersion for these residuals, whichever loss produced them."""
-    y, means = np.maximum(reported, 0), np.maximum(means, _SMALLEST_MEAN)
+    y, means = np.maximum(reported / grain, 0), np.maximum(means / grain, _SMALLEST_MEAN)
     if not len(y):
         return HIGHEST_DISPERSION
 
@@ -26,6 +26,6 @@ def likeliest_dispersion(reported: Floats, means: Floats) -> float:
     return float(np.exp(minimize_scalar(loss, bounds=bounds, method="bounded").x))
 
 
-def reported_counts(means: Floats, dispersion: float, rng: np.random.Generator) -> Floats:
-    rates = np.maximum(means, 0) * rng.gamma(dispersion, 1 / dispersion, means.shape)
-    return rng.poisson(np.minimum(rates, LARGEST_NUMBER)).astype(np.float64)
+def reported_counts(means: Floats, dispersion: float, grain: float, rng: np.random.Generator) -> Floats:
+    rates = np.maximum(means / grain, 0) * rng.gamma(dispersion, 1 / dispersion, means.shape)
+    return grain * rng.poisson(np.minimum(rates, LARGEST_NUMBER)).astype(np.float64)

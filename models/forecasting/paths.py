@@ -65,8 +65,8 @@ def sample_paths(
         names = [name for name, source in model.series.items() if source == state]
         paths = np.maximum(means[:, 1:], 0)
         if reports := [observe(data, name, as_increments=False) for name in names if name in data.series]:
-            dispersion = likeliest_dispersion(reports[0].values, reports[0].expected(fitted[index]))
-            paths = reported_counts(paths, dispersion, rng)
+            dispersion = likeliest_dispersion(reports[0].values, reports[0].expected(fitted[index]), data.grain)
+            paths = reported_counts(paths, dispersion, data.grain, rng)
         if model.cannot_exceed_population(state):
             paths = np.minimum(paths, problem.population)
         yield from (SeriesPaths(name, paths) for name in names)
@@ -86,8 +86,8 @@ def _running_total(
         if len(seen.rows):
             # A count over several days has the sum of those days' dispersions.
             days = float(np.median(data.times[seen.rows] - data.times[seen.since]))
-            dispersion = likeliest_dispersion(seen.values, seen.expected(path)) / days
-    counts = reported_counts(increments, dispersion, rng)
+            dispersion = likeliest_dispersion(seen.values, seen.expected(path), data.grain) / days
+    counts = reported_counts(increments, dispersion, data.grain, rng)
     for state in states:
         path = fitted[model.states.index(state)]
         source = min(reported, key=lambda name: (name.startswith(NEW), model.series[name] != state), default=None)

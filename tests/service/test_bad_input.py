@@ -72,6 +72,7 @@ def test_a_bad_fit_is_refused_at_its_field_also_inside_a_forecast(api, pointer, 
 @pytest.mark.parametrize(
     ("path", "valid", "pointer", "value", "code"),
     [
+        ("/v1/fits", SCHOOL_FIT | {"model": "seird_adaptive"}, "/parameters/alpha", 2, "out_of_range"),
         ("/v1/forecasts", SCHOOL_FORECAST, "/fit", "nothing", "unknown_fit"),
         ("/v1/forecasts", SCHOOL_FORECAST, "/horizon", 3651, "out_of_range"),
         ("/v1/forecasts", SCHOOL_FORECAST, "/quantiles/0", 1, "out_of_range"),

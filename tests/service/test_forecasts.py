@@ -83,3 +83,10 @@ def test_an_accepted_forecast_survives_the_deletion_of_its_fit(api):
     for job in (fit, *blockers):
         api.delete(f"/v1/jobs/{job}")
     assert api.job(forecast, wait=60)["result"]["series"] == expected
+
+
+def test_shares_of_the_population_are_not_rounded_to_whole_people(api):
+    shares = {"I": [ill / 763 for ill in SCHOOL_FIT["data"]["series"]["I"]]}
+    fit = SCHOOL_FIT | {"population": 1, "data": SCHOOL_FIT["data"] | {"series": shares}}
+    small, whole = (api.compute("/v1/forecasts", {"fit": f, "horizon": 2})["series"]["I"] for f in (fit, SCHOOL_FIT))
+    assert np.multiply(small["median"], 763) == pytest.approx(whole["median"], rel=0.15)
