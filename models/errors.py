@@ -44,10 +44,10 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
 
 
-def listed(items: Iterable[object], most: int = _LONGEST_LIST) -> str:
-    words = [str(item) for item in items]
-    rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
+def listed(items: Iterable[str]) -> str:
+    words = list(items)
+    rest = f" and {len(words) - _LONGEST_LIST} more" if len(words) > _LONGEST_LIST else ""
+    return ", ".join(words[:_LONGEST_LIST]) + rest
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -1,7 +1,7 @@
 """What fits, forecasts and simulations need of a model, whatever its family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -76,7 +76,8 @@ class Model(ABC):
         """Each state that only rises, and the counter (or else the state itself) with which it does."""
         return {TOTAL + count: TOTAL + count for count in self.counts}
 
-    def cannot_exceed_population(self, series: str) -> bool:
+    def cannot_exceed_population(self, series: str, zeros: Collection[str] = ()) -> bool:
+        """`zeros` are the parameters that are fixed at 0."""
         return True
 
     @abstractmethod

@@ -35,6 +35,7 @@ def show_demo(url: str) -> None:
     for date, low, median, high in zip(forecast["dates"], fan["0.025"], fan["0.5"], fan["0.975"], strict=True):
         days.add_row(date, f"{median:.0f}", f"{low:.0f} to {high:.0f}", str(reported[date]))
     console.print(days)
+    console.print("The intervals assume the model is right; SIR's tail is longer than this outbreak's.\n")
 
 
 def _result(client: httpx.Client, path: str, request: dict[str, Any]) -> Any:

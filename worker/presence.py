@@ -2,6 +2,7 @@
 
 import secrets
 import socket
+from contextlib import closing
 
 from redis import RedisError
 
@@ -14,6 +15,7 @@ def new_worker_name() -> str:
 
 def has_worker_on_this_host(redis_url: str) -> bool:
     try:
-        return any(name.rpartition("/")[0] == socket.gethostname() for name in Leases(redis_url).workers())
+        with closing(Leases(redis_url)) as leases:
+            return any(name.rpartition("/")[0] == socket.gethostname() for name in leases.workers())
     except RedisError:
         return False

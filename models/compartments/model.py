@@ -10,7 +10,7 @@ from models.compartments.checks import rate_trees
 from models.compartments.declaration import Declaration
 from models.compartments.transmission import Transmission, find_transmission, jacobian, reproduction_number
 from models.model import TOTAL, Model, Solver
-from models.rates.tree import POPULATION, TIME, names
+from models.rates.tree import POPULATION, TIME, has_factor, names
 from models.solvers.grid import Grid
 from models.solvers.rk4 import STABLE_RATE_TIMES_STEP, rk4_solver
 from models.solvers.system import System, Transfer
@@ -39,11 +39,12 @@ class CompartmentModel(Model):
                 totals[name] = next(twins, name)
         return totals
 
-    def cannot_exceed_population(self, series: str) -> bool:
-        if not all(transfer.sources for transfer in self.transfers):
+    def cannot_exceed_population(self, series: str, zeros: Collection[str] = ()) -> bool:
+        flowing = [t for t in self.transfers if not any(has_factor(t.rate, name) for name in zeros)]
+        if not all(transfer.sources for transfer in flowing):
             return False
         # Where people can become susceptible again, they can be counted again.
-        return self.series[series] in self.compartments or all(0 not in t.targets for t in self.transfers)
+        return self.series[series] in self.compartments or all(0 not in t.targets for t in flowing)
 
     def grid(self, times: Floats, covariates: Floats, candidates: Floats) -> Grid:
         # Each candidate is looked at on another row, which covers rates that change with time.

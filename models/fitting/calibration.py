@@ -18,7 +18,7 @@ Stop = Literal["converged", "runs_disagree", "budget_spent", "nothing_to_fit"]
 Progress = Callable[[float, int, float], None]
 
 _EVALUATIONS_PER_DIMENSION = 30_000
-_POLISH_STARTS = 12
+_MOST_OPTIMA = 12
 _ELITE_STARTS = 4
 _FRESH_STARTS = 8
 _CONFIRMATIONS = 3
@@ -69,7 +69,7 @@ def calibrate(problem: Problem, optimizer: Optimizer, rng: np.random.Generator, 
             stop = "runs_disagree"
 
     search.limit = budget
-    optima = _refined(search, found.distinct(_POLISH_STARTS, _SAME_POINT), optimizer.polish)
+    optima = _refined(search, found.distinct(_MOST_OPTIMA, _SAME_POINT), optimizer.polish)
     best = float(optima.losses[0])
     # Losses on coarse steps may dip a little below the truth.
     history = [(spent, loss) for spent, loss in search.history if loss > best and spent < search.evaluations]
@@ -83,7 +83,7 @@ def _run(search: Search, optimizer: Optimizer, rng: np.random.Generator, ceiling
     search.limit = ceiling - ((ceiling - begun) // 4 if optimizer.polish else 0)
     population = optimizer.run(search, rng, optimizer.polish)
     search.limit = ceiling
-    ends = population.distinct(_POLISH_STARTS, _SAME_POINT)
+    ends = population.distinct(_MOST_OPTIMA, _SAME_POINT)
     if optimizer.polish:
         ends = polish(search, ends[:_ELITE_STARTS], tolerance=1e-5, most_rounds=100).ranked()
         while len(ends):
@@ -125,4 +125,4 @@ def _refined(search: Search, optima: Population, polishing: bool) -> Population:
         optima = optima.ranked()
         loss, check = float(optima.losses[0]), float(search.objective.finer().losses(optima.points[:1])[0])
         if search.agree(min(loss, check), max(loss, check), _SOLVER_ACCURACY):
-            return optima.distinct(_POLISH_STARTS, _SAME_POINT)
+            return optima.distinct(_MOST_OPTIMA, _SAME_POINT)

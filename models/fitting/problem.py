@@ -54,8 +54,9 @@ class Problem:
 def pose(
     model: Model, population: float, data: Data, parameters: Settings, initial: Settings, loss: LossSettings
 ) -> Problem:
-    _check_series(model, population, data)
     notices = unused_parameters(model, parameters)
+    parameters = parameter_settings(model, parameters, data)
+    _check_series(model, population, data, [name for name, setting in parameters.items() if setting == 0])
     series = []
     for name in data.series:
         observations = observe(data, name, loss.scores_increments)
@@ -75,7 +76,6 @@ def pose(
 
     weights = _weights(loss, series)
     series = [observations for observations in series if weights[observations.name] > 0]
-    parameters = parameter_settings(model, parameters, data)
     initial = initial_settings(model, initial, data, population, loss.scores_increments)
     dispersions = [Quantity("dispersion", s.name, LOWEST_DISPERSION, HIGHEST_DISPERSION) for s in series]
     return Problem(
@@ -91,7 +91,7 @@ def pose(
     )
 
 
-def _check_series(model: Model, population: float, data: Data) -> None:
+def _check_series(model: Model, population: float, data: Data, zeros: list[str]) -> None:
     for name, values in data.series.items():
         location = ("data", "series", name)
         if name not in model.series:
@@ -102,7 +102,7 @@ def _check_series(model: Model, population: float, data: Data) -> None:
         if not name.startswith(NEW) and (values < 0).any():
             detail = "A number of people cannot be negative. Use null where nothing was reported."
             raise InputError((*location, data.given_row(values < 0)), "out_of_range", detail)
-        if np.any(crowded := values > population) and model.cannot_exceed_population(name):
+        if np.any(crowded := values > population) and model.cannot_exceed_population(name, zeros):
             detail = (
                 f"{values[crowded][0]:,.10g} is more than the population of {population:,.10g}. "
                 "Correct the value, or raise `population`."

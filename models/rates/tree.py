@@ -63,6 +63,10 @@ def names(*nodes: Node) -> set[str]:
     return {part.name for node in nodes for part in walk(node) if isinstance(part, Name)}
 
 
+def has_factor(node: Node, name: str) -> bool:
+    return Name(name) in (node.arguments if isinstance(node, Call) and node.operation == "product" else [node])
+
+
 def depth(node: Node) -> int:
     return 1 + max(map(depth, node.arguments)) if isinstance(node, Call) else 1
 

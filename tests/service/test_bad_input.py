@@ -104,6 +104,12 @@ def test_a_body_that_is_no_request(api, body, code):
     assert refusal(api, "/v1/fits", body)["errors"][0]["code"] == code
 
 
+def test_more_cases_than_people_need_immunity_that_wanes(api):
+    fit = SCHOOL_FIT | {"model": "seird", "data": {"times": [0, 1, 2], "series": {"total_cases": [5, 500, 900]}}}
+    assert refusal(api, "/v1/fits", fit)["errors"][0]["pointer"] == "/data/series/total_cases/2"
+    assert api.compute("/v1/fits", fit | {"parameters": {"omega": 0.1}})
+
+
 def test_size_and_media_type(api):
     assert "10,000,000" in refusal(api, "/v1/fits", b" " * 10_000_001, 413)["detail"]
     assert refusal(api, "/v1/fits", SCHOOL_FIT, 415, {"Content-Type": "text/plain"})["code"] == "not_json"
