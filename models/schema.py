@@ -22,7 +22,9 @@ from models.errors import quoted, suggestion
 # Far beyond any population, and small enough that squares and their sums stay finite.
 LARGEST_NUMBER = 1e15
 
-Number = Annotated[float, Strict(), Field(allow_inf_nan=False, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
+# A field with bounds of its own is `Finite`: pydantic would let those of `Number` override them.
+Finite = Annotated[float, Strict(), Field(allow_inf_nan=False)]
+Number = Annotated[Finite, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 Whole = Annotated[int, Strict()]
 Flag = Annotated[bool, Strict()]
 Identifier = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]*$", max_length=40)]

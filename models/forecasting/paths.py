@@ -12,7 +12,7 @@ from models.fitting.loss import HIGHEST_DISPERSION
 from models.fitting.observations import increments_of, observe
 from models.fitting.problem import Problem
 from models.forecasting.noise import likeliest_dispersion, reported_counts
-from models.model import NEW, TOTAL
+from models.model import ACTIVE, NEW, TOTAL
 from models.solvers.accuracy import settled_grid
 from models.solvers.grid import Grid
 
@@ -92,7 +92,10 @@ def _running_total(
         path = fitted[model.states.index(state)]
         source = min(reported, key=lambda name: (name.startswith(NEW), model.series[name] != state), default=None)
         past = path if source is None else _reported_totals(data, source, path)
-        yield SeriesPaths(state, max(past[-1], 0) + counts.cumsum(axis=1))
+        totals = max(past[-1], 0) + counts.cumsum(axis=1)
+        yield SeriesPaths(state, totals)
+        if state == model.active:
+            yield SeriesPaths(ACTIVE, totals)
         if state.startswith(TOTAL):
             new = NEW + state.removeprefix(TOTAL)
             yield SeriesPaths(new, counts, _reported_totals(data, new, path) if new in data.series else past)

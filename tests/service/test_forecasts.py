@@ -90,3 +90,12 @@ def test_shares_of_the_population_are_not_rounded_to_whole_people(api):
     fit = SCHOOL_FIT | {"population": 1, "data": SCHOOL_FIT["data"] | {"series": shares}}
     small, whole = (api.compute("/v1/forecasts", {"fit": f, "horizon": 2})["series"]["I"] for f in (fit, SCHOOL_FIT))
     assert np.multiply(small["median"], 763) == pytest.approx(whole["median"], rel=0.15)
+
+
+def test_an_illness_that_nobody_leaves_goes_on_from_its_last_report(api):
+    flow = {"from": "S", "to": "I", "rate": "beta * S * I / N", "counts": "cases"}
+    model = {"compartments": ["S", "I"], "parameters": {"beta": {"min": 0, "max": 2}}, "flows": [flow]}
+    fit = {"model": model, "population": 1e6, "data": {"times": [0, 1, 2], "series": {"active": [100, 200, 400]}}}
+    series = api.compute("/v1/forecasts", {"fit": fit | {"seed": 1}, "horizon": 1})["series"]
+    assert series["active"] == series["I"]
+    assert series["active"]["median"] == pytest.approx([800], rel=0.05)

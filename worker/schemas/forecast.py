@@ -7,7 +7,7 @@ from pydantic import Field
 
 from models.forecasting.weeks import Weekday
 from models.notices import Notice
-from models.schema import Input, Number, Output, Whole, chosen_by, tag
+from models.schema import Finite, Input, Output, Whole, chosen_by, tag
 from worker.schemas.data import LONGEST_HORIZON
 from worker.schemas.fit import FitRequest, FitResult, Rows, Seed
 
@@ -22,7 +22,7 @@ class ForecastRequest(Input):
         chosen_by(lambda given: "id" if isinstance(given, str) else "object"),
     ] = Field(description="A fit's job ID, finished or not, or a whole fit request.")
     horizon: Whole = Field(28, ge=1, le=LONGEST_HORIZON, description="Days (units of `times`) past the last row.")
-    quantiles: list[Annotated[Number, Field(gt=0, lt=1)]] = Field(
+    quantiles: list[Annotated[Finite, Field(gt=0, lt=1)]] = Field(
         HUB_LEVELS, min_length=1, max_length=101, description="The levels; by default the forecast hubs' 23."
     )
     week_ends: Weekday = Field("saturday", description="The last day of each week in `weekly`.")

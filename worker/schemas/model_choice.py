@@ -11,7 +11,7 @@ from models.compartments.declaration import Declaration
 from models.compartments.model import build
 from models.errors import InputError, Location, quoted, suggestion, within
 from models.model import Model
-from models.schema import Input, Number, chosen_by, tag
+from models.schema import LARGEST_NUMBER, Finite, Input, chosen_by, tag
 
 
 class ModelRequest(Input):
@@ -21,7 +21,7 @@ class ModelRequest(Input):
         Annotated[str, tag("name")] | Annotated[Declaration, tag("object")],
         chosen_by(lambda given: "object" if isinstance(given, dict | Declaration) else "name"),
     ] = Field(description="A name from `/v1/models`, or a declaration of your own.")
-    population: Number = Field(gt=0, description="The number of people, N.")
+    population: Finite = Field(gt=0, le=LARGEST_NUMBER, description="The number of people, N.")
 
     def built_model(self, covariates: Collection[str], location: Location) -> Model:
         """The model for these covariates, which stand at `location` in the request."""

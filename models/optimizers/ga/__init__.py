@@ -11,7 +11,7 @@ from models.optimizers.ga.selection import roulette, threshold, tournament
 from models.optimizers.ga.variation import discrete, intermediate, mutated
 from models.optimizers.search import Optimizer, Population, Search
 from models.optimizers.settling import Settling
-from models.schema import Number, Whole
+from models.schema import Finite, Whole
 
 
 class GeneticAlgorithm(Optimizer):
@@ -28,10 +28,10 @@ class GeneticAlgorithm(Optimizer):
     recombination: Literal["intermediate", "discrete"] = Field(
         "intermediate", description="A child's gene lies around its parents', or is one of theirs."
     )
-    extension: Number = Field(
+    extension: Finite = Field(
         0.25, ge=0, le=2, description="How far beyond its parents an `intermediate` gene may lie."
     )
-    mutation_rate: Number = Field(0.2, ge=0, le=1, description="The chance that a child has a gene changed.")
+    mutation_rate: Finite = Field(0.2, ge=0, le=1, description="The chance that a child has a gene changed.")
 
     def run(self, search: Search, rng: np.random.Generator, handover: bool) -> Population:
         population = search.sample(self.population_size, rng)
