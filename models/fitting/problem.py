@@ -11,6 +11,7 @@ from models.fitting.loss import HIGHEST_DISPERSION, LOWEST_DISPERSION, Loss, Los
 from models.fitting.observations import Observations, observe
 from models.fitting.quantities import (
     Settings,
+    fixed_at_zero,
     initial_settings,
     model_space,
     parameter_settings,
@@ -56,7 +57,7 @@ def pose(
 ) -> Problem:
     notices = unused_parameters(model, parameters)
     parameters = parameter_settings(model, parameters, data)
-    _check_series(model, population, data, [name for name, setting in parameters.items() if setting == 0])
+    _check_series(model, population, data, fixed_at_zero(parameters))
     series = []
     for name in data.series:
         observations = observe(data, name, loss.scores_increments)

@@ -54,6 +54,10 @@ def parameter_settings(model: Model, given: Settings, data: Data) -> dict[str, f
     return {name: given.get(name, _default(parameter, data)) for name, parameter in model.parameters.items()}
 
 
+def fixed_at_zero(settings: Settings) -> list[str]:
+    return [name for name, setting in settings.items() if setting == 0]
+
+
 def unused_parameters(model: Model, given: Settings) -> list[Notice]:
     message = "It has no effect with the covariates given, and was left out."
     return [Notice(code="parameter_unused", subject=name, message=message) for name in given if name in model.dropped]

@@ -11,6 +11,7 @@ from models.errors import ComputationError
 from models.fitting.loss import HIGHEST_DISPERSION
 from models.fitting.observations import increments_of, observe
 from models.fitting.problem import Problem
+from models.fitting.quantities import fixed_at_zero
 from models.forecasting.noise import likeliest_dispersion, reported_counts
 from models.model import ACTIVE, NEW, TOTAL
 from models.solvers.accuracy import settled_grid
@@ -92,13 +93,17 @@ def _running_total(
         path = fitted[model.states.index(state)]
         source = min(reported, key=lambda name: (name.startswith(NEW), model.series[name] != state), default=None)
         past = path if source is None else _reported_totals(data, source, path)
-        totals = max(past[-1], 0) + counts.cumsum(axis=1)
+        start = max(past[-1], 0)
+        totals = start + counts.cumsum(axis=1)
+        if model.cannot_exceed_population(state, fixed_at_zero(problem.parameters)):
+            totals = np.minimum(totals, max(problem.population, start))
         yield SeriesPaths(state, totals)
         if state == model.active:
             yield SeriesPaths(ACTIVE, totals)
         if state.startswith(TOTAL):
             new = NEW + state.removeprefix(TOTAL)
-            yield SeriesPaths(new, counts, _reported_totals(data, new, path) if new in data.series else past)
+            daily = np.diff(totals, prepend=start)
+            yield SeriesPaths(new, daily, _reported_totals(data, new, path) if new in data.series else past)
 
 
 def _reported_totals(data: Data, name: str, fitted: Floats) -> Floats:

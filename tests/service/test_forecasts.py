@@ -99,3 +99,10 @@ def test_an_illness_that_nobody_leaves_goes_on_from_its_last_report(api):
     series = api.compute("/v1/forecasts", {"fit": fit | {"seed": 1}, "horizon": 1})["series"]
     assert series["active"] == series["I"]
     assert series["active"]["median"] == pytest.approx([800], rel=0.05)
+
+
+def test_noise_never_takes_a_closed_population_past_its_size(api):
+    data = {"times": list(range(7)), "series": {"total_cases": [3, 9, 30, 80, 200, None, None]}}
+    fit = {"model": "sir", "population": 763, "data": data, "seed": 1}
+    series = api.compute("/v1/forecasts", {"fit": fit, "horizon": 8})["series"]
+    assert max(max(fan["quantiles"]["0.99"]) for fan in series.values()) == 763
