@@ -7,6 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Flags, Floats, Ints
+from models.model import NEW, TOTAL
+
+LONGEST_SPAN = 100_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,38 @@ class Data:
     series: Mapping[str, Floats]  # NaN where nothing was reported
     covariates: Mapping[str, Floats]
     given_rows: Ints  # each row's place in the request, before sorting and windowing
+    whole: "Data | None" = None  # where this is a window: the same with the rows before it, at negative times
+
+    def windowed(self) -> "Data":
+        """The rows from t = 0 on."""
+        inside = self.times >= 0
+        series, covariates = (
+            {name: v[inside] for name, v in group.items()} for group in (self.series, self.covariates)
+        )
+        return Data(self.clock, self.times[inside], series, covariates, self.given_rows[inside], self)
+
+    def accumulated(self, name: str) -> tuple[Ints, Floats]:
+        """The rows where a series is known, and its values. A `new_*` series is summed, with its gaps bridged."""
+        values = self.series[name]
+        rows = np.flatnonzero(~np.isnan(values))
+        if not name.startswith(NEW) or not len(rows):
+            return rows, values[rows]
+        widths = np.diff(self.times, prepend=2 * self.times[0] - self.times[1])
+        bridged = np.interp(self.times, self.times[rows], (values / widths)[rows]) * widths
+        rows = np.arange(rows[0], rows[-1] + 1)
+        return rows, np.where(np.isnan(values), bridged, values)[rows].cumsum()
+
+    def reported_total(self, count: str) -> tuple[Floats, Floats] | None:
+        """The times and values of a count's running total, from before a window too, if it was reported."""
+        data = self.whole or self
+        for name in (TOTAL + count, NEW + count):
+            if name in data.series and len((known := data.accumulated(name))[0]):
+                return data.times[known[0]], known[1]
+        return None
+
+    def last_total(self, count: str) -> float:
+        reports = self.reported_total(count)
+        return max(float(reports[1][-1]), 0.0) if reports else 0.0
 
     def given_row(self, flagged: Flags) -> int:
         """Where the first flagged row stands in the request."""

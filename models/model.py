@@ -1,37 +1,29 @@
 """What fits, forecasts and simulations need of a model, whatever its family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.rates.tree import POPULATION
-from models.schema import Range
+from models.notices import Notice
+from models.parameters import Parameter
+from models.rates.interpreter import evaluate
+from models.rates.smooth import Smooth
+from models.rates.tree import POPULATION, TIME, Node
 from models.solvers.grid import Grid
 from models.solvers.lanes import LANES, empty_block
 
 NEW = "new_"
 TOTAL = "total_"
 ACTIVE = "active"
-
-# Units that change how a parameter is bounded and searched.
-PER_DAY = "per day"
-DAY = "day"
-SHARE = "share"
-FACTOR = "factor"
+CASES = "cases"
 
 # Solves up to LANES candidates (rows of `Model.columns`), and fills out[row, output, candidate].
 Solver = Callable[[Floats, Floats], None]
-
-
-@dataclass(frozen=True)
-class Parameter:
-    default: float | Range
-    meaning: str = ""
-    unit: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,10 +39,32 @@ class Model(ABC):
     destinations: Mapping[str, str] = field(default_factory=dict)
     # Parameters that have no effect with the covariates at hand.
     dropped: tuple[str, ...] = ()
+    # Each varying parameter as an expression of time, and the parameters that are its days, in order.
+    courses: Mapping[str, Node | Smooth] = field(default_factory=dict)
+    ascending: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @cached_property
     def states(self) -> tuple[str, ...]:
         return (*self.compartments, *(TOTAL + count for count in self.counts))
+
+    @cached_property
+    def levels(self) -> tuple[str, ...]:
+        """What a solver gives besides the states. These need no initial value."""
+        return ()
+
+    @cached_property
+    def curves(self) -> tuple[str, ...]:
+        return (*self.states, *self.levels)
+
+    @cached_property
+    def replayed(self) -> Mapping[str, float]:
+        """For curves that begin as a copy of the reports: the time up to which they do."""
+        return {}
+
+    @cached_property
+    def known_initial(self) -> Mapping[str, float]:
+        """The states whose default start the model itself knows."""
+        return {}
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -59,17 +73,31 @@ class Model(ABC):
 
     @cached_property
     def series(self) -> dict[str, str]:
-        """Each series that the model can be fitted to, and the state from which it is read."""
-        series = {name: name for name in self.compartments}
+        """Each series that the model can be fitted to, and the curve from which it is read."""
+        series = {name: name for name in (*self.compartments, *self.levels)}
         if self.active:
             series[ACTIVE] = self.active
         for count in self.counts:
             series[NEW + count] = series[TOTAL + count] = TOTAL + count
         return series
 
+    def curve_of(self, series: str) -> int:
+        return self.curves.index(self.series[series])
+
+    def named(self, candidates: Floats) -> dict[str, Floats]:
+        return dict(zip(self.columns, candidates.T, strict=True))
+
+    def varying(self, candidates: Floats, times: Floats) -> dict[str, Floats]:
+        """Each varying parameter, with candidates and times broadcast together."""
+        bindings = {TIME: times, **self.named(candidates)}
+        return {
+            name: shape.at(bindings, times) if isinstance(shape, Smooth) else evaluate(shape, bindings)
+            for name, shape in self.courses.items()
+        }
+
     def read(self, series: str, paths: Floats) -> Floats:
-        """A series from paths [state, ..., row]. A `new_*` series is NaN on the first row."""
-        path: Floats = paths[self.states.index(self.series[series])]
+        """A series from paths [curve, ..., row]. A `new_*` series is NaN on the first row."""
+        path: Floats = paths[self.curve_of(series)]
         return np.diff(path, prepend=np.nan) if series.startswith(NEW) else path
 
     def running_totals(self) -> dict[str, str]:
@@ -80,23 +108,31 @@ class Model(ABC):
         """`zeros` are the parameters that are fixed at 0."""
         return True
 
+    def cautions(self, candidate: Floats, series: Mapping[str, Floats]) -> Iterator[Notice]:
+        """Warnings about one candidate and its solution."""
+        return iter(())
+
+    def onward(self) -> Self:
+        """The model that goes on past the data."""
+        return self
+
     @abstractmethod
     def grid(self, times: Floats, covariates: Floats, candidates: Floats) -> Grid:
         """The coarsest steps between `times` on which candidates like these can be solved."""
 
     @abstractmethod
     def solver(self, grid: Grid, outputs: Ints) -> Solver:
-        """A solver for the states numbered `outputs`. Given fewer rows than the grid's, it fills the last."""
+        """A solver for the curves numbered `outputs`. Given fewer rows than the grid's, it fills the last."""
 
     @abstractmethod
     def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
         """Quantities such as R0, for each candidate; NaN where there is none."""
 
     def solve(self, candidates: Floats, grid: Grid, first_row: int = 0) -> Floats:
-        """Every state from `first_row` on, as [state, candidate, row]."""
-        solver = self.solver(grid, np.arange(len(self.states)))
-        block = empty_block(len(grid.times) - first_row, len(self.states))
-        paths = np.empty((len(self.states), len(candidates), len(block)))
+        """Every curve from `first_row` on, as [curve, candidate, row]."""
+        solver = self.solver(grid, np.arange(len(self.curves)))
+        block = empty_block(len(grid.times) - first_row, len(self.curves))
+        paths = np.empty((len(self.curves), len(candidates), len(block)))
         for start in range(0, len(candidates), LANES):
             batch = np.ascontiguousarray(candidates[start : start + LANES])
             solver(batch, block)

@@ -1,10 +1,13 @@
 """The base of every input and output schema, and the field types they share."""
 
+import datetime as dt
+import re
 from collections.abc import Callable
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Discriminator,
     Field,
@@ -25,10 +28,14 @@ LARGEST_NUMBER = 1e15
 # A field with bounds of its own is `Finite`: pydantic would let those of `Number` override them.
 Finite = Annotated[float, Strict(), Field(allow_inf_nan=False)]
 Number = Annotated[Finite, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
+Population = Annotated[Finite, Field(gt=0, le=LARGEST_NUMBER)]
 Whole = Annotated[int, Strict()]
 Flag = Annotated[bool, Strict()]
 Identifier = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]*$", max_length=40)]
 Prose = Annotated[str, StringConstraints(max_length=1000)]
+
+# Leaves the calendar room for any horizon.
+_LATEST_YEAR = 9000
 
 # Pydantic writes a union's tag into an error's location; this mark tells it from a field's name.
 TAG_MARK = "\0"
@@ -54,10 +61,57 @@ def refusal(code: str, detail: str, *location: str | int) -> ValidationError:
     return ValidationError.from_exception_data("request", [details])
 
 
+def by_name(union: Any, key: str) -> dict[str, Any]:
+    """The members of a union of schemas, by the default of their field `key`."""
+    return {kind.model_fields[key].default: kind for kind in get_args(union)}
+
+
+def one_of(union: Any, key: str, noun: str, default: str | None = None) -> BeforeValidator:
+    """Validate against the named member alone, so that errors speak of its fields. A name alone will do."""
+    kinds = by_name(union, key)
+
+    def choose(given: Any) -> Any:
+        if isinstance(given, BaseModel):
+            return given
+        location: tuple[str, ...] = (key,)
+        if isinstance(given, str):
+            given, location = {key: given}, ()
+        if not isinstance(given, dict):
+            raise refusal("wrong_type", f'Send a name, or an object such as {{"{key}": "{next(iter(kinds))}"}}.')
+        name = given.get(key, default)
+        if name is None:
+            raise refusal("missing", f"Name the {noun}. {suggestion('', kinds)}", key)
+        if str(name) not in kinds:
+            detail = f"There is no {noun} {quoted(str(name))}. {suggestion(str(name), kinds)}"
+            raise refusal(f"unknown_{noun}", detail, *location)
+        return kinds[name].model_validate(given)
+
+    return BeforeValidator(choose)
+
+
+def _calendar_date(given: Any) -> dt.date:
+    text = str(given).strip()
+    if not re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([T ]00:00(:00(\.0+)?)?Z?)?", text):
+        raise refusal("invalid_date", f"{quoted(text)} is not an ISO date. Write it as YYYY-MM-DD.")
+    try:
+        date = dt.date.fromisoformat(text[:10])
+    except ValueError as error:
+        raise refusal("invalid_date", f"There is no date {text}: {error}. Write it as YYYY-MM-DD.") from None
+    if date.year > _LATEST_YEAR:
+        raise refusal("invalid_date", f"Use a date no later than the year {_LATEST_YEAR}.")
+    return date
+
+
+Date = Annotated[dt.date, BeforeValidator(_calendar_date)]
+
+
 class Input(BaseModel):
     """Part of a request: immutable, and refusing names that it does not know."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True)
+
+    def stored(self) -> str:
+        return self.model_dump_json(exclude_none=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -29,3 +29,9 @@ SCHOOL_SIMULATION: dict[str, Any] = {
     "horizon": 14,
     "start": _DATES[0],
 }
+
+SCHOOL_COMPARISON: dict[str, Any] = {
+    "fit": {"population": 763, "data": SCHOOL_FIT["data"], "seed": 1},
+    "models": ["sir", "seir"],
+    "holdout": 3,
+}

@@ -2,10 +2,13 @@
 
 import logging
 import math
+from collections.abc import Callable, Iterator
+
+from redis.exceptions import RedisError
 
 from models.errors import ComputationError, InputError
 from worker.jobs import KINDS
-from worker.jobs.context import Basis, Context
+from worker.jobs.context import Basis, Child, Context, Spawn
 from worker.schemas.job import JobError, SearchProgress
 from worker.store.leases import Claim
 from worker.store.records import NewerFormatError, check_format
@@ -20,7 +23,8 @@ class _AbandonedError(Exception):
 class Attempt:
     """`run` computes on the main thread; the heartbeat reads the progress and may set `abandoned`."""
 
-    def __init__(self, claim: Claim) -> None:
+    def __init__(self, claim: Claim, outcome_of: Callable[[str], bytes | JobError]) -> None:
+        self._outcome_of = outcome_of
         self.claim = claim
         self.abandoned = False
         self.share = 0.0
@@ -33,13 +37,16 @@ class Attempt:
         evaluations, loss = self._search
         return SearchProgress(evaluations=evaluations, best_loss=loss if math.isfinite(loss) else None)
 
-    def run(self) -> str | JobError | None:
-        """The result as JSON, or why there is none; None if the attempt was abandoned."""
+    def run(self) -> str | Spawn | JobError | None:
+        """The result as JSON, children to run first, or why there is no result; None if the attempt was abandoned."""
         try:
             check_format(self.claim.format)
             schema, compute = KINDS[self.claim.kind.decode()]
-            context = Context(self._progress, self._checkpoint, self._basis())
-            return compute(schema.model_validate_json(self.claim.request), context).model_dump_json()
+            context = Context(self._progress, self._checkpoint, self._basis(), self._children())
+            outcome = compute(schema.model_validate_json(self.claim.request), context)
+            return outcome if isinstance(outcome, Spawn) else outcome.model_dump_json()
+        except RedisError:
+            raise
         except _AbandonedError:
             return None
         except (ComputationError, InputError) as error:
@@ -59,6 +66,11 @@ class Attempt:
             detail = f"The fit's status is {claim.basis_status.decode()}. Post the fit again, and forecast from that."
             raise ComputationError("fit_unavailable", detail)
         return Basis(claim.basis_request, claim.basis_result or None)
+
+    def _children(self) -> Iterator[Child] | None:
+        if self.claim.children is None:
+            return None
+        return (Child(job_id, self._outcome_of(job_id)) for job_id in self.claim.children.decode().split())
 
     def _progress(self, share: float, evaluations: int, best_loss: float) -> None:
         self.share = min(max(self.share, share), 0.99)

@@ -1,6 +1,6 @@
 """Celery, which wakes workers.
 
-A message only says "a job is ready"; the worker then claims the oldest from the store. So a doubled message
+A message only says "a job is ready"; the worker then claims the next from the store. So a doubled message
 finds nothing, and a lost one shows as a queue shorter than the list of ready jobs, and is sent again.
 """
 

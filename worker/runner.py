@@ -13,9 +13,11 @@ from redis.exceptions import RedisError
 from models.solvers.kernel_cache import keep_kernels_in
 from worker.attempt import Attempt
 from worker.broker import QUEUE, TASK, celery_app, wake_workers
+from worker.jobs.context import Spawn
 from worker.presence import new_worker_name
+from worker.schemas.job import JobError
 from worker.settings import Settings
-from worker.store.leases import Leases
+from worker.store.leases import Claim, Leases
 
 _BEAT_SECONDS = 0.5
 _MOST_WAKEUPS_A_BEAT = 50
@@ -67,7 +69,7 @@ class Runner:
     def _run_next_job(self) -> None:
         try:
             if claim := self._leases.claim():
-                self._attempt = attempt = Attempt(claim)
+                self._attempt = attempt = Attempt(claim, self._leases.outcome)
                 attempt.abandoned = self._stopping
                 self._see_through(attempt)
         except RedisError as error:
@@ -82,13 +84,18 @@ class Runner:
             return
         while True:
             try:
-                wake_workers(self._app, self._leases.finish(attempt.claim, outcome) or 0)
+                wake_workers(self._app, self._store(attempt.claim, outcome) or 0)
                 return
             except RedisError:
                 # The work is done: hold on to it until the store is back.
                 if attempt.abandoned:
                     raise
                 time.sleep(_BEAT_SECONDS)
+
+    def _store(self, claim: Claim, outcome: str | Spawn | JobError) -> int | None:
+        if isinstance(outcome, Spawn):
+            return self._leases.spawn(claim, [(kind, request.stored()) for kind, request in outcome.children])
+        return self._leases.finish(claim, outcome)
 
     def _beat(self) -> None:
         while not self._stopping:

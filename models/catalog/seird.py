@@ -1,7 +1,7 @@
 """SEIRD in which people infect before they show symptoms, as in the Almaty study."""
 
 from models.compartments.declaration import Declaration
-from models.model import PER_DAY
+from models.parameters import PER_DAY
 
 
 def _rate(lowest: float, highest: float, description: str) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """SEIRD with government action and the public's response, as in the Moscow and Samara study."""
 
 from models.compartments.declaration import Declaration
-from models.model import DAY, FACTOR, PER_DAY, SHARE
+from models.parameters import DAY, FACTOR, PER_DAY, SHARE
 
 SEIRD_ADAPTIVE = Declaration.model_validate(
     {

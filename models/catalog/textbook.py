@@ -1,7 +1,7 @@
 """SIR and SEIR."""
 
 from models.compartments.declaration import Declaration
-from models.model import PER_DAY
+from models.parameters import PER_DAY
 
 BETA = {
     "min": 0,

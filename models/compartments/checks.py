@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from models.compartments.declaration import Declaration
+from models.compartments.orders import order_names, order_parameters
 from models.errors import InputError, Location, suggestion, within
 from models.model import ACTIVE, NEW, TOTAL
 from models.rates.parser import parse
@@ -19,6 +20,9 @@ def check(declaration: Declaration) -> None:
     covariates = declaration.declared_covariates()
     rate_trees(declaration, covariates)
     _check_use(declaration)
+    for name, order in order_parameters(declaration.compartments, declaration.declared_parameters(), ()).items():
+        with within("parameters", name):
+            order.check(name, order.default)
     for name, covariate in covariates.items():
         if covariate.when_absent is not None:
             remaining = covariates.keys() - {name}
@@ -65,6 +69,14 @@ def rate_trees(declaration: Declaration, present: Collection[str]) -> list[Node]
     return rates
 
 
+def derived_trees(declaration: Declaration) -> dict[str, Node]:
+    trees = {}
+    for name, text in declaration.derived.items():
+        with within("derived", name):
+            trees[name] = parse(text, [*declaration.parameters, "R0"])
+    return trees
+
+
 def _declared_names(declaration: Declaration) -> Iterator[tuple[Location, str]]:
     for group in ("compartments", "parameters", "covariates", "definitions"):
         members = getattr(declaration, group)
@@ -75,7 +87,8 @@ def _declared_names(declaration: Declaration) -> Iterator[tuple[Location, str]]:
 def _check_names(declaration: Declaration) -> None:
     seen = set()
     for location, name in _declared_names(declaration):
-        if name in RESERVED or name == ACTIVE or name.startswith((NEW, TOTAL)):
+        is_order = location[0] != "parameters" and name in order_names(declaration.compartments)
+        if is_order or name in RESERVED or name == ACTIVE or name.startswith((NEW, TOTAL)):
             detail = f"{name!r} has a meaning of its own in rates or series. Choose another name."
             raise InputError(location, "reserved_name", detail)
         if name in seen:
@@ -107,7 +120,8 @@ def _check_use(declaration: Declaration) -> None:
     texts = [flow.rate for flow in declaration.flows] + list(declaration.definitions.values())
     for covariate in declaration.declared_covariates().values():
         texts += (covariate.when_absent or {}).values()
-    used = names(*(parse(text, declared) for text in texts))
+    used = names(*(parse(text, declared) for text in texts), *derived_trees(declaration).values())
+    used |= set(order_names(declaration.compartments))
     used |= {end for flow in declaration.flows for end in (flow.source, flow.target) if end}
     for location, name in _declared_names(declaration):
         if name not in used:

@@ -5,7 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from models.model import Parameter
+from models.compartments.orders import orders_by_compartment
+from models.parameters import Parameter
 from models.schema import Identifier, Input, Number, Prose, Range, chosen_by, number_or_object, refusal, tag
 
 MOST_COMPARTMENTS = 64
@@ -80,7 +81,12 @@ class Declaration(Input):
             Annotated[Number, tag("number")] | Annotated[DeclaredParameter, tag("object")],
             chosen_by(number_or_object),
         ],
-    ] = Field({}, max_length=MOST_PARAMETERS, description="Name to a number (fixed) or to bounds (fitted).")
+    ] = Field(
+        {},
+        max_length=MOST_PARAMETERS,
+        description="Name to a number (fixed) or to bounds (fitted). One named `order` makes every derivative a "
+        "Caputo derivative of that order, and `order_X` that of the compartment X.",
+    )
     covariates: Annotated[
         Annotated[list[Identifier], Field(max_length=MOST_COVARIATES), tag("names")]
         | Annotated[dict[Identifier, Covariate], Field(max_length=MOST_COVARIATES), tag("object")],
@@ -90,6 +96,9 @@ class Declaration(Input):
         {}, max_length=64, description="Named expressions, for use in rates and in later definitions."
     )
     flows: list[Flow] = Field(min_length=1, max_length=MOST_FLOWS, description="The flows.")
+    derived: dict[Identifier, str] = Field(
+        {}, max_length=16, description="Expressions of parameters, `N` and `R0`, for a result's `derived`."
+    )
     infected: list[Identifier] | None = Field(
         None, description="The compartments that carry infection, for R0. Inferred when absent."
     )
@@ -107,11 +116,13 @@ class Declaration(Input):
 
     def equations(self) -> list[str]:
         lines = []
+        orders = orders_by_compartment(self.compartments, self.parameters)
         for name in self.compartments:
             terms = [f"+ {flow.rate}" for flow in self.flows if flow.target == name]
             terms += [f"- {_as_term(flow.rate)}" for flow in self.flows if flow.source == name]
-            lines.append(f"d{name}/dt = {' '.join(terms).removeprefix('+ ')}")
-        return lines + [f"{name} = {text}" for name, text in self.definitions.items()]
+            derivative = f"D^{orders[name]} {name}" if name in orders else f"d{name}/dt"
+            lines.append(f"{derivative} = {' '.join(terms).removeprefix('+ ')}")
+        return lines + [f"{name} = {text}" for name, text in (self.definitions | self.derived).items()]
 
     def declared_covariates(self) -> dict[str, Covariate]:
         if isinstance(self.covariates, list):

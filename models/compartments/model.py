@@ -1,29 +1,36 @@
 """A checked declaration as a model that can be solved."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.compartments.checks import rate_trees
-from models.compartments.declaration import Declaration
-from models.compartments.transmission import Transmission, find_transmission, jacobian, reproduction_number
-from models.model import TOTAL, Model, Solver
-from models.rates.tree import POPULATION, TIME, has_factor, names
+from models.compartments.transmission import Transmission, jacobian, reproduction_number
+from models.model import Model, Solver
+from models.notices import Notice
+from models.rates.interpreter import evaluate
+from models.rates.tree import POPULATION, TIME, Node, has_factor
+from models.solvers.fractional import fractional_solver, stable_steps
 from models.solvers.grid import Grid
 from models.solvers.rk4 import STABLE_RATE_TIMES_STEP, rk4_solver
 from models.solvers.system import System, Transfer
+
+# At a low order, a fast rate needs a tiny step. The search forgoes this share of what the bounds allow.
+_UNSTABLE_SHARE = 0.25
+_LONGEST_FRACTIONAL_STEP = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
 class CompartmentModel(Model):
     transfers: tuple[Transfer, ...]
     transmission: Transmission
+    orders: Mapping[str, str]  # each fractional compartment, and the parameter that is its order
+    derived: Mapping[str, Node]
 
     @property
     def system(self) -> System:
-        return System(self.columns, self.states, self.covariates, self.transfers)
+        return System(self.columns, self.states, self.covariates, self.transfers, tuple(self.courses.items()))
 
     def running_totals(self) -> dict[str, str]:
         def inflows(state: str) -> list[Transfer]:
@@ -41,7 +48,7 @@ class CompartmentModel(Model):
 
     def cannot_exceed_population(self, series: str, zeros: Collection[str] = ()) -> bool:
         flowing = [t for t in self.transfers if not any(has_factor(t.rate, name) for name in zeros)]
-        if not all(transfer.sources for transfer in flowing):
+        if self.orders or not all(transfer.sources for transfer in flowing):
             return False
         # Where people can become susceptible again, they can be counted again.
         return self.series[series] in self.compartments or all(0 not in t.targets for t in flowing)
@@ -52,73 +59,53 @@ class CompartmentModel(Model):
         candidates = np.resize(candidates, (len(rows), len(self.columns)))
         bindings = self._bindings(candidates, times[rows], covariates[rows])
         matrices = jacobian(self.system, bindings, range(len(self.compartments)), range(len(self.transfers)))
-        fastest = np.abs(np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))).max()
-        return Grid.with_step(times, covariates, STABLE_RATE_TIMES_STEP / max(float(fastest), 1e-300))
+        fastest = np.abs(np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))).max(axis=1) + 1e-300
+        if not self.orders:
+            return Grid.with_step(times, covariates, STABLE_RATE_TIMES_STEP / float(fastest.max()))
+        steps = stable_steps(np.min([bindings[order] for order in self.orders.values()], axis=0), fastest)
+        longest = _LONGEST_FRACTIONAL_STEP * float(np.median(np.diff(times)))
+        return Grid.with_step(times, covariates, float(np.quantile(np.fmin(steps, longest), _UNSTABLE_SHARE)))
 
     def solver(self, grid: Grid, outputs: Ints) -> Solver:
         # Counters feed nothing back, so a fit to compartments alone does not carry them.
         needed = self.compartments if outputs.max() < len(self.compartments) else self.states
-        return rk4_solver(self.system.up_to(len(needed)), grid, outputs)
+        system = self.system.up_to(len(needed))
+        if not self.orders:
+            return rk4_solver(system, grid, outputs)
+        # A counter is an ordinary integral, unless it is the twin of a compartment, as total_deaths is of D.
+        twins = {counter: self.orders[name] for name, counter in self.running_totals().items() if name in self.orders}
+        return fractional_solver(system, tuple({**twins, **self.orders}.get(state) for state in needed), grid, outputs)
+
+    def cautions(self, candidate: Floats, series: Mapping[str, Floats]) -> Iterator[Notice]:
+        totals, values = self.running_totals(), self.named(candidate)
+        for name in self.compartments:
+            if series[name].min() < 0:
+                message = "This compartment falls below zero. Make each flow out of it vanish as it empties."
+                yield Notice(code="negative_compartment", subject=name, message=message)
+            if name in self.orders and name in totals and series[name][-1] < 0.999 * series[name].max():
+                message = (
+                    "Nobody leaves this compartment, yet it falls: a fractional derivative lets the past fade once "
+                    "the inflow slows. Do not read it as a count of people from its peak on."
+                )
+                yield Notice(code="total_falls", subject=name, message=message)
+        if len({float(values[self.orders[name]][0]) if name in self.orders else 1.0 for name in self.compartments}) > 1:
+            message = "The compartments' orders differ, so they do not add up to the population. Use one order for all."
+            yield Notice(code="population_not_conserved", subject=None, message=message)
 
     def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
-        if not self.transmission.infections:
-            return {}
         bindings = self._bindings(candidates, grid.times[:1], grid.covariates[:1])
+        r0 = self._basic_number(bindings) if self.transmission.infections else np.full(len(candidates), np.nan)
+        derived = {name: evaluate(tree, {"R0": r0} | bindings) for name, tree in self.derived.items()}
+        return {name: np.broadcast_to(values, r0.shape) for name, values in ({"R0": r0} | derived).items()}
+
+    def _basic_number(self, bindings: dict[str, Floats]) -> Floats:
         # R0 speaks of a population in which nobody has been infected yet.
         susceptible = {self.states[self.transfers[index].sources[0]] for index in self.transmission.infections}
         with np.errstate(all="ignore"):
             scale = bindings[POPULATION] / sum(bindings[name] for name in sorted(susceptible))
-            bindings |= {name: bindings[name] * (scale if name in susceptible else 0) for name in self.states}
-        return {"R0": reproduction_number(self.system, self.transmission, bindings)}
+            untouched = {name: bindings[name] * (scale if name in susceptible else 0) for name in self.states}
+        return reproduction_number(self.system, self.transmission, bindings | untouched)
 
     def _bindings(self, candidates: Floats, times: Floats, covariates: Floats) -> dict[str, Floats]:
-        columns = zip((*self.columns, *self.covariates), (*candidates.T, *covariates.T), strict=True)
-        return {TIME: times, **dict(columns)}
-
-
-def build(declaration: Declaration, present: Collection[str]) -> CompartmentModel:
-    """The model of a checked declaration, for data that have the `present` covariates."""
-    rates = rate_trees(declaration, present)
-    used = names(*rates)
-    declared = declaration.declared_parameters()
-    parameters = {name: parameter for name, parameter in declared.items() if name in used}
-    covariates = tuple(name for name in declaration.declared_covariates() if name in used)
-    compartments, flows = tuple(declaration.compartments), declaration.flows
-    counts = tuple(dict.fromkeys(flow.counts for flow in flows if flow.counts))
-    states = (*compartments, *(TOTAL + count for count in counts))
-
-    def numbered(*ends: str | None) -> tuple[int, ...]:
-        return tuple(states.index(end) for end in ends if end)
-
-    transfers = tuple(
-        Transfer(rate, numbered(flow.source), numbered(flow.target, flow.counts and TOTAL + flow.counts))
-        for flow, rate in zip(flows, rates, strict=True)
-    )
-    transmission = find_transmission(
-        System((), states, covariates, transfers),
-        len(compartments),
-        parameters,
-        None if declaration.infected is None else numbered(*declaration.infected),
-    )
-    infected = tuple(states[state] for state in transmission.infected)
-    ill = {flow.target for flow in flows if flow.counts == "cases"}
-    active = declaration.active or (ill.pop() if len(ill) == 1 else "I" if "I" in compartments else None)
-    ends = {count: {flow.target for flow in flows if flow.counts == count} for count in counts}
-    return CompartmentModel(
-        name=declaration.name,
-        parameters=parameters,
-        counts=counts,
-        compartments=compartments,
-        covariates=covariates,
-        infected=infected,
-        active=active,
-        destinations={
-            name: TOTAL + count
-            for name in compartments[1:]
-            for count in counts
-            if ends[count] == {name} and name not in (*infected, active)
-        },
-        dropped=tuple(name for name in declared if name not in used),
-        transfers=transfers,
-        transmission=transmission,
-    )
+        held = dict(zip(self.covariates, covariates.T, strict=True))
+        return {TIME: times, **self.named(candidates), **held, **self.varying(candidates, times)}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats
-from models.model import Parameter
+from models.parameters import Parameter
 from models.rates.interpreter import Bindings, evaluate
 from models.rates.tree import POPULATION, TIME, Node, names
 from models.schema import Range

@@ -21,7 +21,6 @@ _EVALUATIONS_PER_DIMENSION = 30_000
 _MOST_OPTIMA = 12
 _ELITE_STARTS = 4
 _FRESH_STARTS = 8
-_CONFIRMATIONS = 3
 _MOST_RUNS = 8
 _SAME_LOSS = 5e-4
 _SAME_POINT = 0.02
@@ -61,7 +60,7 @@ def calibrate(problem: Problem, optimizer: Optimizer, rng: np.random.Generator, 
         outcome, exhausted = _run(search, optimizer, rng, ceiling)
         found += outcome
         winners.append(float(outcome.losses.min(initial=np.inf)))
-        if sum(search.agree(min(winners), loss, _SAME_LOSS) for loss in winners) >= _CONFIRMATIONS:
+        if sum(search.agree(min(winners), loss, _SAME_LOSS) for loss in winners) >= optimizer.confirmations:
             stop = "converged"
         elif exhausted:
             stop = "budget_spent"
@@ -117,12 +116,13 @@ def _refined(search: Search, optima: Population, polishing: bool) -> Population:
             "No candidate within the bounds gave a finite solution. Look for a division by zero or the log "
             "of a negative number in the rates, and lower the largest bounds.",
         )
+    ordered = search.objective.problem.space.ordered
     while True:
         search.objective = search.objective.finer()
         optima = Population(optima.points, search.objective.losses(optima.points))
         if polishing and search.dimensions:
             optima = polish(search, optima, tolerance=1e-7, most_rounds=60)
-        optima = optima.ranked()
+        optima = Population(ordered(optima.points), optima.losses).ranked()
         loss, check = float(optima.losses[0]), float(search.objective.finer().losses(optima.points[:1])[0])
         if search.agree(min(loss, check), max(loss, check), _SOLVER_ACCURACY):
             return optima.distinct(_MOST_OPTIMA, _SAME_POINT)

@@ -1,21 +1,26 @@
 """Warnings about a finished fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from models.arrays import Flags
+from models.arrays import Flags, Floats
 from models.fitting.calibration import Calibration
+from models.fitting.problem import Problem
+from models.model import CASES, TOTAL
 from models.notices import Notice
 
 _AT_BOUND = 1e-4
 _LEAST_EXPLAINED = 0.25
+# A last week with this share of the highest week's cases has not clearly passed the peak.
+_NEAR_THE_PEAK = 0.9
 
 
-def diagnose(calibration: Calibration, identifiable: Flags) -> Iterator[Notice]:
+def diagnose(calibration: Calibration, identifiable: Flags, series: Mapping[str, Floats]) -> Iterator[Notice]:
     problem = calibration.objective.problem
     yield from problem.notices
     yield from _poor_fits(calibration)
+    yield from _before_peak(problem, series)
     for quantity, position, known in zip(problem.space.free, calibration.optima.points[0], identifiable, strict=True):
         if quantity.group == "dispersion":
             continue
@@ -53,6 +58,21 @@ def _poor_fits(calibration: Calibration) -> Iterator[Notice]:
             message = (
                 f"The fit follows {series.name} little better than a constant would. Unless the series is mostly "
                 "noise, the model cannot take its shape. If the wave ended with few of the population counted, "
-                "lower `population` to those within its reach, or use seird_adaptive."
+                "lower `population` to those within its reach, or let transmission vary."
             )
             yield Notice(code="poor_fit", subject=series.name, message=message)
+
+
+def _before_peak(problem: Problem, series: Mapping[str, Floats]) -> Iterator[Notice]:
+    data = problem.data
+    for count in problem.model.counts:
+        if count.partition(":")[0] == CASES:
+            times, totals = data.reported_total(count) or (data.times, series[TOTAL + count])
+            week = min(7.0, (times[-1] - times[0]) / 4)
+            rises = totals - np.interp(times - week, times, totals)
+            if rises[-1] > _NEAR_THE_PEAK * rises.max():
+                message = (
+                    "Cases have not clearly passed their peak. Until they do, the data cannot tell the final size, "
+                    "nor the peak's day and height: trust a forecast for days, not weeks."
+                )
+                yield Notice(code="before_peak", subject=TOTAL + count, message=message)

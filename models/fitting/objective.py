@@ -20,8 +20,8 @@ class Objective:
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self.problem, self.grid = problem, grid
         model, loss = problem.model, problem.loss
-        states = [model.states.index(model.series[series.name]) for series in loss.series]
-        outputs, output_of_series = np.unique(states, return_inverse=True)
+        curves = [model.curve_of(series.name) for series in loss.series]
+        outputs, output_of_series = np.unique(curves, return_inverse=True)
         self._solver = model.solver(grid, outputs)
         self._block = empty_block(len(grid.times), len(outputs))
         self._points = (self._block, output_of_series, loss.bounds, loss.rows, loss.since)

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.arrays import Flags, Floats, Ints
 from models.data import Data
-from models.model import NEW, TOTAL
+from models.model import NEW, TOTAL, Model
 
 LEVEL = -1
 
@@ -22,6 +22,10 @@ class Observations:
 
     def where(self, kept: Flags) -> "Observations":
         return Observations(self.name, self.rows[kept], self.since[kept], self.values[kept])
+
+    def modelled(self, model: Model, data: Data) -> "Observations":
+        """Without the points that the model only repeats."""
+        return self.where(data.times[self.rows] > model.replayed.get(model.series[self.name], -1))
 
     def expected(self, path: Floats) -> Floats:
         """What a model expects at these points, from its state's path [..., row]."""

@@ -10,7 +10,6 @@ from models.errors import InputError, listed, quoted, suggestion
 from models.fitting.loss import HIGHEST_DISPERSION, LOWEST_DISPERSION, Loss, LossSettings
 from models.fitting.observations import Observations, observe
 from models.fitting.quantities import (
-    Settings,
     fixed_at_zero,
     initial_settings,
     model_space,
@@ -20,6 +19,8 @@ from models.fitting.quantities import (
 from models.fitting.space import Quantity, Space
 from models.model import NEW, Model
 from models.notices import Notice
+from models.parameters import Settings
+from models.preparation.steps import Prepared
 from models.solvers.grid import Grid
 
 _STEP_PROBES = 64
@@ -28,14 +29,28 @@ _STEP_PROBES = 64
 @dataclass(frozen=True)
 class Problem:
     model: Model
-    population: float
-    data: Data
+    population: float  # infinite where none was given
+    prepared: Prepared
     space: Space
     loss: Loss
     parameters: Settings
     initial: Settings
     weights: dict[str, float]
     notices: tuple[Notice, ...]
+
+    @property
+    def data(self) -> Data:
+        return self.prepared.data
+
+    @property
+    def has_aicc(self) -> bool:
+        """Whether the loss is the likelihood of the reports themselves, and they outnumber the fitted values."""
+        is_plain = self.loss.is_likelihood and (self.loss.factors == 1).all() and not self.prepared.is_smoothed
+        return bool(is_plain) and len(self.loss.reported) > self.space.dimensions + 1
+
+    def aicc(self, loss: float) -> float:
+        points, fitted = len(self.loss.reported), self.space.dimensions
+        return 2 * loss + 2 * fitted * points / (points - fitted - 1)
 
     def split(self, points: Floats) -> tuple[Floats, Floats]:
         """The model's values and the dispersions, at points of the cube."""
@@ -53,14 +68,15 @@ class Problem:
 
 
 def pose(
-    model: Model, population: float, data: Data, parameters: Settings, initial: Settings, loss: LossSettings
+    model: Model, population: float, prepared: Prepared, parameters: Settings, initial: Settings, loss: LossSettings
 ) -> Problem:
+    data = prepared.data
     notices = unused_parameters(model, parameters)
     parameters = parameter_settings(model, parameters, data)
     _check_series(model, population, data, fixed_at_zero(parameters))
     series = []
     for name in data.series:
-        observations = observe(data, name, loss.scores_increments)
+        observations = observe(data, name, loss.scores_increments).modelled(model, data)
         negative = observations.values < 0
         if loss.is_likelihood and negative.any():
             days = listed(data.clock.labels(data.times[observations.rows[negative]]))
@@ -82,7 +98,7 @@ def pose(
     return Problem(
         model,
         population,
-        data,
+        prepared,
         model_space(model, population, {**parameters, **initial}, dispersions if loss.kind == "negbin" else []),
         Loss(loss.kind, series, [weights[observations.name] for observations in series]),
         parameters,

@@ -1,19 +1,18 @@
 """What is fixed and what is fitted: a request's settings, completed by defaults that suit its data."""
 
 import datetime as dt
-from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
 from models.data import Data
-from models.errors import InputError, quoted, suggestion
-from models.fitting.space import Group, Quantity, Space
-from models.model import DAY, FACTOR, NEW, PER_DAY, SHARE, TOTAL, Model, Parameter
+from models.errors import InputError, quoted, suggestion, within
+from models.fitting.space import Quantity, Space
+from models.model import NEW, TOTAL, Model
 from models.notices import Notice
+from models.parameters import DAY, ORDER, PER_DAY, WHOLE_DAYS, Parameter, Settings, bounds_of
 from models.rates.tree import POPULATION
 from models.schema import Range
-
-Settings = Mapping[str, float | Range]
 
 # How many people may be infected unseen at the start, for each one in the first reports.
 _HIDDEN_PER_REPORTED = 1000
@@ -23,35 +22,33 @@ _EARLY_ROWS = 7
 def model_space(model: Model, population: float, values: Settings, extra: list[Quantity]) -> Space:
     """The space of `model.columns` and then `extra`, from a value or bounds for each but the remainder."""
     quantities = [
-        _quantity("parameters", name, values[name], even=parameter.unit == DAY)
-        for name, parameter in model.parameters.items()
+        Quantity("parameters", name, *bounds_of(values[name]), p.unit in (DAY, ORDER), p.unit == WHOLE_DAYS)
+        for name, p in model.parameters.items()
     ]
-    quantities += [_quantity("initial", name, values.get(name, population)) for name in model.states]
-    quantities += [_quantity("population", POPULATION, population), *extra]
+    quantities += [Quantity("initial", name, *bounds_of(values.get(name, population))) for name in model.states]
+    quantities += [Quantity("population", POPULATION, population, population), *extra]
     compartments = [model.columns.index(name) for name in model.compartments]
-    return Space(quantities, compartments[0] if compartments else None, compartments[1:])
-
-
-def _quantity(group: Group, name: str, setting: float | Range, even: bool = False) -> Quantity:
-    return Quantity(group, name, *_bounds(setting), even)
-
-
-def _bounds(setting: float | Range) -> tuple[float, float]:
-    return (setting.min, setting.max) if isinstance(setting, Range) else (setting, setting)
+    ascending = [[model.columns.index(name) for name in days] for days in model.ascending.values()]
+    return Space(quantities, compartments[0] if compartments else None, compartments[1:], ascending)
 
 
 def parameter_settings(model: Model, given: Settings, data: Data) -> dict[str, float | Range]:
     for name, setting in given.items():
-        if name in model.dropped:
+        if name in model.dropped or name in model.courses:
             continue
         if name not in model.parameters:
             detail = f"The model has no parameter {quoted(name)}. {suggestion(name, model.parameters)}"
             raise InputError(("parameters", name), "unknown_name", detail)
-        unit, (low, high) = model.parameters[name].unit, _bounds(setting)
-        if (unit in (PER_DAY, FACTOR, SHARE) and low < 0) or (unit == SHARE and high > 1):
-            detail = f"That has no meaning for {name} ({unit}). Use {'0 to 1' if unit == SHARE else '0 or more'}."
-            raise InputError(("parameters", name), "out_of_range", detail)
-    return {name: given.get(name, _default(parameter, data)) for name, parameter in model.parameters.items()}
+        with within("parameters", name):
+            model.parameters[name].check(name, setting)
+    settings = {name: given.get(name, _default(parameter, data)) for name, parameter in model.parameters.items()}
+    for name, days in model.ascending.items():
+        for earlier, later in pairwise(days):
+            first, second = bounds_of(settings[earlier]), bounds_of(settings[later])
+            if first[0] > second[0] or first[1] > second[1] or first[0] == second[1]:
+                detail = f"{later} must come after {earlier}. Give the days in order, and their bounds too."
+                raise InputError(("varying", name, "days"), "days_out_of_order", detail)
+    return settings
 
 
 def fixed_at_zero(settings: Settings) -> list[str]:
@@ -59,13 +56,13 @@ def fixed_at_zero(settings: Settings) -> list[str]:
 
 
 def unused_parameters(model: Model, given: Settings) -> list[Notice]:
-    message = "It has no effect with the covariates given, and was left out."
+    message = "It has no effect with the covariates and orders given, and was left out."
     return [Notice(code="parameter_unused", subject=name, message=message) for name in given if name in model.dropped]
 
 
 def _default(parameter: Parameter, data: Data) -> float | Range:
     bounds = parameter.default
-    if not isinstance(bounds, Range):
+    if not isinstance(bounds, Range) or not parameter.adapts:
         return bounds
     if parameter.unit == DAY:
         return Range(min=bounds.min, max=max(bounds.min, min(bounds.max, float(data.times[-1]))))
@@ -87,6 +84,8 @@ def initial_settings(
         reports = data.series[name] if name else np.array([np.nan])
         if state in given:
             settings[state] = given[state]
+        elif state in model.known_initial:
+            settings[state] = model.known_initial[state]
         elif not np.isnan(reports[0]):
             settings[state] = float(reports[0])
         elif state in model.infected:
@@ -97,10 +96,10 @@ def initial_settings(
             first = float(reports[~np.isnan(reports)][0])
             pinned = not (totals_as_increments and name.startswith(TOTAL))
             settings[state] = Range(min=0, max=first) if pinned else first
-    if not hidden and all(settings.get(state) == 0 for state in model.infected):
+    if not hidden and not model.known_initial and all(settings.get(state) == 0 for state in model.infected):
         # Nobody was reported ill yet, but without somebody there would be no outbreak.
         hidden = [state for state in model.infected if state not in given and state in settings]
-    room = population - sum(_bounds(settings[name])[0] for name in model.compartments if name in settings)
+    room = population - sum(bounds_of(settings[name])[0] for name in model.compartments if name in settings)
     most = min(_HIDDEN_PER_REPORTED * _early_level(data), max(room, 0) / max(len(hidden), 1))
     settings |= dict.fromkeys(hidden, Range(min=0, max=most))
     check_headcount(model, given, settings, population)
@@ -127,7 +126,7 @@ def check_initial_names(model: Model, given: Settings) -> None:
         if name not in model.states:
             detail = f"The model has no state {quoted(name)}. {suggestion(name, model.states)}"
             raise InputError(("initial", name), "unknown_name", detail)
-        if _bounds(setting)[0] < 0:
+        if bounds_of(setting)[0] < 0:
             detail = "A number of people cannot be negative. Use 0 or more."
             raise InputError(("initial", name), "out_of_range", detail)
 
@@ -136,7 +135,7 @@ def check_headcount(model: Model, given: Settings, settings: Settings, populatio
     if not model.compartments:
         return
     first, *others = model.compartments
-    bounds = {name: _bounds(settings[name]) for name in others}
+    bounds = {name: bounds_of(settings[name]) for name in others}
     fewest = sum(low for low, _ in bounds.values())
     if fewest > population:
         named = [name for name in others if name in given]
@@ -151,6 +150,6 @@ def check_headcount(model: Model, given: Settings, settings: Settings, populatio
             detail = f"The bound is above the population of {population:,.10g}. Lower it."
             raise InputError(("initial", name), "exceeds_population", detail)
     rest = (population - sum(high for _, high in bounds.values()), population - fewest)
-    if first in given and not np.allclose([*rest, *_bounds(given[first])], rest[0], rtol=1e-9):
+    if first in given and not np.allclose([*rest, *bounds_of(given[first])], rest[0], rtol=1e-9):
         detail = f"{first} takes whatever the other compartments leave of the population. Leave it out."
         raise InputError(("initial", first), "remainder_given", detail)

@@ -26,6 +26,7 @@ class Quantity:
     low: float
     high: float
     even: bool = False  # searched on an even scale, whatever its bounds
+    whole: bool = False
 
     @property
     def fixed(self) -> bool:
@@ -34,30 +35,44 @@ class Quantity:
     @property
     def log_offset(self) -> float | None:
         """The c with which log(value + c) is searched evenly, or None where the value itself is."""
-        if self.even or self.low < 0 or self.high < _LOG_SPAN * self.low:
+        if self.even or self.whole or self.low < 0 or self.high < _LOG_SPAN * self.low:
             return None
-        if self.low > self.high * 1e-12:
+        if self.low > self.high * 1e-24:
             return 0.0
         # One person matters, however high the bound.
         return min(self.high * _SMALLEST_SHARE, 1.0)
 
 
 class Space:
-    """Candidates are rows of `quantities`. Column `remainder` gets what the columns `others` leave of it."""
+    """Candidates are rows of `quantities`. Column `remainder` gets what the columns `others` leave of it.
 
-    def __init__(self, quantities: Sequence[Quantity], remainder: int | None, others: Sequence[int]) -> None:
+    Each group of `ascending` columns is sorted, so that every point of the cube is a candidate.
+    """
+
+    def __init__(
+        self,
+        quantities: Sequence[Quantity],
+        remainder: int | None,
+        others: Sequence[int],
+        ascending: Sequence[list[int]] = (),
+    ) -> None:
         self.quantities = tuple(quantities)
         self.free = tuple(quantity for quantity in quantities if not quantity.fixed)
         self.free_columns = np.flatnonzero([not quantity.fixed for quantity in quantities])
         self._template = np.array([quantity.low for quantity in quantities])
         self._remainder, self._others = remainder, list(others)
+        groups = ([column for column in group if not quantities[column].fixed] for group in ascending)
+        self._ascending = [group for group in groups if len(group) > 1]
+        self._whole = [column for column in self.free_columns if quantities[column].whole]
         offsets = [quantity.log_offset for quantity in self.free]
         self._logarithmic = np.flatnonzero([offset is not None for offset in offsets])
         self._offsets = np.array([offset for offset in offsets if offset is not None])
         self.low = np.array([quantity.low for quantity in self.free])
         self.high = np.array([quantity.high for quantity in self.free])
-        self._origin = self._scaled(self.low)
-        self._width = self._scaled(self.high) - self._origin
+        # Each whole number gets an equal stretch of its axis.
+        margins = np.array([quantity.whole / 2 for quantity in self.free])
+        self._origin = self._scaled(self.low) - margins
+        self._width = self._scaled(self.high) + margins - self._origin
         shifts = [np.nan if offset is None else offset for offset in offsets]
         self._axes = np.array([self._origin, self._width, shifts, self.low, self.high])
 
@@ -66,15 +81,17 @@ class Space:
         return len(self.free)
 
     def values(self, points: Floats) -> Floats:
-        """Every quantity at these points of the cube, before the remainder is worked out."""
+        """Every quantity at these points of the cube, before any is sorted or the remainder is worked out."""
         values = np.empty((len(points), len(self.quantities)))
         values[:] = self._template
         _decode(np.ascontiguousarray(points), self._axes, self.free_columns, values)
+        if self._whole:
+            values[:, self._whole] = np.round(values[:, self._whole])
         return values
 
     def candidates(self, points: Floats) -> Floats:
         """The candidates at these points of the cube. Those with too many people are NaN."""
-        candidates = self.values(points)
+        candidates = self._in_order(self.values(points))
         if self._remainder is not None:
             rest = candidates[:, self._remainder] - candidates[:, self._others].sum(axis=1)
             candidates[:, self._remainder] = np.where(rest >= 0, rest, np.nan)
@@ -82,11 +99,23 @@ class Space:
 
     def points(self, free_values: Floats) -> Floats:
         """Where these values of the free quantities lie in the cube."""
-        return (self._scaled(free_values) - self._origin) / self._width
+        points: Floats = (self._scaled(free_values) - self._origin) / self._width
+        return points
+
+    def ordered(self, points: Floats) -> Floats:
+        """Points for the same candidates, at which nothing needs sorting."""
+        if not self._ascending:
+            return points
+        return np.clip(self.points(self._in_order(self.values(points))[:, self.free_columns]), 0, 1)
 
     def evenly(self, shares: Floats) -> Floats:
         """The points whose values lie these shares of the way between their bounds."""
         return np.clip(self.points(self.low + shares * (self.high - self.low)), 0, 1)
+
+    def _in_order(self, values: Floats) -> Floats:
+        for group in self._ascending:
+            values[:, group] = np.sort(values[:, group])
+        return values
 
     def _scaled(self, values: Floats) -> Floats:
         scaled = values.astype(np.float64)

@@ -34,20 +34,20 @@ def extended_grid(fitted: Grid, horizon: int) -> Grid:
     """The fit's rows and then one for each day ahead, with covariates held at their last values."""
     times = np.concatenate([fitted.times, fitted.times[-1] + np.arange(1, horizon + 1)])
     covariates = np.pad(fitted.covariates, ((0, horizon), (0, 0)), mode="edge")
-    return Grid.with_step(times, covariates, fitted.longest_step)
+    return fitted.alike(times, covariates)
 
 
 def sample_paths(
     problem: Problem, grid: Grid, best: Floats, draws: Floats, rng: np.random.Generator
 ) -> Iterator[SeriesPaths]:
     """Every series of the model, over the rows of `grid` that follow the data."""
-    model, data = problem.model, problem.data
+    model, data = problem.model, problem.prepared.unsmoothed
     rows = len(data.times)
     horizon = len(grid.times) - rows
     grid = settled_grid(model, best, grid, 1e-4)
     fitted = model.solve(best, grid)[:, 0, :rows]
-    draws = rng.permutation(draws)[: max(4 * _MOST_NUMBERS // (horizon * len(model.states)), 32)]
-    ahead = model.solve(draws, grid, first_row=rows - 1)
+    draws = rng.permutation(draws)[: max(4 * _MOST_NUMBERS // (horizon * len(model.curves)), 32)]
+    ahead = model.onward().solve(draws, grid, first_row=rows - 1)
     usable = np.flatnonzero(np.isfinite(ahead).all(axis=(0, 2)))
     if not len(usable):
         detail = "The model has no finite solution that far ahead. Shorten the horizon."
@@ -55,7 +55,7 @@ def sample_paths(
     chosen = np.resize(usable, min(_PATHS, _MOST_NUMBERS // horizon))
 
     twins = model.running_totals()
-    for index, state in enumerate(model.states):
+    for index, state in enumerate(model.curves):
         if state in twins and twins[state] != state:
             continue
         means = ahead[index, chosen]
@@ -65,7 +65,9 @@ def sample_paths(
             continue
         names = [name for name, source in model.series.items() if source == state]
         paths = np.maximum(means[:, 1:], 0)
-        if reports := [observe(data, name, as_increments=False) for name in names if name in data.series]:
+        if reports := [
+            observe(data, name, as_increments=False).modelled(model, data) for name in names if name in data.series
+        ]:
             dispersion = likeliest_dispersion(reports[0].values, reports[0].expected(fitted[index]), data.grain)
             paths = reported_counts(paths, dispersion, data.grain, rng)
         if model.cannot_exceed_population(state):
@@ -77,13 +79,13 @@ def _running_total(
     problem: Problem, states: list[str], fitted: Floats, increments: Floats, rng: np.random.Generator
 ) -> Iterator[SeriesPaths]:
     """States that rise together, such as total_deaths and D, share their noise and go on from the last report."""
-    model, data = problem.model, problem.data
+    model, data = problem.model, problem.prepared.unsmoothed
     reported = [name for name in data.series if model.series[name] in states]
     reported.sort(key=lambda name: name.startswith(NEW))
     dispersion = HIGHEST_DISPERSION
     if reported:
-        path = fitted[model.states.index(model.series[reported[0]])]
-        seen = increments_of(data, reported[0])
+        path = fitted[model.curve_of(reported[0])]
+        seen = increments_of(data, reported[0]).modelled(model, data)
         if len(seen.rows):
             # A count over several days has the sum of those days' dispersions.
             days = float(np.median(data.times[seen.rows] - data.times[seen.since]))

@@ -3,13 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from models.arrays import Flags, Floats, Ints
 from models.fitting.objective import Objective
+from models.fitting.problem import Problem
 from models.schema import Flag, Input, Whole
+from models.uncertainty.curvature import measure_curvature
+from models.uncertainty.draws import plausible_points
+from models.uncertainty.spread import Spread, judged_spread
 
 MOST_EVALUATIONS = 100_000_000
 
@@ -29,6 +34,11 @@ class Population:
 
     def __add__(self, other: "Population") -> "Population":
         return Population(np.concatenate([self.points, other.points]), np.concatenate([self.losses, other.losses]))
+
+    def improved_by(self, rivals: "Population") -> "Population":
+        """Each member, or its rival where that is better."""
+        won = rivals.losses < self.losses
+        return Population(np.where(won[:, None], rivals.points, self.points), np.where(won, rivals.losses, self.losses))
 
     def ranked(self) -> "Population":
         return self[np.argsort(self.losses, kind="stable")]
@@ -89,6 +99,9 @@ class Search:
 class Optimizer(Input, ABC):
     """An optimizer is its settings, and one run of its search."""
 
+    # The runs that must reach a loss before it is believed.
+    confirmations: ClassVar[int] = 3
+
     max_evaluations: Whole | None = Field(
         None,
         ge=100,
@@ -101,3 +114,13 @@ class Optimizer(Input, ABC):
     @abstractmethod
     def run(self, search: Search, rng: np.random.Generator, handover: bool) -> Population:
         """Search from scratch until settled or out of budget. With `handover`, a polish will follow."""
+
+    def check(self, problem: Problem) -> None:
+        """Refuse a problem that it cannot solve."""
+
+    def spread(
+        self, objective: Objective, best: Floats, rng: np.random.Generator, checkpoint: Callable[[], None]
+    ) -> Spread:
+        """The uncertainty of the point that it found."""
+        curvature = measure_curvature(objective, best)
+        return judged_spread(curvature.limits(), plausible_points(objective, curvature, rng, checkpoint))

@@ -4,7 +4,6 @@ import numpy as np
 
 from models.arrays import Floats
 from models.model import Model
-from models.notices import Notice
 from models.solvers.grid import Grid
 
 # A rate that jumps with the state converges slowly. Past so many steps, less accuracy will do.
@@ -15,6 +14,8 @@ _NEGLIGIBLE_SHARE = 1e-6
 
 def settled_grid(model: Model, candidate: Floats, grid: Grid, accuracy: float) -> Grid:
     """The first halving of the steps that moves no state of this candidate by more than `accuracy`."""
+    if grid.exact:
+        return grid
     coarse = model.solve(candidate, grid)
     while True:
         grid = grid.finer()
@@ -34,12 +35,3 @@ def accurate_series(model: Model, candidate: Floats, grid: Grid) -> dict[str, Fl
     series = {name: model.read(name, paths) for name in model.series}
     # Only rounding is hidden: a declared flow that overdraws its compartment shows as it is.
     return {name: np.where((values < 0) & (values > -noise), 0, values) for name, values in series.items()}
-
-
-def overdrawn(model: Model, series: dict[str, Floats]) -> list[Notice]:
-    message = "This compartment falls below zero. Make each flow out of it vanish as it empties."
-    return [
-        Notice(code="negative_compartment", subject=name, message=message)
-        for name in model.compartments
-        if series[name].min() < 0
-    ]

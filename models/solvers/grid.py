@@ -17,6 +17,7 @@ class Grid:
     times: Floats
     covariates: Floats  # [row, covariate]; each holds from its row until the next
     substeps: Ints  # equal steps from each row to the next
+    exact: bool = False  # finer steps would change nothing
 
     @classmethod
     def with_step(cls, times: Floats, covariates: Floats, step: float) -> "Grid":
@@ -24,11 +25,21 @@ class Grid:
         substeps = np.maximum(np.ceil(np.diff(times) / step - 1e-9), 1).astype(np.int64)
         return cls(times, np.ascontiguousarray(covariates), substeps)
 
+    @classmethod
+    def exact_on(cls, times: Floats, covariates: Floats, step: float) -> "Grid":
+        return cls(times, covariates, np.maximum(np.round(np.diff(times) / step), 1).astype(np.int64), exact=True)
+
+    def alike(self, times: Floats, covariates: Floats) -> "Grid":
+        """Steps no longer than these, between other rows."""
+        return replace(Grid.with_step(times, covariates, self.longest_step), exact=self.exact)
+
     @property
     def longest_step(self) -> float:
         return float(np.max(np.diff(self.times) / self.substeps))
 
     def finer(self) -> "Grid":
+        if self.exact:
+            return self
         if 2 * self.substeps.sum() > MOST_STEPS:
             raise ComputationError(
                 "solver_not_converged",

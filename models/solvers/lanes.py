@@ -141,3 +141,18 @@ def mean_step(before: float, after: float) -> float:
     """The mean of `step(x)` while x moves evenly from `before` to `after`."""
     share = greater(before, after) / abs(after - before)
     return 1.0 if lesser(before, after) >= 0 else greater(share, 0.0)
+
+
+@inlined
+def hermite(w: Floats, lanes: int, time: float, count: int, days: int, values: int, slopes: int, target: int) -> None:
+    """Fill the slot `target` with a cubic curve at `time`. Its `count` knots start at the other three slots."""
+    piece = 0
+    while piece < count - 2 and w[(days + piece + 1) * LANES] < time:
+        piece += 1
+    begin = w[(days + piece) * LANES]
+    width = w[(days + piece + 1) * LANES] - begin
+    u = lesser(greater((time - begin) / width, 0.0), 1.0)
+    risen, bend = u * u * (3 - 2 * u), width * u * (1 - u)
+    value, slope, out = w[(values + piece) * LANES :], w[(slopes + piece) * LANES :], w[target * LANES :]
+    for j in range(lanes):
+        out[j] = value[j] + risen * (value[LANES + j] - value[j]) + bend * ((1 - u) * slope[j] - u * slope[LANES + j])

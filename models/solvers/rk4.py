@@ -6,7 +6,7 @@ from models.arrays import Floats, Ints
 from models.model import Solver
 from models.solvers.grid import Grid
 from models.solvers.kernel_cache import compiled
-from models.solvers.system import HEADER, Pace, System, Translation, indented, lane, over_lanes
+from models.solvers.system import HEADER, System, Translation, indented, lane, over_lanes
 
 # RK4 is stable on a decay rate r while r * h < 2.78.
 STABLE_RATE_TIMES_STEP = 2.5
@@ -18,7 +18,7 @@ def rk4_solver(system: System, grid: Grid, outputs: Ints) -> Solver:
     kernel = compiled(rk4_source(system), _SIGNATURE)
 
     def solve(candidates: Floats, out: Floats) -> None:
-        kernel(candidates, grid.times, grid.substeps, grid.covariates, outputs, out)
+        kernel(system.with_slopes(candidates), grid.times, grid.substeps, grid.covariates, outputs, out)
 
     return solve
 
@@ -39,7 +39,7 @@ def rk4_source(system: System) -> str:
         "half = h / 2",
         "sixth = h / 6",
         "for substep in range(substeps[row]):",
-        *indented(["t = times[row] + substep * h", *over_lanes(translation.hoisted[Pace.STEP]), *over_lanes(step)]),
+        *indented(["t = times[row] + substep * h", *translation.before_step(), *over_lanes(step)]),
     ]
     body = translation.load() + translation.over_rows(advance_row)
     signature = "def solve(values, times, substeps, covariates, outputs, out):"

@@ -8,6 +8,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
+import numpy as np
+
+from models.arrays import Floats
+from models.rates.smooth import Smooth
 from models.rates.tree import TIME, Call, Constant, Name, Node, call
 from models.solvers.lanes import LANES
 
@@ -17,7 +21,7 @@ _FUNCTIONS = {"sqrt": "math.sqrt", "sin": "math.sin", "cos": "math.cos"}
 HEADER = [
     "import math",
     "import numpy as np",
-    "from models.solvers.lanes import exp, kernel, log, mean_step, padded, power, step",
+    "from models.solvers.lanes import exp, hermite, kernel, log, mean_step, padded, power, step",
 ]
 
 
@@ -36,6 +40,23 @@ class System:
     states: tuple[str, ...]  # consecutive among the columns
     covariates: tuple[str, ...]
     transfers: tuple[Transfer, ...]
+    courses: tuple[tuple[str, Node | Smooth], ...] = ()  # names that stand for functions of time
+
+    @property
+    def smooth(self) -> list[Smooth]:
+        return [shape for _, shape in self.courses if isinstance(shape, Smooth)]
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The columns that a kernel takes."""
+        return (*self.columns, *(name for shape in self.smooth for name in shape.slopes))
+
+    def with_slopes(self, candidates: Floats) -> Floats:
+        """Candidates as rows of `inputs`."""
+        if not self.courses:
+            return candidates
+        bindings = dict(zip(self.columns, candidates.T, strict=True))
+        return np.ascontiguousarray(np.hstack([candidates, *(shape.knots(bindings)[2].T for shape in self.smooth)]))
 
     def up_to(self, count: int) -> "System":
         """The system of the first `count` states, which must include all that the rates use."""
@@ -74,13 +95,22 @@ class Translation:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.slots = len(system.columns)
+        self.slots = len(system.inputs)
         self.first_state = system.columns.index(system.states[0])
         self.hoisted: dict[Pace, list[str]] = {Pace.CANDIDATE: [], Pace.ROW: [], Pace.STEP: []}
         self._places: dict[Node, str] = {Name(name): lane(slot) for slot, name in enumerate(system.columns)}
         self._places |= {Name(name): f"z{index}" for index, name in enumerate(system.covariates)}
         self._paces = {TIME: Pace.TIME} | dict.fromkeys(system.covariates, Pace.ROW)
         self._paces |= dict.fromkeys(system.states, Pace.STATE)
+        self._courses = dict(system.courses)
+        for name, shape in system.courses:
+            self._paces[name] = Pace.TIME if isinstance(shape, Smooth) else self._pace(shape)
+        self._readings: dict[tuple[Smooth, str], int] = {}
+
+    def reserve(self, count: int) -> int:
+        """The first of `count` fresh slots."""
+        self.slots += count
+        return self.slots - count
 
     def slopes(self, prefix: str, state: Sequence[str], time: str) -> list[str]:
         """Statements that leave the slope of state i, at `state` and `time`, in `{prefix}{i}`."""
@@ -101,10 +131,18 @@ class Translation:
             "lanes = padded(len(values))",
             f"w = np.empty({self.slots * LANES})",
             "for j in range(lanes):",
-            f"    for column in range({len(self.system.columns)}):",
+            f"    for column in range({len(self.system.inputs)}):",
             f"        w[column * {LANES} + j] = values[min(j, len(values) - 1), column]",
             *over_lanes(self.hoisted[Pace.CANDIDATE]),
         ]
+
+    def before_step(self) -> list[str]:
+        """Statements that prepare what the slopes need for the step from `t` to `t + h`."""
+        lines = []
+        for (shape, time), slot in self._readings.items():
+            firsts = (self.system.inputs.index(names[0]) for names in (shape.days, shape.values, shape.slopes))
+            lines.append(f"hermite(w, lanes, {time}, {len(shape.days)}, {', '.join(map(str, firsts))}, {slot})")
+        return lines + over_lanes(self.hoisted[Pace.STEP])
 
     def over_rows(self, advance: Sequence[str]) -> list[str]:
         """The loop that records each row's outputs, and then runs `advance` to reach the next."""
@@ -133,14 +171,19 @@ class Translation:
         if isinstance(node, Constant):
             return f"({node.value!r})"
         if isinstance(node, Name):
+            if shape := self._courses.get(node.name):
+                if not isinstance(shape, Smooth):
+                    return self._source(shape, variables, place)
+                if (reading := (shape, variables[TIME])) not in self._readings:
+                    self._readings[reading] = self.reserve(1)
+                return lane(self._readings[reading])
             return variables.get(node.name) or self._places[node]
         pace = self._pace(node)
         if pace >= place or pace not in self.hoisted:
             return self._operation(node, pace, variables, place)
         if node not in self._places:
             source = self._operation(node, pace, variables, pace)
-            self._places[node] = lane(self.slots)
-            self.slots += 1
+            self._places[node] = lane(self.reserve(1))
             self.hoisted[pace].append(f"{self._places[node]} = {source}")
         return self._places[node]
 

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from models.arrays import Flags, Floats
+from models.arrays import Floats
 from models.fitting.objective import Objective
 
 # However alike its neighbouring residuals, a series is worth this many independent points.
 _FEWEST_INDEPENDENT_POINTS = 3
-# A value is identifiable if its interval takes in less than this share of its range in the cube.
-_WIDEST_IDENTIFIABLE = 0.5
 
 
 @dataclass(frozen=True)
@@ -22,12 +20,16 @@ class Curvature:
     precisions: Floats  # along each axis
     critical_value: float
 
-    def intervals(self) -> tuple[Floats, Flags]:
-        """95% limits [low or high, dimension] in the cube, the whole range where not identifiable."""
+    def limits(self) -> Floats:
+        """95% limits [low or high, dimension] in the cube."""
         reach = self.critical_value * np.sqrt(self.axes**2 @ (1 / (self.precisions + 1e-4)))
-        limits = np.clip([self.best - reach, self.best + reach], 0, 1)
-        identifiable = limits[1] - limits[0] < _WIDEST_IDENTIFIABLE
-        return np.where(identifiable, limits, [[0], [1]]), identifiable
+        return np.clip([self.best - reach, self.best + reach], 0, 1)
+
+
+def independent_points(residuals: Floats) -> float:
+    """What these are worth, given their lag-one autocorrelation."""
+    correlation = min(max(float(residuals[1:] @ residuals[:-1]) / (float(residuals @ residuals) or 1), 0), 0.999)
+    return min(max(len(residuals) * (1 - correlation) / (1 + correlation), _FEWEST_INDEPENDENT_POINTS), len(residuals))
 
 
 def measure_curvature(objective: Objective, best: Floats) -> Curvature:
@@ -42,9 +44,7 @@ def measure_curvature(objective: Objective, best: Floats) -> Curvature:
     temperature = 0.0
     for series in np.split(residuals, loss.bounds[1:-1]):
         if (squares := float(series @ series)) > 0:
-            correlation = min(max(float(series[1:] @ series[:-1]) / squares, 0), 0.999)
-            independent = max(len(series) * (1 - correlation) / (1 + correlation), _FEWEST_INDEPENDENT_POINTS)
-            temperature += squares / total * squares / min(independent, len(series))
+            temperature += squares / total * squares / independent_points(series)
     temperature = max(temperature * points / freedom, loss.resolution)
     hessian = np.nan_to_num(objective.linearize(best[None])[1][0], posinf=0, neginf=0)
     precisions, axes = np.linalg.eigh(hessian / temperature)

@@ -2,14 +2,18 @@
 
 from functools import cache
 
+import numpy as np
 from fastapi import APIRouter
 from pydantic import Field
 
-from models.catalog import CATALOG
+from models.catalog import CATALOG, AnyFamily
+from models.compartments.building import build
 from models.compartments.declaration import Declaration, DeclaredParameter
-from models.compartments.model import build
+from models.data import Clock, Data
 from models.errors import quoted, suggestion
-from models.schema import Output
+from models.family import Family, Setup
+from models.parameters import Parameter
+from models.schema import Output, Range
 from service.api.problems import ProblemError, documented
 
 router = APIRouter(prefix="/v1/models", tags=["Catalog"])
@@ -21,11 +25,15 @@ class CatalogEntry(Output):
     name: str = Field(description="The value for `model`.")
     description: str = Field(description="What it is for.")
     compartments: list[str] = Field(description="Its compartments; the first takes the rest of the population.")
-    equations: list[str] = Field(description="Its differential equations, and the definitions that they use.")
-    parameters: dict[str, DeclaredParameter | float] = Field(description="Meaning, unit and default of each.")
+    equations: list[str] = Field(description="Its equations, and the definitions that they use.")
+    needs_population: bool = Field(description="Whether a request must give `population`.")
+    parameters: dict[str, DeclaredParameter] = Field(
+        description="Meaning, unit and default of each. Where the model has no compartments, default bounds follow "
+        "the data; these are for 100 days with 10,000 cases among 1,000,000 people."
+    )
     covariates: dict[str, str] = Field(description="The covariates that it can use, and their meaning.")
     series: list[str] = Field(description="The series that it can be fitted to.")
-    declaration: Declaration = Field(description="The model as data. Send it as `model`, changed or not.")
+    declaration: Declaration | AnyFamily = Field(description="The model as data. Send it as `model`, changed or not.")
 
 
 class Catalog(Output):
@@ -50,15 +58,28 @@ async def get_model(name: str) -> CatalogEntry:
 
 @cache
 def _entry(name: str) -> CatalogEntry:
-    declaration = CATALOG[name]
-    covariates = declaration.declared_covariates()
-    return CatalogEntry(
-        name=name,
-        description=declaration.description,
-        compartments=declaration.compartments,
-        equations=declaration.equations(),
-        parameters={**declaration.parameters},
-        covariates={name: covariate.description for name, covariate in covariates.items()},
-        series=list(build(declaration, covariates).series),
-        declaration=declaration,
+    entry = CATALOG[name]
+    covariates = {} if isinstance(entry, Family) else entry.declared_covariates()
+    days = np.arange(101, dtype=np.float64)
+    example = Data(Clock(0.0), days, {"total_cases": 100 * days}, dict.fromkeys(covariates, days), np.arange(101))
+    setup = Setup(example, 1e6)
+    model = entry.build(setup) if isinstance(entry, Family) else build(entry, setup, {})
+    parameters = model.parameters if isinstance(entry, Family) else entry.declared_parameters()
+    return CatalogEntry.model_validate(
+        {
+            "name": name,
+            "description": entry.description,
+            "compartments": model.compartments,
+            "equations": entry.equations(),
+            "needs_population": entry.needs_population if isinstance(entry, Family) else True,
+            "parameters": {name: _described(parameter) for name, parameter in parameters.items()},
+            "covariates": {name: covariate.description for name, covariate in covariates.items()},
+            "series": list(model.series),
+            "declaration": entry,
+        }
     )
+
+
+def _described(parameter: Parameter) -> dict[str, object]:
+    default = parameter.default.model_dump() if isinstance(parameter.default, Range) else {"value": parameter.default}
+    return {**default, "description": parameter.meaning, "unit": parameter.unit}

@@ -6,13 +6,14 @@ from pydantic import ConfigDict, Field
 from models.errors import quoted
 from models.schema import Output
 from service.api.problems import ProblemError
+from worker.schemas.comparison import ComparisonResult
 from worker.schemas.fit import FitResult
 from worker.schemas.forecast import ForecastResult
 from worker.schemas.job import JobState
 from worker.schemas.simulation import SimulationResult
 from worker.store.desk import StoredJob
 
-AnyResult = FitResult | ForecastResult | SimulationResult
+AnyResult = FitResult | ForecastResult | SimulationResult | ComparisonResult
 
 
 class Links(Output):

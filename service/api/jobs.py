@@ -9,6 +9,7 @@ from models.schema import Output
 from service.api.job_view import AnyResult, Job, JobWithResult, found, job_response, no_such_job, viewed
 from service.api.problems import RETRY_SOON, ProblemError, documented
 from service.api.wiring import WaitSeconds, Wired
+from worker.schemas.comparison import ComparisonRequest
 from worker.schemas.fit import FitRequest
 from worker.schemas.forecast import ForecastRequest
 from worker.schemas.job import Kind, Status
@@ -29,11 +30,12 @@ async def list_jobs(
     services: Wired,
     kind: Annotated[Kind | None, Query(description="Only jobs of this kind.")] = None,
     status: Annotated[Status | None, Query(description="Only jobs with this status.")] = None,
+    parent: Annotated[str | None, Query(description="Only the children of this job.")] = None,
     limit: Annotated[int, Query(ge=1, le=500, description="The most jobs on the page.")] = 50,
     cursor: Annotated[int | None, Query(ge=0, le=2**53, description="The previous page's `next_cursor`.")] = None,
 ) -> JobPage:
     """List jobs, newest first."""
-    states, before = await services.desk.page(kind, status, cursor, limit)
+    states, before = await services.desk.page(kind, status, parent, cursor, limit)
     return JobPage(jobs=[viewed(state) for state in states], next_cursor=None if before is None else str(before))
 
 
@@ -44,7 +46,7 @@ async def get_job(job_id: str, services: Wired, wait: WaitSeconds) -> Response:
     return job_response(job.state, job.document)
 
 
-@router.get("/{job_id}/request", response_model=FitRequest | ForecastRequest | SimulationRequest)
+@router.get("/{job_id}/request", response_model=FitRequest | ForecastRequest | SimulationRequest | ComparisonRequest)
 async def get_request(job_id: str, services: Wired) -> Response:
     """The request with every default filled in. Posting it again gives the same numbers."""
     job = found(job_id, await services.desk.read(job_id, "request"))
@@ -67,13 +69,13 @@ async def get_result(job_id: str, services: Wired) -> Response:
 
 @router.post("/{job_id}/cancel", response_model=Job)
 async def cancel_job(job_id: str, services: Wired) -> Response:
-    """Stop a job. One that has already ended stays as it is."""
+    """Stop a job and its children. One that has already ended stays as it is."""
     await services.desk.cancel(job_id)
     return job_response(found(job_id, await services.desk.read(job_id)).state)
 
 
 @router.delete("/{job_id}", status_code=204)
 async def delete_job(job_id: str, services: Wired) -> None:
-    """Forget a job, stopping it first if need be."""
+    """Forget a job and its children, stopping them first if need be."""
     if not await services.desk.delete(job_id):
         raise no_such_job(job_id)

@@ -13,9 +13,10 @@ from service.api.bodies import JsonRoute
 from service.api.job_view import Job, JobWithResult, job_response
 from service.api.problems import documented
 from service.api.wiring import Services, WaitSeconds, Wired
-from service.examples import SCHOOL_FIT, SCHOOL_FORECAST, SCHOOL_SIMULATION
+from service.examples import SCHOOL_COMPARISON, SCHOOL_FIT, SCHOOL_FORECAST, SCHOOL_SIMULATION
 from worker.broker import wake_workers
-from worker.jobs import fit, forecast, simulation
+from worker.jobs import comparison, fit, forecast, simulation
+from worker.schemas.comparison import ComparisonRequest
 from worker.schemas.fit import FitRequest
 from worker.schemas.forecast import ForecastRequest
 from worker.schemas.job import Kind
@@ -69,6 +70,16 @@ async def create_simulation(
     return await _submit(services, wait, "simulation", await run_in_threadpool(simulation.complete, request))
 
 
+@router.post("/comparisons", status_code=202, response_model=Job)
+async def create_comparison(
+    request: Annotated[ComparisonRequest, _example("Does a latent stage help?", SCHOOL_COMPARISON)],
+    services: Wired,
+    wait: WaitSeconds,
+) -> Response:
+    """Rank several optimizers, or several models. Their fits run as child jobs."""
+    return await _submit(services, wait, "comparison", await run_in_threadpool(comparison.complete, request))
+
+
 async def _usable_fit(services: Services, job_id: str) -> StoredJob:
     job = await services.desk.read(job_id, "request")
     if job is None or job.state.kind != "fit":
@@ -83,7 +94,7 @@ async def _usable_fit(services: Services, job_id: str) -> StoredJob:
 async def _submit(
     services: Services, wait: float, kind: Kind, request: Input, basis: StoredJob | None = None
 ) -> Response:
-    state, ready = await services.desk.submit(kind, request.model_dump_json(exclude_none=True), basis)
+    state, ready = await services.desk.submit(kind, request.stored(), basis)
     await run_in_threadpool(wake_workers, services.broker, int(ready))
     job = StoredJob(state, None)
     # The job is stored. Whatever happens now, the client must learn its ID.

@@ -2,15 +2,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from models.catalog import CATALOG
+from models.catalog import DECLARATIONS
 from models.compartments.checks import check
 from models.compartments.declaration import Declaration
-from models.compartments.model import build
 from models.errors import InputError
 from models.rates.interpreter import evaluate
 from models.rates.parser import parse
 from models.solvers.rk4 import rk4_source
-from tests.support.requests import SEIRD_TRUTH, simulated
+from tests.support.requests import SEIRD_TRUTH, built, simulated
 
 
 def sir(rate="lambda * Well * Ill / N", **fields):
@@ -18,10 +17,10 @@ def sir(rate="lambda * Well * Ill / N", **fields):
     return {"compartments": ["Well", "Ill"], "parameters": {"lambda": 0.5}, "flows": flows} | fields
 
 
-@pytest.mark.parametrize("name", CATALOG)
+@pytest.mark.parametrize("name", DECLARATIONS)
 def test_the_catalog_passes_the_checks_and_its_infected_are_inferred(name):
-    check(CATALOG[name])
-    assert build(CATALOG[name], ()).infected == (("I",) if name == "sir" else ("E", "I"))
+    check(DECLARATIONS[name])
+    assert built(name).infected == (("I",) if name == "sir" else ("E", "I"))
 
 
 @pytest.mark.parametrize(
@@ -49,6 +48,8 @@ def test_r0_matches_its_formula(model, parameters, r0):
         (sir("Well"), ("parameters", "lambda"), "unused_name"),
         (sir(parameters={"t": 1}), ("parameters", "t"), "reserved_name"),
         (sir(parameters={"Ill": 1}), ("parameters", "Ill"), "duplicate_name"),
+        (sir(parameters={"lambda": 1, "order": 2}), ("parameters", "order"), "out_of_range"),
+        (sir(derived={"half": "R1 / 2"}), ("derived", "half"), "unknown_name"),
         (sir(infected=["I"]), ("infected", 0), "unknown_name"),
         (
             sir(definitions={"d0": "t"} | {f"d{i + 1}": f"d{i} * d{i}" for i in range(40)}),
@@ -64,13 +65,13 @@ def test_faults_are_located(declaration, location, code):
 
 
 def test_no_name_of_the_users_reaches_the_kernel():
-    source = rk4_source(build(Declaration.model_validate(sir()), ()).system)
+    source = rk4_source(built(sir()).system)
     assert not [word for word in ("Well", "Ill", "lambda") if word in source]
 
 
 def test_nested_steps_do_not_multiply_the_kernels_size():
     declaration = Declaration.model_validate(sir("lambda * Well * " + "step(t - " * 18 + "1" + ")" * 18))
-    assert len(rk4_source(build(declaration, ()).system)) < 10_000
+    assert len(rk4_source(built(declaration).system)) < 10_000
 
 
 @pytest.mark.parametrize(("text", "value"), [("2 - 3 - 4", -5), ("8 / 4 / 2", 1), ("-2^2", -4), ("2^3^2", 512)])

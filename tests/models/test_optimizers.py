@@ -17,6 +17,8 @@ from worker.schemas.fit import FitRequest
 OPTIMIZERS = [
     {"name": "de"},
     {"name": "de", "strategy": "rand_1_bin_radius"},
+    {"name": "pso"},
+    {"name": "least_squares"},
     *(
         {"name": "ga", "selection": chooser, "recombination": mixer}
         for chooser, mixer in product(["tournament", "roulette", "threshold"], ["intermediate", "discrete"])
@@ -49,7 +51,7 @@ def test_each_optimizer_finds_the_minimum_with_no_polish(optimizer, school_minim
 
 
 @pytest.mark.parametrize("budget", [100, 777])
-@pytest.mark.parametrize("optimizer", OPTIMIZERS[:3], ids=lambda settings: "-".join(settings.values()))
+@pytest.mark.parametrize("optimizer", OPTIMIZERS[:5], ids=lambda settings: "-".join(settings.values()))
 def test_the_budget_is_never_passed(optimizer, budget):
     result = fitted(seird_outbreak(["new_cases", "D"], seed=1, optimizer=optimizer | {"max_evaluations": budget}))
     assert budget / 2 < result["search"]["evaluations"] <= budget

@@ -1,19 +1,20 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from models.catalog import CATALOG
-from models.compartments.model import build
+from models.catalog import DECLARATIONS
 from models.schema import Range
 from models.solvers import lanes
 from models.solvers.grid import Grid
 from tests.support.reference import solve
-from tests.support.requests import SEIRD_TRUTH, simulated, warning_codes
+from tests.support.requests import SEIRD_TRUTH, built, simulated, warning_codes
 
+ROOT = Path(__file__).parents[2]
 ADAPTIVE = {"beta": 1.2, "sigma": 0.2, "gamma": 0.12, "alpha": 0.3, "rho": 0.02, "t_g": 20.37, "g1": 0.9, "g2": 0.2}
 ISOLATION = [2 + np.sin(day / 3) for day in range(61)]
 
@@ -43,7 +44,7 @@ def test_simulations_agree_with_scipy(model, parameters, isolation):
 
 
 def test_rk4_has_order_four():
-    model, times = build(CATALOG["sir"], ()), np.array([0.0, 20.0])
+    model, times = built("sir"), np.array([0.0, 20.0])
     exact = solve("sir", {"beta": 0.9, "gamma": 0.3}, {"I": 10}, 1000, times)["I"][-1]
     candidate = np.array([[0.9, 0.3, 990, 10, 0, 0, 0, 1000]])
     errors = [
@@ -53,10 +54,10 @@ def test_rk4_has_order_four():
     np.testing.assert_allclose(-np.diff(np.log2(errors)), 4, atol=0.1)
 
 
-@pytest.mark.parametrize("name", CATALOG)
+@pytest.mark.parametrize("name", sorted(DECLARATIONS.keys() - {"seird_fractional"}))
 @given(data=st.data())
 def test_people_are_conserved_and_never_negative(name, data):
-    model = build(CATALOG[name], ())
+    model = built(name)
     parameters = {
         key: data.draw(
             st.floats(p.default.min, min(p.default.max, 60)) if isinstance(p.default, Range) else st.floats(0, 0.1)
@@ -91,7 +92,7 @@ def test_a_flow_that_overdraws_its_compartment_is_reported():
 
 
 def test_a_candidate_is_solved_alike_in_any_lane():
-    model = build(CATALOG["sir"], ())
+    model = built("sir")
     grid = Grid.with_step(np.arange(30.0), np.empty((30, 0)), 1)
     candidates = np.tile([0.9, 0.3, 990, 10, 0, 0, 0, 1000], (139, 1))
     candidates[:, 0] = np.linspace(0.1, 2, 139)
@@ -110,11 +111,13 @@ def test_lane_arithmetic_agrees_with_numpy():
 def test_a_second_process_loads_the_kernel_from_disk(tmp_path):
     script = f"""
 import pathlib
-from models.catalog import CATALOG
-from models.compartments.model import build
 from models.solvers import kernel_cache, rk4
+from tests.support.requests import built
 kernel_cache.keep_kernels_in(pathlib.Path({str(tmp_path)!r}))
-kernel = kernel_cache.compiled(rk4.rk4_source(build(CATALOG["sir"], ()).system), rk4._SIGNATURE)
+kernel = kernel_cache.compiled(rk4.rk4_source(built("sir").system), rk4._SIGNATURE)
 print(len(kernel.stats.cache_hits))
 """
-    assert [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)] == ["0\n", "1\n"]
+    assert [subprocess.check_output([sys.executable, "-c", script], text=True, cwd=ROOT) for _ in range(2)] == [
+        "0\n",
+        "1\n",
+    ]

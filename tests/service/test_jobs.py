@@ -88,12 +88,12 @@ def test_a_job_that_fails_says_why(api, path, code):
 
 
 def test_the_catalog_describes_each_model(api):
-    assert [model["name"] for model in api.get("/v1/models").json()["models"]] == [
-        "sir",
-        "seir",
-        "seird",
-        "seird_adaptive",
-    ]
+    catalog = {model["name"]: model for model in api.get("/v1/models").json()["models"]}
+    assert set(catalog) == {"sir", "seir", "seird", "seird_adaptive", "seirdv", "seird_fractional"} | {
+        "baroyan_rvachev", "delay", "logistic", "subepidemic",
+    }  # fmt: skip
+    assert catalog["seird_fractional"]["equations"][4] == "D^order D = mu * I"
+    assert (list(catalog["delay"]["parameters"]), catalog["delay"]["needs_population"]) == (["a", "K", "lag"], False)
     sir = api.get("/v1/models/sir").json()
     assert sir["equations"][1] == "dI/dt = beta * S * I / N - gamma * I"
     assert {"active", "new_cases", "total_recovered", "R"} <= set(sir["series"])
@@ -110,7 +110,7 @@ def test_docs_need_nothing_from_outside_and_every_example_runs(api):
     document = api.get("/openapi.json")
     assert set(re.findall(r'schemas/([^"]+)"', document.text)) <= set(document.json()["components"]["schemas"])
     assert not re.findall(r'"(?:ge|gt|le|lt)":', document.text), "a bound is not in JSON Schema's words"
-    for path in ("/v1/fits", "/v1/forecasts", "/v1/simulations"):
+    for path in ("/v1/fits", "/v1/forecasts", "/v1/simulations", "/v1/comparisons"):
         (example,) = document.json()["paths"][path]["post"]["requestBody"]["content"]["application/json"][
             "examples"
         ].values()

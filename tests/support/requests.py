@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from models.data import Clock, Data
+from models.family import Setup
 from service.examples import SCHOOL_FIT
 from tests.support.reference import solve
 from worker.jobs import fit, simulation
 from worker.jobs.context import Context
 from worker.schemas.fit import FitRequest
+from worker.schemas.model_choice import ModelRequest
 from worker.schemas.simulation import SimulationRequest
 
 QUIET = Context(progress=lambda *_: None, checkpoint=lambda: None)
@@ -37,6 +40,24 @@ def seird_outbreak(names, times=range(80), seed=None, **fields):
 def dated(request, start="2021-03-01"):
     dates = [str(np.datetime64(start) + day) for day in request["data"]["times"]]
     return request | {"data": {"dates": dates, "series": request["data"]["series"]}}
+
+
+def built(model, **settings):
+    """The model of a request, with no covariates."""
+    days = Data(Clock(0.0), np.arange(10.0), {}, {}, np.arange(10))
+    return ModelRequest.model_validate({"model": model, "population": 1e6}).built_model(Setup(days, 1e6, settings), ())
+
+
+def refusal(api, path, request):
+    """The pointer and code of a request's one error."""
+    reply = api.post(path, json=request)
+    assert reply.status_code == 422, reply.text
+    (error,) = reply.json()["errors"]
+    return error["pointer"], error["code"]
+
+
+def values(result, group="parameters"):
+    return {name: estimate["value"] for name, estimate in result[group].items()}
 
 
 def fitted(request):

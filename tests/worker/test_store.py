@@ -83,7 +83,7 @@ def test_finishing_a_deleted_job_leaves_nothing(store):
     claim = store.leases.claim()
     store.run(store.desk.delete(job))
     assert store.leases.finish(claim, "{}") is None
-    assert store.run(store.desk.redis.keys()) == [b"epifit:sequence"]
+    assert set(store.run(store.desk.redis.keys())) == {b"epifit:sequence", b"epifit:turn"}
 
 
 def test_records_carry_their_format_and_a_newer_one_is_not_misread(store):
@@ -91,4 +91,4 @@ def test_records_carry_their_format_and_a_newer_one_is_not_misread(store):
     assert store.run(store.desk.redis.hincrby(job_key(job), "format", 1)) == FORMAT + 1
     with pytest.raises(NewerFormatError):
         store.read(job)
-    assert Attempt(store.leases.claim()).run().code == "newer_format"
+    assert Attempt(store.leases.claim(), store.leases.outcome).run().code == "newer_format"

@@ -5,14 +5,16 @@ from collections.abc import Callable
 from typing import Any
 
 from models.schema import Input, Output
-from worker.jobs import fit, forecast, simulation
-from worker.jobs.context import Context
+from worker.jobs import comparison, fit, forecast, simulation
+from worker.jobs.context import Context, Spawn
+from worker.schemas.comparison import ComparisonRequest
 from worker.schemas.fit import FitRequest
 from worker.schemas.forecast import ForecastRequest
 from worker.schemas.simulation import SimulationRequest
 
-KINDS: dict[str, tuple[type[Input], Callable[[Any, Context], Output]]] = {
+KINDS: dict[str, tuple[type[Input], Callable[[Any, Context], Output | Spawn]]] = {
     "fit": (FitRequest, fit.run),
     "forecast": (ForecastRequest, forecast.run),
     "simulation": (SimulationRequest, simulation.run),
+    "comparison": (ComparisonRequest, comparison.run),
 }

@@ -1,9 +1,11 @@
 """What passes between a job and the worker that runs it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from models.fitting.calibration import Progress
+from models.schema import Input
+from worker.schemas.job import JobError, Kind
 
 
 @dataclass(frozen=True)
@@ -15,8 +17,23 @@ class Basis:
 
 
 @dataclass(frozen=True)
+class Spawn:
+    """A job's outcome that hands these completed requests to any worker. It runs again once they have all ended."""
+
+    children: list[tuple[Kind, Input]]
+
+
+@dataclass(frozen=True)
+class Child:
+    id: str
+    outcome: bytes | JobError  # its result, or why it has none
+
+
+@dataclass(frozen=True)
 class Context:
     # Both are cheap enough for a hot loop, and raise when the job should stop.
     progress: Progress
     checkpoint: Callable[[], None]
     basis: Basis | None = None
+    # On the run after a spawn: the children in their order, each read from the store when it is reached.
+    children: Iterator[Child] | None = None

@@ -6,14 +6,10 @@ import numpy as np
 
 from models.arrays import Floats
 from models.errors import InputError, within
-from models.fitting.objective import Objective
 from models.fitting.problem import Problem
 from models.forecasting.paths import extended_grid, sample_paths
 from models.forecasting.weeks import week_ends, weekly_sums
 from models.notices import Notice
-from models.solvers.grid import Grid
-from models.uncertainty.curvature import measure_curvature
-from models.uncertainty.draws import plausible_points
 from worker.jobs import fit
 from worker.jobs.context import Context
 from worker.schemas.fit import FitRequest, FitResult
@@ -43,13 +39,13 @@ def complete(request: ForecastRequest, stored_fit: bytes | None) -> ForecastRequ
 
 
 def run(request: ForecastRequest, context: Context) -> ForecastResult:
-    problem, fitted = _fit(request, context)
+    basis, fitted = _fit(request, context)
+    problem = basis.problem()
     data = problem.data
     rng = np.random.default_rng(request.seed)
-    grid = Grid.with_step(data.times, data.covariate_table(problem.model.covariates), fitted.search.step)
-    objective, best = Objective(problem, grid), fit.best_point(problem, fitted)
-    draws = plausible_points(objective, measure_curvature(objective, best), rng, context.checkpoint)
-    grid = extended_grid(grid, request.horizon)
+    objective, best = fit.recalled(problem, fitted)
+    draws = basis.optimizer.spread(objective, best, rng, context.checkpoint).draws
+    grid = extended_grid(objective.grid, request.horizon)
     ahead = grid.times[len(data.times) :]
 
     last_date = data.clock.dates(data.times[-1:])
@@ -74,15 +70,15 @@ def run(request: ForecastRequest, context: Context) -> ForecastResult:
     )
 
 
-def _fit(request: ForecastRequest, context: Context) -> tuple[Problem, FitResult]:
+def _fit(request: ForecastRequest, context: Context) -> tuple[FitRequest, FitResult]:
     if isinstance(request.fit, FitRequest):
-        return request.fit.problem(), fit.run(request.fit, context)
+        return request.fit, fit.run(request.fit, context)
     assert context.basis is not None
     stored = FitRequest.model_validate_json(context.basis.request)
     if context.basis.result is None:
         # The fit was deleted after this forecast was accepted. Its seed gives the same numbers again.
-        return stored.problem(), fit.run(stored, context)
-    return stored.problem(), FitResult.model_validate_json(context.basis.result)
+        return stored, fit.run(stored, context)
+    return stored, FitResult.model_validate_json(context.basis.result)
 
 
 def _fan(paths: Floats, levels: list[float]) -> Fan:
@@ -94,3 +90,6 @@ def _assumptions(problem: Problem) -> Iterator[Notice]:
     for name in problem.model.covariates:
         message = f"The forecast assumes that {name} stays at its last value, {problem.data.covariates[name][-1]:g}."
         yield Notice(code="covariate_held", subject=name, message=message)
+    for name in problem.model.courses:
+        message = f"The forecast assumes that {name} changes no more after its last day."
+        yield Notice(code="parameter_held", subject=name, message=message)

@@ -1,10 +1,13 @@
 """The simulation job."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from models.arrays import Floats
 from models.data import Clock, Data
-from models.errors import InputError
+from models.errors import InputError, quoted, suggestion
+from models.family import Setup
 from models.fitting.quantities import (
     check_headcount,
     check_initial_names,
@@ -12,9 +15,9 @@ from models.fitting.quantities import (
     parameter_settings,
     unused_parameters,
 )
-from models.model import Model
+from models.model import NEW, Model
 from models.schema import Range
-from models.solvers.accuracy import accurate_series, overdrawn
+from models.solvers.accuracy import accurate_series
 from worker.jobs.context import Context
 from worker.schemas.data import held
 from worker.schemas.simulation import SimulationRequest, SimulationResult
@@ -28,14 +31,19 @@ def complete(request: SimulationRequest) -> SimulationRequest:
             detail = f"A simulation fits nothing. Give {name} a value, say from {setting.min:g} to {setting.max:g}."
             raise InputError(("parameters", name), "missing", detail)
     check_initial_names(model, request.initial)
-    initial = {state: request.initial.get(state, 0.0) for state in model.states[1:]}
-    check_headcount(model, request.initial, initial, request.population)
+    defaults = dict.fromkeys(model.states[1 if model.compartments else 0 :], 0.0) | dict(model.known_initial)
+    initial = {state: request.initial.get(state, default) for state, default in defaults.items()}
+    for state, least in model.known_initial.items():
+        if initial[state] < least * (1 - 1e-9):
+            detail = f"The history alone holds {least:,.10g} cases. Raise this, or leave it out."
+            raise InputError(("initial", state), "out_of_range", detail)
+    check_headcount(model, request.initial, initial, request.people)
     return request.model_copy(update={"parameters": {**request.parameters, **parameters}, "initial": initial})
 
 
 def run(request: SimulationRequest, context: Context) -> SimulationResult:
     model, days = _model_and_days(request)
-    space = model_space(model, request.population, request.parameters | request.initial, [])
+    space = model_space(model, request.people, request.parameters | request.initial, [])
     candidate = space.candidates(np.empty((1, 0)))
     grid = model.grid(days.times, days.covariate_table(model.covariates), candidate)
     series = accurate_series(model, candidate, grid)
@@ -44,16 +52,28 @@ def run(request: SimulationRequest, context: Context) -> SimulationResult:
         dates=days.clock.dates(days.times),
         times=days.clock.times(days.times),
         series={name: np.nan_to_num(values).tolist() for name, values in series.items()},
+        varying={name: values.tolist() for name, values in model.varying(candidate, days.times).items()},
         derived={name: values[0] for name, values in derived.items() if np.isfinite(values[0])},
-        warnings=[*unused_parameters(model, request.parameters), *overdrawn(model, series)],
+        warnings=[*unused_parameters(model, request.parameters), *model.cautions(candidate, series)],
     )
 
 
 def _model_and_days(request: SimulationRequest) -> tuple[Model, Data]:
-    model = request.built_model(request.covariates, ("covariates",))
-    rows = np.arange(request.horizon + 1)
-    covariates: dict[str, Floats] = {}
-    for name, given in request.covariates.items():
-        padded = np.array([*given, *[None] * len(rows)], dtype=np.float64)
-        covariates[name] = held(name, padded, rows, rows)
-    return model, Data(Clock(request.start or 0.0), rows.astype(np.float64), {}, covariates, rows)
+    past = max(map(len, request.history.values()), default=1) - 1
+    times = np.arange(-past, request.horizon + 1, dtype=np.float64)
+    rows = np.arange(len(times)) - past
+
+    def column(values: Sequence[float | None], first_day: int) -> Floats:
+        padded = [*[None] * (past + first_day), *values, *[None] * len(times)]
+        return np.array(padded[: len(times)], dtype=np.float64)
+
+    series = {name: column(counts, 1 - len(counts)) for name, counts in request.history.items()}
+    covariates = {name: held(name, column(given, 0), rows, past) for name, given in request.covariates.items()}
+    days = Data(Clock(request.start or 0.0), times, series, covariates, rows).windowed()
+    model = request.built_model(Setup(days, request.people, request.parameters), ("covariates",))
+    known = [NEW + count for count in model.counts if model.replayed]
+    for name in request.history:
+        if name not in known:
+            detail = f"The model takes no history of {quoted(name)}. {suggestion(name, known)}"
+            raise InputError(("history", name), "unknown_name", detail)
+    return model, days

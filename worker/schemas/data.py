@@ -1,39 +1,19 @@
 """Reported data in a request."""
 
-import datetime as dt
-import re
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from models.arrays import Floats, Ints
-from models.data import Clock, Data
-from models.errors import InputError, quoted
-from models.schema import Input, Number, refusal
+from models.data import LONGEST_SPAN, Clock, Data
+from models.errors import InputError
+from models.schema import Date, Input, Number
 
 MOST_ROWS = 20_000
-LONGEST_SPAN = 100_000
 LONGEST_HORIZON = 3_650
-# Leaves the calendar room for any horizon.
-_LATEST_YEAR = 9000
 
-
-def _calendar_date(given: Any) -> dt.date:
-    text = str(given).strip()
-    if not re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([T ]00:00(:00(\.0+)?)?Z?)?", text):
-        raise refusal("invalid_date", f"{quoted(text)} is not an ISO date. Write it as YYYY-MM-DD.")
-    try:
-        date = dt.date.fromisoformat(text[:10])
-    except ValueError as error:
-        raise refusal("invalid_date", f"There is no date {text}: {error}. Write it as YYYY-MM-DD.") from None
-    if date.year > _LATEST_YEAR:
-        raise refusal("invalid_date", f"Use a date no later than the year {_LATEST_YEAR}.")
-    return date
-
-
-Date = Annotated[dt.date, BeforeValidator(_calendar_date)]
 Column = Annotated[list[Number | None], Field(max_length=MOST_ROWS)]
 
 
@@ -55,7 +35,9 @@ class ReportedData(Input):
     covariates: dict[str, Column] = Field(
         {}, description="Name to values. Each holds from its row until the next; `null` keeps the last."
     )
-    start: Date | None = Field(None, description="Leave out the rows before this date.")
+    start: Date | None = Field(
+        None, description="Fit from this date. Earlier rows still feed preparation, and a day-stepping model's history."
+    )
     end: Date | None = Field(None, description="Leave out the rows after this date.")
 
     def table(self) -> Data:
@@ -80,13 +62,26 @@ class ReportedData(Input):
                 "Look for a mistyped value, or count in a longer unit."
             )
             raise InputError((axis, int(rows[-1])), "span_too_long", detail)
-        return Data(
+        known = order[: inside[-1] + 1]
+        data = Data(
             Clock(self.dates[rows[0]] if self.dates else float(positions[rows[0]])),
-            times,
-            {name: values[rows] for name, values in series.items()},
-            {name: held(name, values, order, inside) for name, values in covariates.items()},
-            rows,
+            positions[known] - positions[rows[0]],
+            {name: values[known] for name, values in series.items()},
+            {name: held(name, values[known], known, int(inside[0])) for name, values in covariates.items()},
+            known,
         )
+        return data.windowed() if self.start else data
+
+    def first_rows(self, count: int) -> Self:
+        """The same data, cut off after the first `count` rows of the window."""
+        data = self.table()
+        if dates := data.clock.dates(data.times):
+            return self.model_copy(update={"end": dates[count - 1]})
+        assert self.times is not None
+        rows = data.given_rows[:count].tolist()
+        groups = {"series": self.series, "covariates": self.covariates}
+        cut = {group: {name: [v[row] for row in rows] for name, v in table.items()} for group, table in groups.items()}
+        return self.model_copy(update={"times": [self.times[row] for row in rows], **cut})
 
     def _axis(self) -> tuple[str, Floats]:
         if self.dates is not None and self.times is None:
@@ -112,11 +107,10 @@ def columns(group: str, given: Mapping[str, Sequence[float | None]], rows: int) 
     return {name: np.array(values, dtype=np.float64) for name, values in given.items()}
 
 
-def held(name: str, values: Floats, order: Ints, inside: Ints) -> Floats:
-    """A covariate on the rows `order[inside]`, each gap filled with the last value before it."""
-    ordered = values[order]
-    filled: Floats = ordered[np.maximum.accumulate(np.where(np.isnan(ordered), 0, np.arange(len(order))))][inside]
-    if np.isnan(filled[0]):
+def held(name: str, values: Floats, given_rows: Ints, first: int) -> Floats:
+    """A covariate with each gap filled by the last value before it. It must have one by the row `first`."""
+    filled: Floats = values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
+    if np.isnan(filled[first]):
         detail = "A null keeps the last value, and there is none yet. Give the covariate's first value."
-        raise InputError(("covariates", name, int(order[inside[0]])), "covariate_starts_null", detail)
+        raise InputError(("covariates", name, int(given_rows[first])), "covariate_starts_null", detail)
     return filled

@@ -6,26 +6,36 @@ from typing import Annotated
 from pydantic import Field
 
 from models.errors import within
+from models.family import Setup
 from models.fitting.calibration import Stop
 from models.fitting.loss import LossKind, LossSettings
 from models.fitting.problem import Problem, pose
 from models.notices import Notice
 from models.optimizers import AnyOptimizer
 from models.optimizers.de import DifferentialEvolution
+from models.optimizers.regression import Regression
+from models.preparation.steps import Backfill, Step, Steps, prepare
 from models.schema import Output, Setting, Whole
 from worker.schemas.data import ReportedData
-from worker.schemas.model_choice import ModelRequest
+from worker.schemas.model_choice import ModelRequest, ModelSettings
 
 # The largest whole number that every JSON reader keeps exact.
-Seed = Annotated[Whole, Field(ge=0, le=2**53 - 1)]
+LARGEST_SEED = 2**53 - 1
+Seed = Annotated[Whole, Field(ge=0, le=LARGEST_SEED)]
 
 
-class FitRequest(ModelRequest):
-    """Calibrate a model to reported data."""
+class FitSettings(ModelSettings):
+    """All of a fit but its model."""
 
     data: ReportedData = Field(description="What was reported.")
+    preparation: Steps | None = Field(
+        None,
+        description="What is done to the series first, in order. By default nothing; for `regression`, `backfill`.",
+    )
     parameters: dict[str, Setting] = Field(
-        {}, description="Name to a number (fixed) or bounds (fitted). The others take the model's defaults."
+        {},
+        description="Name to a number (fixed) or bounds (fitted). The others take the model's defaults. "
+        "`order`, or `order_X` for the compartment X, makes any compartment model fractional.",
     )
     initial: dict[str, Setting] = Field(
         {},
@@ -37,11 +47,24 @@ class FitRequest(ModelRequest):
     optimizer: AnyOptimizer = Field(DifferentialEvolution(), description="How it is minimized.")
     seed: Seed | None = Field(None, description="The same seed gives the same numbers. Drawn when absent.")
 
+
+class FitRequest(FitSettings, ModelRequest):
+    """Calibrate a model to reported data."""
+
     def problem(self) -> Problem:
+        by_regression = isinstance(self.optimizer, Regression)
         with within("data"):
             data = self.data.table()
-        model = self.built_model(data.covariates, ("data", "covariates"))
-        return pose(model, self.population, data, self.parameters, self.initial, self.loss)
+        steps = self.preparation
+        if steps is None:
+            steps = [Backfill()] if by_regression and any(map(Backfill().suits, data.series)) else []
+        with within("preparation"):
+            prepared = prepare(data, steps)
+        setup = Setup(prepared.data, self.people, self.parameters, by_regression)
+        model = self.built_model(setup, ("data", "covariates"))
+        problem = pose(model, self.people, prepared, self.parameters, self.initial, self.loss)
+        self.optimizer.check(problem)
+        return problem
 
 
 class Interval(Output):
@@ -87,6 +110,21 @@ class FittedCurves(Rows):
         description="Each series of the data. A `new_*` series is null on the first row."
     )
     compartments: dict[str, list[float]] = Field(description="Every compartment, reported or not.")
+    varying: dict[str, list[float]] = Field(description="Each parameter that changes with time.")
+    prepared: dict[str, list[float | None]] = Field(description="After `preparation`, the series as fitted.")
+    history_rows: dict[str, int] = Field(
+        description="For a day-stepping model, each series' first rows that it repeats as its history. "
+        "They are not scored."
+    )
+
+
+class WAgainstX(Rows):
+    """The `delay` model's diagnostic. It holds where W is a straight line in X."""
+
+    x: list[float] = Field(description="X, the total on the day, after `preparation`.")
+    w: list[float] = Field(description="W, the next day's cases over those of the last `lag` days.")
+    line: list[float] = Field(description="a (K - X), with the fitted values.")
+    used: list[bool] = Field(description="Whether the day was fitted, and not history.")
 
 
 class HistoryPoint(Output):
@@ -126,8 +164,10 @@ class FitResult(Output):
     initial: dict[str, Estimate] = Field(
         description="The state at t = 0, but for the first compartment and unreported counters that start at 0."
     )
-    derived: dict[str, Interval] = Field(description="`R0`, with the rates of the first row, where it exists.")
+    derived: dict[str, Interval] = Field(description="`R0`, with the rates of the first row, and the model's own.")
+    preparation: list[Step] = Field(description="What was done to the series, with every default filled in.")
     loss: LossResult = Field(description="How close the fit is.")
     fitted: FittedCurves = Field(description="The fitted curves.")
+    w_against_x: WAgainstX | None = Field(description="For `delay` alone.")
     search: SearchResult = Field(description="How the search went.")
     warnings: list[Notice] = Field(description="What to know before using this fit.")

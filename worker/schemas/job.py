@@ -7,7 +7,7 @@ from pydantic import Field
 
 from models.schema import Output
 
-Kind = Literal["fit", "forecast", "simulation"]
+Kind = Literal["fit", "forecast", "simulation", "comparison"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
@@ -30,7 +30,10 @@ class JobState(Output):
 
     id: str = Field(description="The job's ID.")
     kind: Kind = Field(description="What it computes.")
-    status: Status = Field(description="A forecast stays `queued` while it waits for its fit.")
+    parent: str | None = Field(description="The ID of the job that this one is a part of.")
+    status: Status = Field(
+        description="A forecast stays `queued` while it waits for its fit, and a parent `running` for its children."
+    )
     progress: float = Field(description="An estimate of the share done, from 0 to 1.")
     search: SearchProgress | None = Field(description="The search's last report, while the job runs.")
     attempts: int = Field(description="How many times a worker has taken it up.")

@@ -1,47 +1,85 @@
-"""The model of a request: a name from the catalog, or a declaration."""
+"""The model of a request: a name from the catalog, such a name with choices, or a declaration."""
 
-from collections.abc import Collection
-from typing import Annotated
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from pydantic import Field
 
-from models.catalog import CATALOG
+from models.catalog import CATALOG, FAMILIES, AnyFamily
+from models.compartments.building import build
 from models.compartments.checks import check
 from models.compartments.declaration import Declaration
-from models.compartments.model import build
+from models.compartments.varying import Variation
 from models.errors import InputError, Location, quoted, suggestion, within
+from models.family import Family, Setup
 from models.model import Model
-from models.schema import LARGEST_NUMBER, Finite, Input, chosen_by, tag
+from models.schema import Input, Population, chosen_by, one_of, tag
 
 
-class ModelRequest(Input):
-    """What fits and simulations have in common."""
+def _form(given: Any) -> str:
+    if isinstance(given, dict):
+        is_declared = "compartments" in given or "flows" in given or str(given.get("name")) not in FAMILIES
+        return "declaration" if is_declared else "family"
+    return "declaration" if isinstance(given, Declaration) else "family" if isinstance(given, Family) else "name"
 
-    model: Annotated[
-        Annotated[str, tag("name")] | Annotated[Declaration, tag("object")],
-        chosen_by(lambda given: "object" if isinstance(given, dict | Declaration) else "name"),
-    ] = Field(description="A name from `/v1/models`, or a declaration of your own.")
-    population: Finite = Field(gt=0, le=LARGEST_NUMBER, description="The number of people, N.")
 
-    def built_model(self, covariates: Collection[str], location: Location) -> Model:
-        """The model for these covariates, which stand at `location` in the request."""
-        if isinstance(self.model, Declaration):
-            declaration = self.model
-            with within("model"):
-                check(declaration)
-        elif self.model in CATALOG:
-            declaration = CATALOG[self.model]
-        else:
-            detail = f"There is no model {quoted(self.model)}. {suggestion(self.model, CATALOG)}"
-            raise InputError(("model",), "unknown_model", detail)
-        declared = declaration.declared_covariates()
-        for name in covariates:
+ModelChoice = Annotated[
+    Annotated[str, tag("name")]
+    | Annotated[AnyFamily, one_of(AnyFamily, "name", "model"), tag("family")]
+    | Annotated[Declaration, tag("declaration")],
+    chosen_by(_form),
+]
+
+
+class ModelSettings(Input):
+    """What fits and simulations have in common, besides the model."""
+
+    population: Population | None = Field(
+        None, description="The number of people, N. `delay`, `logistic`, `subepidemic` and a network need none."
+    )
+    varying: dict[str, Variation] = Field(
+        {}, description="The parameters of a compartment model that change with time, and how."
+    )
+
+    @property
+    def people(self) -> float:
+        return self.population or math.inf
+
+
+class ModelRequest(ModelSettings):
+    model: ModelChoice = Field(
+        description="A name from `/v1/models`, an object with such a `name` and its choices, or a declaration."
+    )
+
+    def built_model(self, setup: Setup, covariates_at: Location) -> Model:
+        chosen = self._chosen()
+        if self.population is None and (isinstance(chosen, Declaration) or chosen.needs_population):
+            raise InputError(("population",), "missing", "This model needs the number of people. Add it.")
+        declared: Mapping[str, object] = chosen.declared_covariates() if isinstance(chosen, Declaration) else {}
+        for name in setup.data.covariates:
             if name not in declared:
                 detail = f"The model uses no covariate {quoted(name)}. {suggestion(name, declared)}"
-                raise InputError((*location, name), "unknown_name", detail)
-        model = build(declaration, covariates)
+                raise InputError((*covariates_at, name), "unknown_name", detail)
+        if isinstance(chosen, Family):
+            if self.varying:
+                detail = "Only a compartment model's parameters can vary. Remove this, or choose such a model."
+                raise InputError(("varying",), "cannot_vary", detail)
+            return chosen.build(setup)
+        model = build(chosen, setup, self.varying)
         for name in model.covariates:
-            if name not in covariates:
+            if name not in setup.data.covariates:
                 detail = f"The model needs the covariate {name!r}. Give it a value for each row."
-                raise InputError((*location, name), "missing", detail)
+                raise InputError((*covariates_at, name), "missing", detail)
         return model
+
+    def _chosen(self) -> Declaration | Family:
+        if isinstance(self.model, Declaration):
+            with within("model"):
+                check(self.model)
+        if not isinstance(self.model, str):
+            return self.model
+        if self.model not in CATALOG:
+            detail = f"There is no model {quoted(self.model)}. {suggestion(self.model, CATALOG)}"
+            raise InputError(("model",), "unknown_model", detail)
+        return CATALOG[self.model]

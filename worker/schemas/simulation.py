@@ -1,10 +1,12 @@
 """A simulation's request and result."""
 
+from typing import Annotated
+
 from pydantic import Field
 
 from models.notices import Notice
-from models.schema import Number, Whole
-from worker.schemas.data import LONGEST_HORIZON, Column, Date
+from models.schema import LARGEST_NUMBER, Date, Finite, Number, Whole
+from worker.schemas.data import LONGEST_HORIZON, MOST_ROWS, Column
 from worker.schemas.fit import Rows
 from worker.schemas.model_choice import ModelRequest
 
@@ -21,11 +23,20 @@ class SimulationRequest(ModelRequest):
     covariates: dict[str, Column] = Field(
         {}, description="Name to daily values from t = 0. The last value holds to the end."
     )
+    history: dict[
+        str,
+        Annotated[list[Annotated[Finite, Field(ge=0, le=LARGEST_NUMBER)]], Field(min_length=1, max_length=MOST_ROWS)],
+    ] = Field(
+        {},
+        description="For a day-stepping model: `new_cases` to the daily counts that end at t = 0. Without it, the "
+        "initial `total_cases` were all infected at t = 0.",
+    )
 
 
 class SimulationResult(Rows):
     """The model on each day from 0 to the horizon."""
 
     series: dict[str, list[float]] = Field(description="Every compartment and count. A `new_*` series is 0 at t = 0.")
-    derived: dict[str, float] = Field(description="`R0`, with the rates at t = 0, where it exists.")
+    varying: dict[str, list[float]] = Field(description="Each parameter that changes with time.")
+    derived: dict[str, float] = Field(description="`R0`, with the rates at t = 0, and the model's own.")
     warnings: list[Notice] = Field(description="What to know before using this simulation.")

@@ -1,6 +1,5 @@
 """The store as the API uses it: submit, read, list, cancel and delete."""
 
-import secrets
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -15,9 +14,11 @@ from worker.store.records import (
     SCRIPT,
     STATE_FIELDS,
     TIMEOUT_SECONDS,
+    children_key,
     decode_state,
     index_key,
     job_key,
+    new_job_id,
     queued_state,
 )
 
@@ -47,7 +48,7 @@ class JobDesk:
 
     async def submit(self, kind: Kind, request: str, basis: StoredJob | None = None) -> tuple[JobState, bool]:
         """The new job, and whether it is ready for a worker. It waits for `basis` to end."""
-        job_id = secrets.token_hex(16)
+        job_id = new_job_id()
         # With a copy of the basis's request, the job survives the deletion of its basis.
         builds_on = (basis.state.id, basis.document) if basis else ()
         ready, created_at = await self._script(args=["submit", job_id, FORMAT, kind, request, *builds_on])
@@ -59,22 +60,23 @@ class JobDesk:
         return StoredJob(state, values[-1] if document else None) if state else None
 
     async def page(
-        self, kind: Kind | None, status: Status | None, before: int | None, limit: int
+        self, kind: Kind | None, status: Status | None, parent: str | None, before: int | None, limit: int
     ) -> tuple[list[JobState], int | None]:
         """Jobs, newest first, and the `before` of the next page if there is one."""
         start = "+inf" if before is None else f"({before}"
         entries = await self.redis.zrevrangebyscore(
-            index_key(kind, status), start, "-inf", 0, limit + 1, withscores=True
+            children_key(parent) if parent else index_key(kind, status), start, "-inf", 0, limit + 1, withscores=True
         )
         ids = [job_id.decode() for job_id, _ in entries[:limit]]
         async with self.redis.pipeline(transaction=False) as pipeline:
             for job_id in ids:
                 pipeline.hmget(job_key(job_id), STATE_FIELDS)
             states = map(decode_state, ids, await pipeline.execute())
-        jobs = [state for state in states if state and status in (None, state.status)]
+        jobs = [state for state in states if state and status in (None, state.status) and kind in (None, state.kind)]
         return jobs, int(entries[limit - 1][1]) if len(entries) > limit else None
 
     async def cancel(self, job_id: str) -> None:
+        """Jobs that this makes ready are left for the reconciler to announce."""
         await self._script(args=["cancel", job_id])
 
     async def delete(self, job_id: str) -> bool:

@@ -2,7 +2,8 @@
 --
 --   job:ID              hash    the record, with its request and result
 --   index:KIND:STATUS   zset    IDs by order of arrival; either part may be "any"
---   ready               zset    queued IDs that wait for nothing but a worker
+--   children:ID         zset    the IDs that ID spawned, by order of arrival
+--   ready               zset    IDs that wait for nothing but a worker, by their turn
 --   leases              zset    running IDs by the time their lease ends
 --   waiting:ID          set     IDs that become ready when ID ends
 --   workers             zset    worker names by the time they count as gone
@@ -15,6 +16,7 @@ local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
 local function job(id) return PREFIX .. 'job:' .. id end
 local function waiting(id) return PREFIX .. 'waiting:' .. id end
+local function children(id) return PREFIX .. 'children:' .. id end
 local function index(kind, status) return PREFIX .. 'index:' .. kind .. ':' .. status end
 local function get(id, field) return redis.call('HGET', job(id), field) end
 local function is_open(status) return status == 'queued' or status == 'running' end
@@ -39,19 +41,39 @@ local function set_status(id, status)
   redis.call('ZREM', LEASES, id)
 end
 
-local function make_ready(id) redis.call('ZADD', READY, get(id, 'sequence'), id) end
+local function make_ready(id) redis.call('ZADD', READY, get(id, 'turn'), id) end
 
 local function requeue(id)
   set_status(id, 'queued')
-  redis.call('HSET', job(id), 'progress', 0)
+  if not get(id, 'children') then redis.call('HSET', job(id), 'progress', 0) end
   make_ready(id)
+end
+
+local function create(id, format, kind, request, turn)
+  redis.call('HSET', job(id), 'format', format, 'kind', kind, 'status', 'queued', 'request', request, 'turn', turn,
+    'sequence', redis.call('INCR', PREFIX .. 'sequence'), 'created_at', now, 'progress', 0, 'attempts', 0)
+  list_under(id, 'any')
+  list_under(id, 'queued')
+end
+
+-- Returns 1 if this was the last child of a parked parent, which is then ready.
+local function report_to(parent)
+  if not parent or not is_open(get(parent, 'status')) then return 0 end
+  local left = redis.call('HINCRBY', job(parent), 'pending', -1)
+  redis.call('HSET', job(parent), 'progress', 0.99 * (1 - left / get(parent, 'spawned')))
+  if left > 0 then return 0 end
+  make_ready(parent)
+  return 1
 end
 
 -- Returns how many waiting jobs became ready.
 local function conclude(id, status)
   set_status(id, status)
   redis.call('HSET', job(id), 'finished_at', now)
-  local woken = 0
+  for _, child in ipairs(redis.call('ZRANGE', children(id), 0, -1)) do
+    if is_open(get(child, 'status')) then conclude(child, 'cancelled') end
+  end
+  local woken = report_to(get(id, 'parent'))
   for _, waiter in ipairs(redis.call('SMEMBERS', waiting(id))) do
     if get(waiter, 'status') == 'queued' then
       make_ready(waiter)
@@ -68,10 +90,7 @@ local operations = {}
 -- Returns whether the job is ready for a worker (0 while it waits for its basis), and when it was created.
 function operations.submit(id, format, kind, request, basis, basis_request)
   if get(id, 'status') then return { 0, get(id, 'created_at') } end  -- sent again after a lost reply
-  redis.call('HSET', job(id), 'format', format, 'kind', kind, 'status', 'queued', 'request', request,
-    'sequence', redis.call('INCR', PREFIX .. 'sequence'), 'created_at', now, 'progress', 0, 'attempts', 0)
-  list_under(id, 'any')
-  list_under(id, 'queued')
+  create(id, format, kind, request, redis.call('INCR', PREFIX .. 'turn'))
   if basis then
     redis.call('HSET', job(id), 'basis', basis, 'basis_request', basis_request)
     if is_open(get(basis, 'status')) then
@@ -90,6 +109,8 @@ end
 function operations.delete(id)
   if not get(id, 'status') then return 0 end
   operations.cancel(id)
+  for _, child in ipairs(redis.call('ZRANGE', children(id), 0, -1)) do operations.delete(child) end
+  if get(id, 'parent') then redis.call('ZREM', children(get(id, 'parent')), id) end
   unlist_from(id, get(id, 'status'))
   unlist_from(id, 'any')
   return redis.call('UNLINK', job(id))
@@ -97,23 +118,25 @@ end
 
 function operations.workers() return redis.call('ZRANGEBYSCORE', WORKERS, now, '+inf') end
 
--- Takes the oldest ready job and raises its fence. Only the holder of the current fence may change it.
+-- Takes the ready job whose turn it is, and raises its fence. Only the holder of the current fence may change it.
 function operations.claim(lease)
   local id = redis.call('ZRANGE', READY, 0, 0)[1]
   if not id then return false end
+  -- A parent that goes on after its children is still on the same attempt.
+  if get(id, 'status') == 'queued' then redis.call('HINCRBY', job(id), 'attempts', 1) end
   set_status(id, 'running')
   redis.call('ZADD', LEASES, now + lease, id)
   redis.call('HSETNX', job(id), 'started_at', now)
-  redis.call('HINCRBY', job(id), 'attempts', 1)
   local basis = get(id, 'basis')
   return { id, redis.call('HINCRBY', job(id), 'fence', 1), get(id, 'format'), get(id, 'kind'), get(id, 'request'),
-    get(id, 'basis_request'), basis and get(basis, 'status'), basis and get(basis, 'result') }
+    get(id, 'basis_request'), basis and get(basis, 'status'), basis and get(basis, 'result'),
+    get(id, 'children') }
 end
 
 function operations.renew(id, fence, lease, progress, search)
   if not holds(id, fence) then return 0 end
   redis.call('ZADD', LEASES, now + lease, id)
-  redis.call('HSET', job(id), 'progress', progress, 'search', search)
+  redis.call('HSET', job(id), 'progress', math.max(progress, get(id, 'progress')), 'search', search)
   return 1
 end
 
@@ -130,6 +153,26 @@ function operations.finish(id, fence, status, outcome)
     redis.call('HSET', job(id), 'error', outcome)
   end
   return conclude(id, status)
+end
+
+-- Queues children (an ID, a kind and a request each), and parks the parent with no lease. Returns as finish does.
+function operations.spawn(id, fence, format, ...)
+  if not holds(id, fence) then return -1 end
+  local parts, ids = { ... }, {}
+  for first = 1, #parts, 3 do
+    local child = parts[first]
+    -- The nth child's turn is n after its parent's, so a job posted later does not wait for them all.
+    create(child, format, parts[first + 1], parts[first + 2], get(id, 'turn') + #ids)
+    redis.call('HSET', job(child), 'parent', id)
+    redis.call('ZADD', children(id), get(child, 'sequence'), child)
+    make_ready(child)
+    table.insert(ids, child)
+  end
+  redis.call('HSET', job(id), 'children', table.concat(ids, ' '), 'spawned', #ids, 'pending', #ids)
+  redis.call('HINCRBY', job(id), 'fence', 1)
+  redis.call('HDEL', job(id), 'search')
+  redis.call('ZREM', LEASES, id)
+  return #ids
 end
 
 function operations.leave(worker) redis.call('ZREM', WORKERS, worker) end

@@ -1,5 +1,6 @@
 """The store as a worker uses it: claim a job, keep its lease, and finish behind its fence."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,8 +8,8 @@ from redis import Redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from worker.schemas.job import JobError, SearchProgress
-from worker.store.records import SCRIPT, TIMEOUT_SECONDS
+from worker.schemas.job import JobError, Kind, SearchProgress
+from worker.store.records import FORMAT, SCRIPT, TIMEOUT_SECONDS, job_key, new_job_id
 
 LEASE_SECONDS = 10.0
 _MOST_LOSSES = 3
@@ -29,6 +30,7 @@ class Claim:
     basis_request: bytes | None
     basis_status: bytes | None
     basis_result: bytes | None
+    children: bytes | None  # their IDs, once it has spawned
 
 
 class Leases:
@@ -63,6 +65,20 @@ class Leases:
         ending = ("failed", outcome.model_dump_json()) if isinstance(outcome, JobError) else ("succeeded", outcome)
         woken: int = self._script(args=["finish", claim.id, claim.fence, *ending])
         return woken if woken >= 0 else None
+
+    def spawn(self, claim: Claim, children: Sequence[tuple[Kind, str]]) -> int | None:
+        """Queue these requests, and park the job until they have ended. Returns as `finish` does."""
+        parts = [part for kind, request in children for part in (new_job_id(), kind, request)]
+        woken: int = self._script(args=["spawn", claim.id, claim.fence, FORMAT, *parts])
+        return woken if woken >= 0 else None
+
+    def outcome(self, job_id: str) -> bytes | JobError:
+        """The result of a job that has ended, or why it has none."""
+        found: Any = self._redis.hmget(job_key(job_id), ["status", "result", "error"])
+        status, result, error = found
+        if result or error:
+            return result or JobError.model_validate_json(error)
+        return JobError(code="cancelled" if status else "deleted", detail="A client ended it. Post it again.")
 
     def reconcile(self, worker: str, broker_queue: str) -> int:
         """Announce the worker and take back lapsed leases. Returns how many messages the broker lacks."""

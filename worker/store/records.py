@@ -1,6 +1,7 @@
 """How a job is laid out in the store. `jobs.lua` lists the keys."""
 
 import datetime as dt
+import secrets
 from collections.abc import Sequence
 from importlib.resources import files
 
@@ -14,7 +15,8 @@ ENDED_CHANNEL = "epifit:ended"
 TIMEOUT_SECONDS = 2.0
 
 STATE_FIELDS = (
-    "format", "kind", "status", "progress", "search", "attempts", "created_at", "started_at", "finished_at", "error",
+    "format", "kind", "parent", "status", "progress", "search", "attempts", "created_at", "started_at", "finished_at",
+    "error",
 )  # fmt: skip
 
 
@@ -24,6 +26,14 @@ class NewerFormatError(Exception):
 
 def job_key(job_id: str) -> str:
     return f"epifit:job:{job_id}"
+
+
+def children_key(job_id: str) -> str:
+    return f"epifit:children:{job_id}"
+
+
+def new_job_id() -> str:
+    return secrets.token_hex(16)
 
 
 def index_key(kind: str | None, status: str | None) -> str:
@@ -50,6 +60,7 @@ def decode_state(job_id: str, values: Sequence[bytes | None]) -> JobState | None
         {
             "id": job_id,
             "kind": record["kind"].decode(),
+            "parent": record["parent"].decode() if "parent" in record else None,
             "status": record["status"].decode(),
             "progress": float(record["progress"]),
             "search": SearchProgress.model_validate_json(record["search"]) if "search" in record else None,
@@ -64,6 +75,7 @@ def queued_state(job_id: str, kind: Kind, created_at: bytes) -> JobState:
     return JobState(
         id=job_id,
         kind=kind,
+        parent=None,
         status="queued",
         progress=0,
         search=None,

@@ -24,9 +24,7 @@ def rand_1_bin_radius(search: Search, rng: np.random.Generator, handover: bool, 
         mutants = base + factors[:, None] * (plus - minus)
         trials = search.evaluate(within_bounds(crossed(points, mutants, rates, rng), points, rng.random(points.shape)))
         won = trials.losses < population.losses
-        population = Population(
-            np.where(won[:, None], trials.points, points), np.where(won, trials.losses, population.losses)
-        )
+        population = population.improved_by(trials)
         factors[~won], rates[~won] = _draw_settings(int((~won).sum()), rng)
     return population
 

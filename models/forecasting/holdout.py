@@ -1,0 +1,28 @@
+"""How well a fit predicts later rows that it never saw."""
+
+import numpy as np
+
+from models.arrays import Floats
+from models.data import Data
+from models.errors import ComputationError
+from models.fitting.objective import Objective
+from models.fitting.observations import observe
+from models.solvers.accuracy import settled_grid
+
+
+def holdout_errors(objective: Objective, best: Floats, longer: Data) -> tuple[dict[str, float], float]:
+    """Each series' mean absolute error on the further rows of `longer`, and their mean relative to the reports."""
+    problem = objective.problem
+    model, candidate = problem.model.onward(), problem.split(best[None])[0]
+    grid = objective.grid.alike(longer.times, longer.covariate_table(model.covariates))
+    paths = model.solve(candidate, settled_grid(model, candidate, grid, 1e-4))[:, 0]
+    errors, relative = {}, []
+    for name in longer.series:
+        reports = observe(longer, name, as_increments=True)
+        reports = reports.where(reports.rows >= len(problem.data.times))
+        if len(reports.rows):
+            errors[name] = float(np.abs(reports.expected(paths[model.curve_of(name)]) - reports.values).mean())
+            relative.append(errors[name] / max(float(np.abs(reports.values).mean()), longer.grain))
+    if not errors:
+        raise ComputationError("nothing_to_score", "Nothing was reported on the held-out days. Hold out more.")
+    return errors, float(np.mean(relative))

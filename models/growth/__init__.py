@@ -1,0 +1,1 @@
+"""Growth curves of total cases, known in closed form."""

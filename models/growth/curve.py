@@ -1,0 +1,71 @@
+"""What growth curves share."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.family import Setup
+from models.model import CASES, TOTAL, Model, Solver
+from models.parameters import PEOPLE, PER_PERSON_DAY, Parameter, bounds_of
+from models.schema import LARGEST_NUMBER, Range
+from models.solvers.grid import Grid
+
+SLOWEST_GROWTH, FASTEST_GROWTH = 1e-3, 5.0
+# Without a population, how many times the reported total an outbreak may reach.
+_MOST_GROWTH = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class GrowthCurve(Model):
+    counts: tuple[str, ...] = (CASES,)
+    infected: tuple[str, ...] = (TOTAL + CASES,)
+
+    @abstractmethod
+    def totals(self, values: dict[str, Floats], times: Floats) -> Floats:
+        """[row, candidate], at times [row, 1]."""
+
+    def grid(self, times: Floats, covariates: Floats, candidates: Floats) -> Grid:
+        return Grid.exact_on(times, covariates, math.inf)
+
+    def solver(self, grid: Grid, outputs: Ints) -> Solver:
+        def solve(candidates: Floats, out: Floats) -> None:
+            with np.errstate(all="ignore"):
+                out[:, 0, : len(candidates)] = self.totals(self.named(candidates), grid.times[-len(out) :, None])
+
+        return solve
+
+
+def logistic(start: Floats | float, rate: Floats, size: Floats, times: Floats) -> Floats:
+    """X' = rate X (1 - X / size), from X(0) = start."""
+    exponent = np.maximum(-rate * times, -700)
+    totals: Floats = start / (np.exp(exponent) - np.expm1(exponent) * start / np.maximum(size, 1e-200))
+    return totals
+
+
+def days_to_peak(start: Floats | float, rate: Floats, size: Floats) -> Floats:
+    """0 where the curve starts past its peak."""
+    days: Floats = np.log(np.maximum(size / np.maximum(start, 1e-200) - 1, 1)) / np.maximum(rate, 1e-200)
+    return days
+
+
+def size_bounds(setup: Setup, total: float, least_share: float = 0.5) -> Range:
+    """Default bounds on the people whom an outbreak with this reported total can reach."""
+    total = total or 1.0
+    most = setup.population if math.isfinite(setup.population) else min(_MOST_GROWTH * total, LARGEST_NUMBER)
+    return Range(min=least_share * min(total, most), max=most)
+
+
+def contact_and_size(setup: Setup, total: float) -> dict[str, Parameter]:
+    """`a` and `K`. The bounds of `a` let a K, the early growth rate, be anything plausible."""
+    sizes = size_bounds(setup, total)
+    low, high = (size if size > 0 else sizes.min for size in bounds_of(setup.parameters.get("K", sizes)))
+    spacing = setup.data.spacing
+    slowest, fastest = SLOWEST_GROWTH / max(spacing, 1) / high, FASTEST_GROWTH / min(spacing, 1) / low
+    contacts = Range(min=min(slowest, fastest, LARGEST_NUMBER), max=min(fastest, LARGEST_NUMBER))
+    return {
+        "a": Parameter(contacts, "The chance that one case infects a given person.", PER_PERSON_DAY),
+        "K": Parameter(sizes, "The people within the outbreak's reach, cases so far included.", PEOPLE),
+    }

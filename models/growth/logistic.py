@@ -1,0 +1,37 @@
+"""The logistic curve."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from models.arrays import Floats
+from models.family import Family, Setup
+from models.growth.curve import GrowthCurve, contact_and_size, days_to_peak, logistic
+from models.model import CASES, TOTAL, Model
+from models.solvers.grid import Grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Logistic(GrowthCurve):
+    def totals(self, values: dict[str, Floats], times: Floats) -> Floats:
+        return logistic(values[TOTAL + CASES], values["a"] * values["K"], values["K"], times)
+
+    def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
+        values = self.named(candidates)
+        rate = values["a"] * values["K"]
+        return {"growth_rate": rate, "peak_day": days_to_peak(values[TOTAL + CASES], rate, values["K"])}
+
+
+class Logistic(Family):
+    """One symmetric wave of cases."""
+
+    description: ClassVar[str] = "One symmetric wave of cases, which ends at K: a yardstick for other models."
+
+    name: Literal["logistic"] = Field("logistic", description="The model.")
+
+    def equations(self) -> list[str]:
+        return ["dX/dt = a * X * (K - X)", "X = total_cases"]
+
+    def build(self, setup: Setup) -> Model:
+        return _Logistic(name=self.name, parameters=contact_and_size(setup, setup.data.last_total(CASES)))

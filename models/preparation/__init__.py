@@ -1,0 +1,1 @@
+"""What is done to reported series before a model is fitted to them."""

@@ -1,0 +1,1 @@
+"""Models that step by whole days, in which recent cases cause the next."""

@@ -1,0 +1,90 @@
+"""What the day-stepping models share."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.model import ACTIVE, CASES, Model, Solver
+from models.notices import Notice
+from models.renewal.history import History
+from models.renewal.stepping import step_days
+from models.solvers.grid import Grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class RenewalModel(Model):
+    history: History
+    populations: Floats
+    routes: Ints = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))  # [route, from or to]
+    shares: Floats = field(default_factory=lambda: np.empty(0))  # of its source's people, a day
+    restarts: bool = False
+
+    @abstractmethod
+    def forces(self, values: dict[str, Floats]) -> Floats:
+        """[age, candidate]: the people whom one case infects in a day, were all the population susceptible.
+
+        It is above 0, however little, at each age that counts as `active`.
+        """
+
+    @abstractmethod
+    def reach(self, values: dict[str, Floats]) -> Floats:
+        """The share of the population that was susceptible before the first case."""
+
+    @cached_property
+    def levels(self) -> tuple[str, ...]:
+        return tuple(level + count.removeprefix(CASES) for level in ("susceptible", ACTIVE) for count in self.counts)
+
+    @cached_property
+    def replayed(self) -> Mapping[str, float]:
+        return dict(zip(self.curves, np.tile(np.maximum(self.history.starts, 0), 3).tolist(), strict=True))
+
+    @cached_property
+    def known_initial(self) -> Mapping[str, float]:
+        pairs = zip(self.states, self.history.totals[:, self.history.ages].tolist(), strict=True)
+        return dict(pairs) if self.history.ends.max() >= 0 else {}
+
+    def grid(self, times: Floats, covariates: Floats, candidates: Floats) -> Grid:
+        return Grid.exact_on(times, covariates, 1)
+
+    def solver(self, grid: Grid, outputs: Ints) -> Solver:
+        history, days = self.history, np.round(grid.times).astype(np.int64)
+        counts = np.diff(history.totals)
+        reported = np.ascontiguousarray(counts[:, history.ages - 1 :])
+        unreported = history.starts < 0
+
+        def solve(candidates: Floats, out: Floats) -> None:
+            values = self.named(candidates)
+            totals = np.array([values[state] for state in self.states])
+            people = np.empty((len(totals), history.ages + 1, len(candidates)))
+            people[:, :-1] = counts[:, : history.ages, None]
+            # With no reports to say otherwise, the first cases were all infected on day 0.
+            people[unreported, -2] = totals[unreported]
+            people[:, -1] = np.maximum(self.populations[:, None] * self.reach(values) - totals, 0)
+            forces = np.ascontiguousarray(self.forces(values))
+            network = (self.populations, self.routes, self.shares)
+            step_days(forces, people, totals, reported, history.starts, *network, days[-len(out) :], outputs, out)
+
+        return solve
+
+    def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
+        values = self.named(candidates)
+        return {"R0": self.forces(values).sum(axis=0) * self.reach(values)}
+
+    def onward(self) -> Self:
+        return replace(self, history=replace(self.history, starts=self.history.ends)) if self.restarts else self
+
+    def cautions(self, candidate: Floats, series: Mapping[str, Floats]) -> Iterator[Notice]:
+        passengers, cities = self.shares * self.populations[self.routes[:, 0]], len(self.populations)
+        leaving, arriving = (np.bincount(ends, passengers, cities) for ends in self.routes.T)
+        days = len(series[self.states[0]])
+        for count in np.array(self.counts)[np.abs(arriving - leaving) * days > 0.05 * self.populations].tolist():
+            message = (
+                "Arrivals and departures differ enough to change this city's size by over 5%, while infection and "
+                "travel still go by the population given. Balance its passengers."
+            )
+            yield Notice(code="travel_unbalanced", subject=count.partition(":")[2], message=message)
