@@ -9,16 +9,11 @@ from statistics import median
 import numpy as np
 
 from benchmarks.moscow_peers import arrays, one_at_a_time, scipy_fit
+from benchmarks.timing import timed
 from models.fitting.objective import Objective
-from tests.support.cases import best_known_loss, case
+from tests.support.cases import CANADA_CASES, best_known_loss, case
 from tests.support.processes import serve
 from worker.schemas.fit import FitRequest
-
-
-def timed(function, *arguments):
-    started = time.perf_counter()
-    outcome = function(*arguments)
-    return time.perf_counter() - started, outcome
 
 
 def kernel_beside_loop(request):
@@ -34,6 +29,11 @@ def kernel_beside_loop(request):
     print(f"Evaluations a second: kernel {ours:,.0f}, one-candidate loop {loop:,.0f}: {ours / loop:.2f} times")
 
 
+def median_fit_seconds(client, request):
+    client.compute("/v1/fits", request)
+    return median(timed(client.compute, "/v1/fits", request | {"seed": seed})[0] for seed in range(3))
+
+
 def fit_beside_scipy(request, scipy_seconds):
     best = best_known_loss("moscow_adaptive")
     with tempfile.TemporaryDirectory() as folder, serve(Path(folder, "data"), folder, workers=1) as service:
@@ -41,6 +41,7 @@ def fit_beside_scipy(request, scipy_seconds):
         fits = [timed(service.client.compute, "/v1/fits", request | {"seed": seed}) for seed in range(11)]
         service.client.compute("/v1/forecasts", {"fit": request, "horizon": 3650})
         status = Path(f"/proc/{service.parts('worker')[0].pid}/status").read_text()
+        canada = {name: median_fit_seconds(service.client, case(name)) for name in CANADA_CASES}
     seconds = [elapsed for elapsed, _ in fits]
     worst = max(result["loss"]["value"] for _, result in fits)
     print(f"POST to result: median {median(seconds):.2f} s ({min(seconds):.2f} to {max(seconds):.2f})", end="; ")
@@ -53,6 +54,8 @@ def fit_beside_scipy(request, scipy_seconds):
     ending, bound = ("converged", "") if found.success else ("stopped unfinished", "at least ")
     print(f"SciPy: {ending} after {elapsed:.0f} s and {found.nfev:,} evaluations, {found.fun / best - 1:+.1%}")
     print(f"epifit is {bound}{elapsed / median(seconds):.0f} times sooner")
+    for name, taken in canada.items():
+        print(f"{name}: {taken:.1f} s, {bound}{elapsed / taken:.0f} times sooner than that")
 
 
 if __name__ == "__main__":

@@ -51,11 +51,11 @@ def days_to_peak(start: Floats | float, rate: Floats, size: Floats) -> Floats:
     return days
 
 
-def size_bounds(setup: Setup, total: float, least_share: float = 0.5) -> Range:
+def size_bounds(setup: Setup, total: float) -> Range:
     """Default bounds on the people whom an outbreak with this reported total can reach."""
     total = total or 1.0
     most = setup.population if math.isfinite(setup.population) else min(_MOST_GROWTH * total, LARGEST_NUMBER)
-    return Range(min=least_share * min(total, most), max=most)
+    return Range(min=min(total, most) / 2, max=most)
 
 
 def contact_and_size(setup: Setup, total: float) -> dict[str, Parameter]:

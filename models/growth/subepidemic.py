@@ -9,14 +9,15 @@ from pydantic import Field
 
 from models.arrays import Floats
 from models.family import Family, Setup
-from models.growth.curve import GrowthCurve, days_to_peak, logistic, size_bounds
+from models.growth.curve import GrowthCurve, days_to_peak, logistic
 from models.model import CASES, TOTAL, Model
 from models.parameters import DAY, PEOPLE, PER_DAY, Parameter
-from models.schema import Range, Whole
+from models.schema import LARGEST_NUMBER, Range, Whole
 from models.solvers.grid import Grid
 
 _GROWTH_RATES = Range(min=0.01, max=2)
-_SMALLEST_WAVE = 0.01
+# Default bounds on a wave, against the reported total. Wider ones strand the search on waves that never come.
+_SMALLEST_WAVE, _LARGEST_WAVE = 0.01, 10
 # A later wave grows from this share of its size: cases of the wave before, which are not counted again.
 _SEED_SHARE = 1e-3
 
@@ -76,7 +77,8 @@ class Subepidemic(Family):
         ]
 
     def build(self, setup: Setup) -> Model:
-        sizes = size_bounds(setup, setup.data.last_total(CASES), _SMALLEST_WAVE)
+        total = min(setup.data.last_total(CASES) or 1.0, setup.population)
+        sizes = Range(min=_SMALLEST_WAVE * total, max=min(_LARGEST_WAVE * total, setup.population, LARGEST_NUMBER))
         span = float(setup.data.times[-1])
         parameters = {}
         for number in range(1, self.waves + 1):

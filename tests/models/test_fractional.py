@@ -33,7 +33,7 @@ def test_the_measured_order_is_one_plus_a_on_equal_steps_and_two_on_graded_ones(
         grid = Grid.with_step(times, np.empty((len(times), 0)), 1 / steps)
         return abs(built(DECAY).solve(np.array([[0.5, 1, 1.0]]), grid)[0, 0, -1] - erfcx(1))
 
-    assert np.log2(error(1024) / error(8192)) / 3 == pytest.approx(order, abs=0.15)
+    assert np.log2(error(16) / error(128)) / 3 == pytest.approx(order, abs=0.1)
 
 
 def test_unequal_orders_give_a_known_solution():

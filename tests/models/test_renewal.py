@@ -90,7 +90,7 @@ def test_each_optimizer_recovers_delay_with_its_lag(optimizer):
 
 def test_rows_before_the_window_are_the_history_and_every_later_row_is_scored():
     dates = [str(np.datetime64("2020-03-01") + day) for day in range(91)]
-    data = {"dates": dates, "series": {"new_cases": np.diff(delay_totals(90), prepend=40).tolist()}, "start": dates[30]}
+    data = {"dates": dates, "series": {"new_cases": np.diff(delay_totals(90), prepend=0).tolist()}, "start": dates[30]}
     result = fitted({"model": "delay", "data": data, "parameters": {"lag": 9}, "seed": 1})
     assert values(result) == pytest.approx(DELAY, rel=1e-4)
     assert (result["fitted"]["dates"][0], result["fitted"]["history_rows"]) == (dates[30], {"new_cases": 1})

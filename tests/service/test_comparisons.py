@@ -34,7 +34,7 @@ def test_the_true_model_wins_by_aicc_and_on_held_out_days(api):
     true = {"label": "true", **{name: request[name] for name in ("model", "parameters", "initial")}}
     shared = {name: request[name] for name in ("population", "data", "seed")}
     slow = {"model": "sir", "parameters": {"gamma": 0.02}}
-    result = api.compute("/v1/comparisons", {"fit": shared, "models": [slow, true, "delay"], "holdout": 20})
+    result = api.compute("/v1/comparisons", {"fit": shared, "models": [slow, true, "delay"], "holdout": 45})
     first, *others = result["ranking"]
     entries = {entry["label"]: entry for entry in result["ranking"]}
     assert entries["true"]["rank"] < entries["sir"]["rank"]
@@ -44,9 +44,9 @@ def test_the_true_model_wins_by_aicc_and_on_held_out_days(api):
     assert warning_codes(result) == {("aicc_not_comparable", "delay")}
 
     shorter = api.job(entries["true"]["holdout_job"], wait=1)["result"]
-    assert len(shorter["fitted"]["times"]) == 80
+    assert len(shorter["fitted"]["times"]) == 55
     predicted = solve("seird", values(shorter), values(shorter, "initial"), 1e5, np.arange(100))["new_cases"]
-    error = np.abs(predicted - request["data"]["series"]["new_cases"])[80:].mean()
+    error = np.abs(predicted - request["data"]["series"]["new_cases"])[55:].mean()
     assert entries["true"]["holdout_mae"]["new_cases"] == pytest.approx(error, rel=1e-3)
 
 

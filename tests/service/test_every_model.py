@@ -87,4 +87,5 @@ def test_any_text_gives_a_model_or_a_located_422(api, rate):
     request = SCHOOL_SIMULATION | {"model": model, "parameters": {}, "initial": {"X": 1}}
     reply = api.post("/v1/simulations", content=json.dumps(request), headers={"Content-Type": "application/json"})
     assert reply.status_code == 422
-    assert reply.json()["errors"][0]["pointer"] in ("/initial/X", "/model/flows/0/rate")
+    is_json = "\ud800" not in rate
+    assert reply.json()["errors"][0]["pointer"] in (("/initial/X", "/model/flows/0/rate") if is_json else ("",))
