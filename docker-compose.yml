@@ -1,11 +1,12 @@
-# docker compose up --build --scale worker=4
+# EPIFIT_API_KEYS=KEY docker compose up --build --scale worker=4
 
 x-epifit: &epifit
   build: .
   init: true
   restart: unless-stopped
   stop_grace_period: 20s
-  environment:
+  networks: [store]
+  environment: &environment
     EPIFIT_REDIS_URL: redis://redis:6379/0
   depends_on:
     redis:
@@ -15,7 +16,11 @@ services:
   api:
     <<: *epifit
     command: [epifit, api, --host, 0.0.0.0, --port, "8000"]
-    # The API has no authentication, so it is published on loopback only.
+    networks: [store, default]
+    environment:
+      <<: *environment
+      EPIFIT_API_KEYS: ${EPIFIT_API_KEYS:?Set it to a secret of 16 characters or more}
+    # Keys travel in the clear, so put a TLS proxy in front before publishing beyond loopback.
     ports: ["127.0.0.1:8000:8000"]
     healthcheck:
       test: [CMD, python, -c, "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8000/readyz', timeout=4)"]
@@ -36,11 +41,16 @@ services:
     image: redis:7.4
     restart: unless-stopped
     command: [redis-server, --appendonly, "yes", --appendfsync, always, --maxmemory-policy, noeviction, --save, ""]
+    networks: [store]
     volumes: [jobs:/data]
     healthcheck:
       test: [CMD, redis-cli, -e, ping]
       interval: 5s
       timeout: 3s
+
+networks:
+  store:
+    internal: true
 
 volumes:
   jobs:

@@ -9,8 +9,6 @@ import numpy as np
 from models.arrays import Flags, Floats, Ints
 from models.model import NEW, TOTAL
 
-LONGEST_SPAN = 100_000
-
 
 @dataclass(frozen=True)
 class Clock:

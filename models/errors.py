@@ -39,6 +39,10 @@ def within(*prefix: str | int) -> Iterator[None]:
         raise
 
 
+def pointer_to(location: Iterable[str | int]) -> str:
+    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in location)
+
+
 def quoted(text: str) -> str:
     """A user's text, short and with control characters escaped."""
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")

@@ -14,6 +14,7 @@ from models.parameters import Parameter
 from models.rates.interpreter import evaluate
 from models.rates.smooth import Smooth
 from models.rates.tree import POPULATION, TIME, Node
+from models.schema import Range
 from models.solvers.grid import Grid
 from models.solvers.lanes import LANES, empty_block
 
@@ -62,7 +63,7 @@ class Model(ABC):
         return {}
 
     @cached_property
-    def known_initial(self) -> Mapping[str, float]:
+    def known_initial(self) -> Mapping[str, float | Range]:
         """The states whose default start the model itself knows."""
         return {}
 
@@ -110,7 +111,18 @@ class Model(ABC):
 
     def cautions(self, candidate: Floats, series: Mapping[str, Floats]) -> Iterator[Notice]:
         """Warnings about one candidate and its solution."""
-        return iter(())
+        for count in self.counts:
+            totals = series[TOTAL + count]
+            if self.counts_each_once and totals.max() > self.named(candidate)[POPULATION][0] * (1 + 1e-6):
+                message = (
+                    "This total passes the population, so it is no count of people. In a fractional model it is the "
+                    "ordinary integral of a flow: read the compartments instead. Otherwise, lower K."
+                )
+                yield Notice(code="total_exceeds_population", subject=TOTAL + count, message=message)
+
+    @property
+    def counts_each_once(self) -> bool:
+        return True
 
     def onward(self) -> Self:
         """The model that goes on past the data."""
@@ -131,7 +143,9 @@ class Model(ABC):
     def solve(self, candidates: Floats, grid: Grid, first_row: int = 0) -> Floats:
         """Every curve from `first_row` on, as [curve, candidate, row]."""
         solver = self.solver(grid, np.arange(len(self.curves)))
-        block = empty_block(len(grid.times) - first_row, len(self.curves))
+        block = empty_block(
+            len(grid.times) - first_row, len(self.curves), min(len(candidates) + -len(candidates) % 8, LANES)
+        )
         paths = np.empty((len(self.curves), len(candidates), len(block)))
         for start in range(0, len(candidates), LANES):
             batch = np.ascontiguousarray(candidates[start : start + LANES])

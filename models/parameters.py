@@ -40,7 +40,7 @@ class Parameter:
         lowest, highest, advice = _ALLOWED.get(self.unit, (-math.inf, math.inf, ""))
         low, high = bounds_of(setting)
         if low < lowest or high > highest or (self.unit == WHOLE_DAYS and (low % 1 or high % 1)):
-            raise InputError((), "out_of_range", f"That has no meaning for {name} ({self.unit}). Use {advice}.")
+            raise InputError((), "out_of_range", f"That has no meaning for {name}. Use {advice}.")
 
 
 def bounds_of(setting: float | Range) -> tuple[float, float]:

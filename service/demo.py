@@ -13,10 +13,11 @@ class DemoError(Exception):
     pass
 
 
-def show_demo(url: str) -> None:
+def show_demo(url: str, key: str | None) -> None:
     console = Console(highlight=False, markup=False)
     console.print("Influenza in a boarding school of 763 boys, 1978 (BMJ). The first run compiles the model.\n")
-    with httpx.Client(base_url=url, headers={"Prefer": "wait=120"}, timeout=130, trust_env=False) as client:
+    headers = {"Prefer": "wait=120"} | ({"X-API-Key": key} if key else {})
+    with httpx.Client(base_url=url, headers=headers, timeout=130, trust_env=False) as client:
         fit = _result(client, "/v1/fits", SCHOOL_FIT)
         forecast = _result(client, "/v1/forecasts", SCHOOL_FORECAST)
 

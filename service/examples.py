@@ -35,3 +35,5 @@ SCHOOL_COMPARISON: dict[str, Any] = {
     "models": ["sir", "seir"],
     "holdout": 3,
 }
+
+SCHOOL_BATCH: dict[str, Any] = {"fits": [SCHOOL_FIT], "forecasts": [SCHOOL_FORECAST]}

@@ -1,8 +1,21 @@
 """One worker process. `epifit worker` and `epifit serve` start as many as they need."""
 
+import resource
+import sys
+
+from models.limits import LIMITS
+from models.solvers.kernel_cache import keep_kernels_in
 from worker.logs import configure_logging
 from worker.runner import Runner
 from worker.settings import Settings
 
-configure_logging()
-Runner(Settings()).run()
+settings = Settings()
+configure_logging(settings.log_level)
+LIMITS.lift()
+LIMITS.solver_steps = settings.max_solver_steps
+keep_kernels_in(settings.cache_dir / "kernels", settings.max_cached_kernels)
+if sys.platform == "linux":
+    ceiling = resource.getrlimit(resource.RLIMIT_DATA)[1]
+    if ceiling == resource.RLIM_INFINITY or settings.max_worker_bytes < ceiling:
+        resource.setrlimit(resource.RLIMIT_DATA, (settings.max_worker_bytes, ceiling))
+Runner(settings).run()

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections.abc import Callable, Iterator
 
 from redis.exceptions import RedisError
@@ -21,14 +22,23 @@ class _AbandonedError(Exception):
 
 
 class Attempt:
-    """`run` computes on the main thread; the heartbeat reads the progress and may set `abandoned`."""
+    """`run` computes on the main thread; other threads read the progress, and may `abandon` it."""
 
     def __init__(self, claim: Claim, outcome_of: Callable[[str], bytes | JobError]) -> None:
         self._outcome_of = outcome_of
         self.claim = claim
-        self.abandoned = False
+        self.ids = {"job_id": claim.id, "request_id": (claim.request_id or b"").decode()}
+        self.started, self.abandoned_at = time.monotonic(), math.inf
+        self.is_computing = True
         self.share = 0.0
         self._search: tuple[int, float] | None = None
+
+    @property
+    def abandoned(self) -> bool:
+        return self.abandoned_at < math.inf
+
+    def abandon(self) -> None:
+        self.abandoned_at = min(self.abandoned_at, time.monotonic())
 
     @property
     def search(self) -> SearchProgress | None:
@@ -41,6 +51,8 @@ class Attempt:
         """The result as JSON, children to run first, or why there is no result; None if the attempt was abandoned."""
         try:
             check_format(self.claim.format)
+            if self.claim.kind.decode() not in KINDS:
+                raise NewerFormatError("A later version of epifit accepted this kind of job. Upgrade the workers.")
             schema, compute = KINDS[self.claim.kind.decode()]
             context = Context(self._progress, self._checkpoint, self._basis(), self._children())
             outcome = compute(schema.model_validate_json(self.claim.request), context)
@@ -53,10 +65,15 @@ class Attempt:
             return JobError(code=error.code, detail=error.detail)
         except NewerFormatError as error:
             return JobError(code="newer_format", detail=str(error))
+        except MemoryError:
+            detail = "The job needs more memory than a worker may use (EPIFIT_MAX_WORKER_BYTES). Make it smaller."
+            return JobError(code="out_of_memory", detail=detail)
         except Exception as error:
-            _log.exception("Job %s met an internal error", self.claim.id)
+            _log.exception("The job met an internal error")
             detail = f"epifit met a fault of its own ({type(error).__name__}). See the worker's log."
             return JobError(code="internal_error", detail=detail)
+        finally:
+            self.is_computing = False
 
     def _basis(self) -> Basis | None:
         claim = self.claim

@@ -5,6 +5,9 @@ finds nothing, and a lost one shows as a queue shorter than the list of ready jo
 """
 
 import logging
+import queue
+import threading
+from contextlib import suppress
 from urllib.parse import parse_qs, urlsplit
 
 from celery import Celery
@@ -15,6 +18,8 @@ from worker.store.records import TIMEOUT_SECONDS
 
 QUEUE = "epifit:wakeups"
 TASK = "epifit.run_next_job"
+# The reconciler makes up for any beyond these.
+_MOST_UNSENT = 100
 
 _log = logging.getLogger(__name__)
 
@@ -36,6 +41,7 @@ def celery_app(redis_url: str) -> Celery:
         task_publish_retry=False,
         worker_enable_remote_control=False,
         worker_hijack_root_logger=False,
+        worker_redirect_stdouts=False,
         # The solo pool reads no message while it works. A limit would only make it sleep between jobs.
         worker_prefetch_multiplier=0,
     )
@@ -56,3 +62,21 @@ def wake_workers(app: Celery, count: int) -> None:
             app.send_task(TASK, ignore_result=True)
     except (KombuError, RedisError, OSError) as error:
         _log.warning("Could not wake a worker; the reconciler will: %s", error)
+
+
+class Waker:
+    """Sends messages from a thread of its own, so that no reply waits for the broker."""
+
+    def __init__(self, app: Celery) -> None:
+        self._app = app
+        self._wanted: queue.Queue[int] = queue.Queue(_MOST_UNSENT)
+        threading.Thread(target=self._send, daemon=True).start()
+
+    def wake(self, count: int) -> None:
+        with suppress(queue.Full):
+            if count:
+                self._wanted.put_nowait(count)
+
+    def _send(self) -> None:
+        while True:
+            wake_workers(self._app, self._wanted.get())

@@ -1,6 +1,7 @@
 """A worker process: Celery's solo pool on the main thread, and a heartbeat beside it."""
 
 import logging
+import signal
 import threading
 import time
 import warnings
@@ -10,33 +11,37 @@ from celery import signals
 from celery.exceptions import SecurityWarning
 from redis.exceptions import RedisError
 
-from models.solvers.kernel_cache import keep_kernels_in
+from models.solvers.kernel_cache import kernels_loaded
 from worker.attempt import Attempt
 from worker.broker import QUEUE, TASK, celery_app, wake_workers
 from worker.jobs.context import Spawn
+from worker.logs import facts, log_ids
 from worker.presence import new_worker_name
 from worker.schemas.job import JobError
 from worker.settings import Settings
 from worker.store.leases import Claim, Leases
+from worker.watchdog import Watchdog
 
 _BEAT_SECONDS = 0.5
 _MOST_WAKEUPS_A_BEAT = 50
+# numba never frees machine code, so after so many models a worker makes way for a fresh one.
+_MOST_KERNELS_LOADED = 40
 
 _log = logging.getLogger(__name__)
 
 
 class Runner:
     def __init__(self, settings: Settings) -> None:
-        keep_kernels_in(settings.cache_dir / "kernels")
         self._name = new_worker_name()
-        self._leases = Leases(settings.redis_url)
+        self._leases = Leases(settings.redis_url, settings.lease_seconds, settings.retention_days)
         self._app = celery_app(settings.redis_url)
-        self._attempt: Attempt | None = None
+        self._watchdog = Watchdog(settings.max_job_seconds)
         self._stopping = False
 
     def run(self) -> None:
         """Work until SIGTERM. A job that is under way then goes back to the queue."""
         heartbeat = threading.Thread(target=self._beat, daemon=True)
+        threading.Thread(target=self._watchdog.watch, daemon=True).start()
 
         def run_next_job() -> None:
             self._run_next_job()
@@ -63,34 +68,47 @@ class Runner:
 
     def _stop(self) -> None:
         self._stopping = True
-        if attempt := self._attempt:
-            attempt.abandoned = True
+        if attempt := self._watchdog.attempt:
+            attempt.abandon()
 
     def _run_next_job(self) -> None:
         try:
-            if claim := self._leases.claim():
-                self._attempt = attempt = Attempt(claim, self._leases.outcome)
-                attempt.abandoned = self._stopping
+            if not self._stopping and (claim := self._leases.claim()):
+                self._watchdog.attempt = attempt = Attempt(claim, self._leases.outcome)
+                log_ids.set(attempt.ids)
+                if self._stopping:
+                    attempt.abandon()
+                _log.info("Job started", extra=facts(kind=claim.kind.decode()))
                 self._see_through(attempt)
         except RedisError as error:
             _log.warning("The store is away; the reconciler will recover the job: %s", error)
         finally:
-            self._attempt = None
+            self._watchdog.attempt = None
+            log_ids.set(None)
+        if kernels_loaded() >= _MOST_KERNELS_LOADED and not self._stopping:
+            signal.raise_signal(signal.SIGTERM)
 
     def _see_through(self, attempt: Attempt) -> None:
         outcome = attempt.run()
         if outcome is None:
             self._leases.release(attempt.claim)
+            _log.info("Job given up")
             return
         while True:
             try:
-                wake_workers(self._app, self._store(attempt.claim, outcome) or 0)
-                return
+                woken = self._store(attempt.claim, outcome)
+                break
             except RedisError:
                 # The work is done: hold on to it until the store is back.
                 if attempt.abandoned:
                     raise
                 time.sleep(_BEAT_SECONDS)
+        wake_workers(self._app, woken or 0)
+        ending = (
+            outcome.code if isinstance(outcome, JobError) else "spawned" if isinstance(outcome, Spawn) else "succeeded"
+        )
+        seconds = round(time.monotonic() - attempt.started, 4)
+        _log.info("Job ended", extra=facts(outcome="stale" if woken is None else ending, seconds=seconds))
 
     def _store(self, claim: Claim, outcome: str | Spawn | JobError) -> int | None:
         if isinstance(outcome, Spawn):
@@ -101,8 +119,20 @@ class Runner:
         while not self._stopping:
             # Celery's own thread reports a store that is away.
             with suppress(RedisError):
-                attempt = self._attempt
-                if attempt and not self._leases.renew(attempt.claim, attempt.share, attempt.search):
-                    attempt.abandoned = True
+                if attempt := self._watchdog.attempt:
+                    self._tend(attempt)
                 wake_workers(self._app, min(self._leases.reconcile(self._name, QUEUE), _MOST_WAKEUPS_A_BEAT))
             time.sleep(_BEAT_SECONDS)
+        # A job that cannot be interrupted goes back to the queue before the watchdog ends this process.
+        with suppress(RedisError):
+            if (attempt := self._watchdog.attempt) and attempt.is_computing:
+                self._leases.release(attempt.claim)
+
+    def _tend(self, attempt: Attempt) -> None:
+        if (
+            self._watchdog.is_overdue(attempt)
+            and self._leases.finish(attempt.claim, self._watchdog.overrun) is not None
+        ):
+            _log.warning("Job ended", extra=facts(**attempt.ids, outcome="time_limit"))
+        if not self._leases.renew(attempt.claim, attempt.share, attempt.search):
+            attempt.abandon()

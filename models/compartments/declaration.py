@@ -6,10 +6,10 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from models.compartments.orders import orders_by_compartment
+from models.limits import length_within
 from models.parameters import Parameter
 from models.schema import Identifier, Input, Number, Prose, Range, chosen_by, number_or_object, refusal, tag
 
-MOST_COMPARTMENTS = 64
 MOST_PARAMETERS = 128
 MOST_FLOWS = 256
 MOST_COVARIATES = 32
@@ -70,9 +70,8 @@ class Declaration(Input):
 
     name: Prose = Field("declared", description="A name for the model, repeated in results.")
     description: Prose = Field("", description="What the model is for.")
-    compartments: list[Identifier] = Field(
+    compartments: Annotated[list[Identifier], length_within("compartments")] = Field(
         min_length=1,
-        max_length=MOST_COMPARTMENTS,
         description="The compartments. The first takes whatever the others leave of the population.",
     )
     parameters: dict[

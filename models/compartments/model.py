@@ -53,6 +53,10 @@ class CompartmentModel(Model):
         # Where people can become susceptible again, they can be counted again.
         return self.series[series] in self.compartments or all(0 not in t.targets for t in flowing)
 
+    @property
+    def counts_each_once(self) -> bool:
+        return all(transfer.sources and 0 not in transfer.targets for transfer in self.transfers) and bool(self.orders)
+
     def grid(self, times: Floats, covariates: Floats, candidates: Floats) -> Grid:
         # Each candidate is looked at on another row, which covers rates that change with time.
         rows = np.linspace(0, len(times) - 1, max(len(candidates), 8)).astype(np.int64)
@@ -77,6 +81,7 @@ class CompartmentModel(Model):
         return fractional_solver(system, tuple({**twins, **self.orders}.get(state) for state in needed), grid, outputs)
 
     def cautions(self, candidate: Floats, series: Mapping[str, Floats]) -> Iterator[Notice]:
+        yield from super().cautions(candidate, series)
         totals, values = self.running_totals(), self.named(candidate)
         for name in self.compartments:
             if series[name].min() < 0:

@@ -10,6 +10,7 @@ from models.arrays import Floats
 from models.errors import ComputationError
 from models.fitting.objective import Objective
 from models.fitting.problem import Problem
+from models.limits import LIMITS
 from models.optimizers.polish import polish
 from models.optimizers.search import Optimizer, Population, Search
 
@@ -38,7 +39,9 @@ class Calibration:
 
 
 def evaluation_budget(problem: Problem, optimizer: Optimizer) -> int:
-    return optimizer.max_evaluations or _EVALUATIONS_PER_DIMENSION * max(problem.space.dimensions, 1)
+    return optimizer.max_evaluations or min(
+        _EVALUATIONS_PER_DIMENSION * max(problem.space.dimensions, 1), LIMITS.evaluations
+    )
 
 
 def calibrate(problem: Problem, optimizer: Optimizer, rng: np.random.Generator, progress: Progress) -> Calibration:

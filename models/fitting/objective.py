@@ -12,6 +12,7 @@ from models.solvers.lanes import LANES, empty_block
 
 _SLOPE_STEP = 1e-7
 _DISPERSION_STEP = 1e-3
+_MOST_SLOPES_AT_ONCE = 2_000_000
 
 
 class Objective:
@@ -68,6 +69,10 @@ class Objective:
 
     def linearize(self, points: Floats) -> tuple[Floats, Floats]:
         """Each point's gradient and Gauss-Newton Hessian; for a likelihood, its Fisher information."""
+        numbers = len(points) * self.linearization_cost * len(self.problem.loss.reported)
+        if numbers > _MOST_SLOPES_AT_ONCE and len(points) > 1:
+            first, second = (self.linearize(half) for half in np.array_split(points, 2))
+            return np.concatenate([first[0], second[0]]), np.concatenate([first[1], second[1]])
         loss, split = self.problem.loss, self.model_dimensions
         gradients = np.zeros(points.shape)
         hessians = np.zeros((*points.shape, points.shape[1]))

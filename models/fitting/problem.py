@@ -11,10 +11,10 @@ from models.fitting.loss import HIGHEST_DISPERSION, LOWEST_DISPERSION, Loss, Los
 from models.fitting.observations import Observations, observe
 from models.fitting.quantities import (
     fixed_at_zero,
+    idle_parameters,
     initial_settings,
     model_space,
     parameter_settings,
-    unused_parameters,
 )
 from models.fitting.space import Quantity, Space
 from models.model import NEW, Model
@@ -71,7 +71,7 @@ def pose(
     model: Model, population: float, prepared: Prepared, parameters: Settings, initial: Settings, loss: LossSettings
 ) -> Problem:
     data = prepared.data
-    notices = unused_parameters(model, parameters)
+    notices = list(idle_parameters(model, parameters, data))
     parameters = parameter_settings(model, parameters, data)
     _check_series(model, population, data, fixed_at_zero(parameters))
     series = []
@@ -95,7 +95,7 @@ def pose(
     series = [observations for observations in series if weights[observations.name] > 0]
     initial = initial_settings(model, initial, data, population, loss.scores_increments)
     dispersions = [Quantity("dispersion", s.name, LOWEST_DISPERSION, HIGHEST_DISPERSION) for s in series]
-    return Problem(
+    problem = Problem(
         model,
         population,
         prepared,
@@ -106,6 +106,21 @@ def pose(
         weights,
         tuple(notices),
     )
+    _check_size(problem)
+    return problem
+
+
+def _check_size(problem: Problem) -> None:
+    """The products that decide a fit's memory."""
+    rows, series = len(problem.data.times), len(problem.data.series)
+    for what, size, most in (
+        ("series", rows * series, 200_000),
+        ("series times fitted values", rows * series * problem.space.dimensions, 10_000_000),
+        ("compartments and counts", rows * len(problem.model.curves), 2_000_000),
+    ):
+        if size > most:
+            detail = f"Rows times {what} comes to {size:,}, and the limit is {most:,}. Send fewer rows."
+            raise InputError(("data",), "problem_too_large", detail)
 
 
 def _check_series(model: Model, population: float, data: Data, zeros: list[str]) -> None:

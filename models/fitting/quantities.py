@@ -1,7 +1,8 @@
 """What is fixed and what is fitted: a request's settings, completed by defaults that suit its data."""
 
 import datetime as dt
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -55,9 +56,16 @@ def fixed_at_zero(settings: Settings) -> list[str]:
     return [name for name, setting in settings.items() if setting == 0]
 
 
-def unused_parameters(model: Model, given: Settings) -> list[Notice]:
-    message = "It has no effect with the covariates and orders given, and was left out."
-    return [Notice(code="parameter_unused", subject=name, message=message) for name in given if name in model.dropped]
+def idle_parameters(model: Model, given: Settings, data: Data) -> Iterator[Notice]:
+    for name in given:
+        if name in model.dropped:
+            message = "It has no effect with the covariates and orders given, and was left out."
+            yield Notice(code="parameter_unused", subject=name, message=message)
+    for day in chain(*model.ascending.values()):
+        low, high = bounds_of(given.get(day, model.parameters[day].default))
+        if high < 0 or low > data.times[-1]:
+            message = f"It is day {low:g}, and the rows run from day 0 to day {data.times[-1]:g}. Check it."
+            yield Notice(code="day_outside_rows", subject=day, message=message)
 
 
 def _default(parameter: Parameter, data: Data) -> float | Range:

@@ -17,7 +17,7 @@ def holdout_errors(objective: Objective, best: Floats, longer: Data) -> tuple[di
     grid = objective.grid.alike(longer.times, longer.covariate_table(model.covariates))
     paths = model.solve(candidate, settled_grid(model, candidate, grid, 1e-4))[:, 0]
     errors, relative = {}, []
-    for name in longer.series:
+    for name in problem.data.series:
         reports = observe(longer, name, as_increments=True)
         reports = reports.where(reports.rows >= len(problem.data.times))
         if len(reports.rows):

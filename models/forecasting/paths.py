@@ -80,7 +80,7 @@ def _running_total(
 ) -> Iterator[SeriesPaths]:
     """States that rise together, such as total_deaths and D, share their noise and go on from the last report."""
     model, data = problem.model, problem.prepared.unsmoothed
-    reported = [name for name in data.series if model.series[name] in states]
+    reported = [name for name in data.series if model.series.get(name) in states]
     reported.sort(key=lambda name: name.startswith(NEW))
     dispersion = HIGHEST_DISPERSION
     if reported:
@@ -113,8 +113,9 @@ def _reported_totals(data: Data, name: str, fitted: Floats) -> Floats:
     values = data.series[name]
     if name.startswith(NEW):
         counts = np.where(np.isnan(values), np.diff(fitted, prepend=fitted[0]), values)
-        # A known starting total already holds the first row's count.
-        counts[0] = fitted[0] or counts[0]
+        earlier = data.reported_total(name.removeprefix(NEW))
+        # A starting total that is known, or made of earlier rows, already holds the first row's count.
+        counts[0] = max(fitted[0], np.interp(0, *earlier, left=0) if earlier else 0)
         return counts.cumsum()
     known = np.flatnonzero(~np.isnan(values))
     totals = np.interp(data.times, data.times[known], values[known])

@@ -2,13 +2,17 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from models.arrays import Floats, Ints
+from models.data import Data
 from models.family import Setup
-from models.model import CASES, TOTAL, Model, Solver
+from models.model import CASES, NEW, TOTAL, Model, Solver
+from models.notices import Notice
 from models.parameters import PEOPLE, PER_PERSON_DAY, Parameter, bounds_of
 from models.schema import LARGEST_NUMBER, Range
 from models.solvers.grid import Grid
@@ -16,12 +20,30 @@ from models.solvers.grid import Grid
 SLOWEST_GROWTH, FASTEST_GROWTH = 1e-3, 5.0
 # Without a population, how many times the reported total an outbreak may reach.
 _MOST_GROWTH = 1000
+_TELLING_SHARE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
 class GrowthCurve(Model):
     counts: tuple[str, ...] = (CASES,)
     infected: tuple[str, ...] = (TOTAL + CASES,)
+    data: Data
+
+    @cached_property
+    def known_initial(self) -> Mapping[str, float | Range]:
+        reports = self.data.reported_total(CASES)
+        # Counts with no rows before them leave the total unknown.
+        if not reports or reports[0][0] > 0 or (reports[0][0] == 0 and TOTAL + CASES not in self.data.series):
+            return {}
+        first, last = float(np.interp(0, *reports)), self.data.last_total(CASES)
+        # A handful of early cases says little of where the curve starts.
+        return {TOTAL + CASES: first if first >= _TELLING_SHARE * last else Range(min=0, max=last / 10)}
+
+    def cautions(self, candidate: Floats, series: Mapping[str, Floats]) -> Iterator[Notice]:
+        yield from super().cautions(candidate, series)
+        if np.nanmin(series[NEW + CASES]) < 0:
+            message = "The total starts above the curve's final size, so it falls. Raise that size."
+            yield Notice(code="total_falls", subject=TOTAL + CASES, message=message)
 
     @abstractmethod
     def totals(self, values: dict[str, Floats], times: Floats) -> Floats:
@@ -46,8 +68,9 @@ def logistic(start: Floats | float, rate: Floats, size: Floats, times: Floats) -
 
 
 def days_to_peak(start: Floats | float, rate: Floats, size: Floats) -> Floats:
-    """0 where the curve starts past its peak."""
-    days: Floats = np.log(np.maximum(size / np.maximum(start, 1e-200) - 1, 1)) / np.maximum(rate, 1e-200)
+    """0 where the curve starts past its peak, and not finite where it never grows."""
+    with np.errstate(all="ignore"):
+        days: Floats = np.log(np.maximum(size / start - 1, 1)) / rate
     return days
 
 

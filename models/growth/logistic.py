@@ -34,4 +34,6 @@ class Logistic(Family):
         return ["dX/dt = a * X * (K - X)", "X = total_cases"]
 
     def build(self, setup: Setup) -> Model:
-        return _Logistic(name=self.name, parameters=contact_and_size(setup, setup.data.last_total(CASES)))
+        return _Logistic(
+            name=self.name, data=setup.data, parameters=contact_and_size(setup, setup.data.last_total(CASES))
+        )

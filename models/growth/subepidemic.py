@@ -54,7 +54,7 @@ class _Waves(GrowthCurve):
             if number > 1:
                 seed = _SEED_SHARE * values[f"K_{number}"]
                 size = values[f"K_{number}"] + seed
-                start = np.maximum(peak + values[f"onset_{number}"], start)
+                start = np.maximum(np.nan_to_num(peak, nan=np.inf) + values[f"onset_{number}"], start)
             rate = values[f"r_{number}"]
             peak = start + days_to_peak(seed, rate, size)
             yield _Wave(start, peak, seed, rate, size)
@@ -87,4 +87,4 @@ class Subepidemic(Family):
             if number > 1:
                 meaning = "Days from the peak of the wave before to this one's start; negative if earlier."
                 parameters[f"onset_{number}"] = Parameter(Range(min=-span / 2, max=span), meaning, DAY)
-        return _Waves(name=self.name, parameters=parameters, waves=self.waves)
+        return _Waves(name=self.name, data=setup.data, parameters=parameters, waves=self.waves)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -11,12 +11,13 @@ from pydantic import Field
 from models.arrays import Flags, Floats, Ints
 from models.fitting.objective import Objective
 from models.fitting.problem import Problem
+from models.limits import value_within
 from models.schema import Flag, Input, Whole
 from models.uncertainty.curvature import measure_curvature
 from models.uncertainty.draws import plausible_points
 from models.uncertainty.spread import Spread, judged_spread
 
-MOST_EVALUATIONS = 100_000_000
+Budget = Annotated[Whole, Field(ge=100), value_within("evaluations")]
 
 
 @dataclass(frozen=True)
@@ -102,10 +103,8 @@ class Optimizer(Input, ABC):
     # The runs that must reach a loss before it is believed.
     confirmations: ClassVar[int] = 3
 
-    max_evaluations: Whole | None = Field(
+    max_evaluations: Budget | None = Field(
         None,
-        ge=100,
-        le=MOST_EVALUATIONS,
         description="The most candidates that the search and the polish may solve between them. "
         "By default 30,000 for each fitted value.",
     )

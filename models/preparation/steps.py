@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from models.arrays import Floats, Ints
-from models.data import LONGEST_SPAN, Data
+from models.data import Data
 from models.errors import InputError, quoted, suggestion, within
+from models.limits import LIMITS
 from models.model import ACTIVE, CASES, NEW, TOTAL
 from models.preparation.backfill import backfilled
 from models.schema import Flag, Input, Whole, one_of
@@ -50,10 +51,11 @@ class MovingMean(Smoothing):
     days: Whole = Field(7, ge=1, le=_LONGEST_WINDOW, description="Its width.")
 
     def smoothed(self, times: Floats, values: Floats) -> Floats:
-        reach = np.minimum(np.minimum(times - times[0], times[-1] - times), (self.days - 1) / 2)
+        reach = np.minimum(times - times[0], times[-1] - times)[:, None]
         offsets = np.arange(-(self.days // 2), self.days // 2 + 1)
-        weights = np.clip(reach[:, None] + 1 - np.abs(offsets), 0, 1)
-        means: Floats = np.average(np.interp(times[:, None] + offsets, times, values), axis=1, weights=weights)
+        weights = np.minimum((self.days + 1) / 2 - np.abs(offsets), 1)
+        samples = np.interp(times[:, None] + np.clip(offsets, -reach, reach), times, values)
+        means: Floats = np.average(samples, axis=1, weights=weights)
         return means
 
 
@@ -87,7 +89,7 @@ class Prevalence(Input):
             NEW + CASES if NEW + CASES in counted and TOTAL + CASES not in counted else TOTAL + CASES
         )
         if source not in counted:
-            advice = suggestion(source, counted) if counted else "Add it."
+            advice = suggestion(source, counted) if counted else "Add total_cases or new_cases."
             raise InputError(("source",), "unknown_series", f"The data have no count {quoted(source)}. {advice}")
         if self.into in data.series:
             detail = f"The data already have {quoted(self.into)}. Remove that series, or choose another name."
@@ -100,6 +102,9 @@ class Prevalence(Input):
             is_recent = 2 * totals[0] <= np.interp(times[0] + self.days, times, totals) and source.startswith(TOTAL)
             earlier = np.interp(times - self.days, times, totals, left=0 if is_recent or not totals[0] else np.nan)
             ill[rows] = np.maximum(totals - earlier, 0)
+        if np.isnan(ill).all():
+            detail = f"No row has {self.days} days of {source} before it. Give more rows, or fewer days."
+            raise InputError(("days",), "too_few_rows", detail)
         kept = {name: values for name, values in data.series.items() if self.keep or name != source}
         return self.model_copy(update={"source": source}), replace(data, series={self.into: ill, **kept})
 
@@ -119,7 +124,7 @@ Steps = Annotated[list[Step], Field(max_length=8), BeforeValidator(_as_list)]
 class Prepared:
     steps: list[AnyStep]  # with their defaults filled in
     data: Data
-    unsmoothed: Data  # what later reports will look like
+    unsmoothed: Data  # what later reports will look like, with the series that others were made from
 
     @property
     def is_smoothed(self) -> bool:
@@ -129,8 +134,8 @@ class Prepared:
 def prepare(data: Data, steps: Sequence[AnyStep]) -> Prepared:
     """Rows before a window take part too, so that its first rows are prepared like the rest."""
     prepared = unsmoothed = data.whole or data
-    if steps and prepared.times[-1] - prepared.times[0] > LONGEST_SPAN:
-        detail = f"With those before `data.start`, the rows span over {LONGEST_SPAN:,} days. Send fewer."
+    if steps and prepared.times[-1] - prepared.times[0] > LIMITS.span:
+        detail = f"With those before `data.start`, the rows span over the limit of {LIMITS.named('span')}. Send fewer."
         raise InputError((), "span_too_long", detail)
     completed: list[AnyStep] = []
     for index, step in enumerate(steps):
@@ -138,7 +143,7 @@ def prepare(data: Data, steps: Sequence[AnyStep]) -> Prepared:
             done, prepared = step.applied(prepared)
         completed.append(done)
         if isinstance(done, Prevalence):
-            unsmoothed = done.applied(unsmoothed)[1]
+            unsmoothed = done.model_copy(update={"keep": True}).applied(unsmoothed)[1]
     if data.whole:
         return Prepared(completed, prepared.windowed(), unsmoothed.windowed())
     return Prepared(completed, prepared, unsmoothed)

@@ -102,6 +102,11 @@ class BaroyanRvachev(Family):
             raise InputError(("population",), "population_conflict", detail)
         counts = tuple(f"{CASES}:{city}" for city in self.cities) or (CASES,)
         history = read_history(setup, counts, len(self.profile))
+        for (city, size), count in zip(self.cities.items(), counts, strict=False):
+            # Visitors are counted where they fall ill, so allow for some.
+            if (total := setup.data.last_total(count)) > 2 * size:
+                detail = f"It has {total:,.10g} cases, far more than its people. Raise this, or correct the series."
+                raise InputError(("model", "cities", city), "exceeds_population", detail)
         reach = Range(min=size_bounds(replace(setup, population=people), history.last_total).min / people, max=1)
         least = bounds_of(setup.parameters.get("alpha", reach))[0]
         fastest = FASTEST_GROWTH / max(least if least > 0 else reach.min, 1e-12)

@@ -79,6 +79,7 @@ class RenewalModel(Model):
         return replace(self, history=replace(self.history, starts=self.history.ends)) if self.restarts else self
 
     def cautions(self, candidate: Floats, series: Mapping[str, Floats]) -> Iterator[Notice]:
+        yield from super().cautions(candidate, series)
         passengers, cities = self.shares * self.populations[self.routes[:, 0]], len(self.populations)
         leaving, arriving = (np.bincount(ends, passengers, cities) for ends in self.routes.T)
         days = len(series[self.states[0]])

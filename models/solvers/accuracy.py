@@ -28,9 +28,9 @@ def settled_grid(model: Model, candidate: Floats, grid: Grid, accuracy: float) -
         coarse = fine
 
 
-def accurate_series(model: Model, candidate: Floats, grid: Grid) -> dict[str, Floats]:
-    """Every series of one candidate, to about six digits. A `new_*` series is NaN on the first row."""
-    paths = model.solve(candidate, settled_grid(model, candidate, grid, 1e-6))[:, 0]
+def accurate_series(model: Model, candidate: Floats, grid: Grid, accuracy: float = 1e-6) -> dict[str, Floats]:
+    """Every series of one candidate. A `new_*` series is NaN on the first row."""
+    paths = model.solve(candidate, settled_grid(model, candidate, grid, accuracy))[:, 0]
     noise = 1e-12 * np.abs(paths).max()
     series = {name: model.read(name, paths) for name in model.series}
     # Only rounding is hidden: a declared flow that overdraws its compartment shows as it is.

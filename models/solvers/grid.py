@@ -6,10 +6,10 @@ import numpy as np
 
 from models.arrays import Floats, Ints
 from models.errors import ComputationError
+from models.limits import LIMITS
 
 # Bounds may allow rates far faster than any that fit. A search does not pay more than this for them.
 MOST_SEARCH_STEPS = 20_000
-MOST_STEPS = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,11 @@ class Grid:
     def finer(self) -> "Grid":
         if self.exact:
             return self
-        if 2 * self.substeps.sum() > MOST_STEPS:
+        if 2 * self.substeps.sum() > LIMITS.solver_steps:
             raise ComputationError(
                 "solver_not_converged",
-                f"The solution does not settle within {MOST_STEPS:,} solver steps: a rate is extremely "
-                "fast, or has no value (a division by zero, the log of a negative number). "
-                "Check the rates, and lower the largest values or bounds.",
+                f"The solution does not settle within the limit of {LIMITS.named('solver_steps')} steps: a rate is "
+                "very fast, or has no value (a division by zero, the log of a negative number). Check the rates, "
+                "lower the largest values or bounds, and raise any low fractional order.",
             )
         return replace(self, substeps=2 * self.substeps)

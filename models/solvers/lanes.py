@@ -37,12 +37,12 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
-def empty_block(rows: int, outputs: int) -> Floats:
+def empty_block(rows: int, outputs: int, lanes: int = LANES) -> Floats:
     """[row, output, lane], starting on a cache line so that no vector straddles two."""
-    size = rows * outputs * LANES
+    size = rows * outputs * lanes
     padded_array = np.empty(size + 8)
     start = -padded_array.ctypes.data % 64 // 8
-    return padded_array[start : start + size].reshape(rows, outputs, LANES)
+    return padded_array[start : start + size].reshape(rows, outputs, lanes)
 
 
 def _reinterpretation(source: Any, target: Any) -> Any:

@@ -1,18 +1,30 @@
 """The API process. Its one argument is the descriptor of a socket that is already bound."""
 
+import resource
 import socket
 import sys
+from contextlib import suppress
 from types import FrameType
 
 import uvicorn
 
+from service.api.access import Access
 from service.api.app import create_app
+from service.api.connections import limited_protocol
+from service.api.gate import Gate
 from service.api.wiring import Services
 from worker.logs import configure_logging
 from worker.settings import Settings
 
-configure_logging()
-services = Services(Settings())
+settings = Settings()
+configure_logging(settings.log_level)
+settings.apply_limits()
+services = Services(settings)
+# Each held reply is an open file, and the usual allowance is 256 or 1,024.
+allowed, ceiling = resource.getrlimit(resource.RLIMIT_NOFILE)
+with suppress(ValueError, OSError):
+    wanted = max(allowed, settings.max_held_connections + 8192)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (wanted if ceiling < 0 else min(wanted, ceiling), ceiling))
 
 
 class Server(uvicorn.Server):
@@ -22,5 +34,14 @@ class Server(uvicorn.Server):
         super().handle_exit(sig, frame)
 
 
-config = uvicorn.Config(create_app(services), log_config=None, access_log=False, timeout_graceful_shutdown=5)
+config = uvicorn.Config(
+    Gate(create_app(services), Access(settings), services.replies),
+    http=limited_protocol(settings.max_upload_seconds),
+    ws="none",
+    proxy_headers=False,
+    server_header=False,
+    log_config=None,
+    access_log=False,
+    timeout_graceful_shutdown=5,
+)
 Server(config).run([socket.socket(fileno=int(sys.argv[1]))])

@@ -9,7 +9,7 @@ from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from service.api import catalog, health, jobs, submissions
+from service.api import catalog, health, jobs, metrics, submissions
 from service.api.problems import Problem, handle_problems
 from service.api.wiring import Services
 
@@ -36,6 +36,7 @@ def create_app(services: Services) -> FastAPI:
         version=version("epifit"),
         description=_DESCRIPTION,
         redoc_url=None,
+        redirect_slashes=False,
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
@@ -44,21 +45,23 @@ def create_app(services: Services) -> FastAPI:
     )
     app.state.services = services
     handle_problems(app)
-    for routes in (submissions, jobs, catalog, health):
+    for routes in (submissions, jobs, catalog, health, metrics):
         app.include_router(routes.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
-    _add_problem_schema(app)
+    _complete_openapi(app)
     return app
 
 
-def _add_problem_schema(app: FastAPI) -> None:
-    """FastAPI lists only the models of `application/json` replies."""
+def _complete_openapi(app: FastAPI) -> None:
+    """FastAPI lists only the models of `application/json` replies, and does not know of the gate's keys."""
     generate = app.openapi
 
     def openapi() -> dict[str, object]:
         document = generate()
         problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
         document["components"]["schemas"] |= {**problem.pop("$defs"), "Problem": problem}
+        document["components"]["securitySchemes"] = {"api_key": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{}, {"api_key": []}]
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]

@@ -1,16 +1,21 @@
 """Reading a JSON body: capped in size and depth, and never misread in silence."""
 
+import asyncio
 import json
-from collections.abc import Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import asynccontextmanager
 from typing import Any
 
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
+from starlette.requests import ClientDisconnect
 
 from models.errors import InputError, quoted
-from service.api.problems import ProblemError
+from service.api.problems import RETRY_SOON, ProblemError
+from service.api.wiring import services_of
 
-_DEEPEST_NESTING = 32
+# The bodies in hand at one time may add up to this many of the largest allowed.
+_BODIES_AT_ONCE = 10
 
 
 class JsonRoute(APIRoute):
@@ -18,36 +23,56 @@ class JsonRoute(APIRoute):
         handle = super().get_route_handler()
 
         async def handle_json(request: Request) -> Response:
-            return await handle(await _JsonRequest.read(request))
+            if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+                detail = "Send the body as JSON, with the header `Content-Type: application/json`."
+                raise ProblemError(415, "not_json", detail)
+            async with capped_body(request, "max_json_bytes") as body:
+                # Starlette's own places for a body that has been read and parsed.
+                request._body, request._json = body, _parsed(body, (await services_of(request)).settings.max_nesting)
+                return await handle(request)
 
         return handle_json
 
 
-class _JsonRequest(Request):
-    @classmethod
-    async def read(cls, request: Request) -> "_JsonRequest":
-        if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
-            detail = "Send the body as JSON, with the header `Content-Type: application/json`."
-            raise ProblemError(415, "not_json", detail)
-        limit = request.app.state.services.settings.max_json_bytes
-        body = bytearray()
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > limit:
-                detail = f"The body is over the limit of {limit:,} bytes (EPIFIT_MAX_JSON_BYTES). Send less."
-                raise ProblemError(413, "body_too_large", detail)
-        read = cls(request.scope, request.receive)
-        # Starlette's own places for a body that has been read and parsed.
-        read._body, read._json = bytes(body), _parsed(bytes(body))
-        return read
+@asynccontextmanager
+async def capped_body(request: Request, setting: str) -> AsyncIterator[bytes]:
+    """The body, no larger than that setting. It counts against all requests' allowance until the block ends."""
+    services = await services_of(request)
+    settings, size = services.settings, 0
+    limit, name = getattr(settings, setting), f"EPIFIT_{setting.upper()}"
+    too_large = ProblemError(
+        413, "body_too_large", f"The body is over the limit of {limit:,} bytes ({name}). Send less."
+    )
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise too_large
+    try:
+        chunks = []
+        try:
+            async with asyncio.timeout(settings.max_upload_seconds):
+                async for chunk in request.stream():
+                    chunks.append(chunk)
+                    size += len(chunk)
+                    services.body_bytes += len(chunk)
+                    if size > limit:
+                        raise too_large
+                    if services.body_bytes > _BODIES_AT_ONCE * limit:
+                        detail = f"Requests in hand hold over {_BODIES_AT_ONCE} times {name}. Try again shortly."
+                        raise ProblemError(429, "too_many_bodies", detail, RETRY_SOON)
+        except (TimeoutError, ClientDisconnect):
+            detail = f"The body took over {settings.max_upload_seconds:g} s (EPIFIT_MAX_UPLOAD_SECONDS). Send it again."
+            raise ProblemError(408, "upload_too_slow", detail, {"Connection": "close"}) from None
+        body, chunks = b"".join(chunks), []
+        yield body
+    finally:
+        services.body_bytes -= size
 
 
-def _parsed(body: bytes) -> Any:
-    too_deep = InputError((), "too_deep", f"The JSON is nested over {_DEEPEST_NESTING} deep. Flatten it.")
+def _parsed(body: bytes, deepest: int) -> Any:
+    too_deep = InputError((), "too_deep", f"The JSON is nested over {deepest} deep (EPIFIT_MAX_NESTING). Flatten it.")
     try:
         # NaN passes here, so that validation can point at it. So do byte-order marks, and UTF-16.
         document = json.loads(body, object_pairs_hook=_without_repeats)
-        if _is_too_deep(document):
+        if _is_too_deep(document, deepest):
             raise too_deep
         # Half a surrogate pair parses, but could never be written again.
         json.dumps(document, ensure_ascii=False).encode()
@@ -72,9 +97,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _is_too_deep(document: Any) -> bool:
+def _is_too_deep(document: Any, deepest: int) -> bool:
     level: list[Any] = [[document]]
-    for _ in range(_DEEPEST_NESTING + 1):
+    for _ in range(deepest + 1):
         values = (value for part in level for value in (part.values() if isinstance(part, dict) else part))
         level = [value for value in values if isinstance(value, dict | list)]
     return bool(level)

@@ -16,7 +16,7 @@ from models.parameters import Parameter
 from models.schema import Output, Range
 from service.api.problems import ProblemError, documented
 
-router = APIRouter(prefix="/v1/models", tags=["Catalog"])
+router = APIRouter(prefix="/v1/models", tags=["Catalog"], responses=documented(401, 403))
 
 
 class CatalogEntry(Output):

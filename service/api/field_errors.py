@@ -1,12 +1,12 @@
 """Pydantic's errors, as pointers and sentences that say how to mend the field."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel, Field
 
-from models.errors import quoted, suggestion
+from models.errors import pointer_to, quoted, suggestion
 from models.schema import TAG_MARK
 
 _OBJECT = ("wrong_type", "Send a JSON object here.")
@@ -33,6 +33,7 @@ _WORDING = {
     "less_than_equal": ("out_of_range", "The limit is {le:.16g}. Use a number no higher."),
     "too_short": ("too_short", "Give at least {min_length} here."),
     "too_long": ("too_long", "The limit is {max_length:,} entries. Send no more."),
+    "string_too_short": ("too_short", "This cannot be empty. Fill it in, or leave it out."),
     "string_too_long": ("too_long", "The limit is {max_length:,} characters. Shorten it."),
     "string_pattern_mismatch": _NAME,
 }
@@ -41,13 +42,9 @@ _WORDING = {
 class FieldError(BaseModel):
     """One thing that is wrong with a request."""
 
-    pointer: str = Field(description="A JSON pointer into the body, or `?name` for a query parameter.")
+    pointer: str = Field(description="A JSON pointer into the body, or `?name` for a query parameter or a header.")
     code: str = Field(description="A stable name for the fault.")
     detail: str = Field(description="What is wrong, and how to mend it.")
-
-
-def pointer_to(location: Iterable[str | int]) -> str:
-    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in location)
 
 
 def explain(error: Mapping[str, Any]) -> FieldError:
@@ -60,7 +57,7 @@ def explain(error: Mapping[str, Any]) -> FieldError:
             "unknown_choice",
             f"{quoted(given)} is not one of the choices. {suggestion(given, choices)}",
         )
-    elif code in _WORDING:
+    elif code in _WORDING and "detail" not in error.get("ctx", {}):
         code, template = _WORDING[code]
         detail = template.format(**error.get("ctx", {}))
     return FieldError(pointer=pointer, code=code, detail=detail)

@@ -21,7 +21,7 @@ class Health(Output):
 class Readiness(Health):
     """The store answers, and a worker is present."""
 
-    workers: int = Field(description="Worker processes heard from in the last ten seconds.")
+    workers: int = Field(description="Worker processes that are alive.")
 
 
 @router.get("/healthz")

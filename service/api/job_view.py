@@ -1,11 +1,15 @@
 """A job in a reply."""
 
+from typing import TypeVar
+
 from fastapi import Response
 from pydantic import ConfigDict, Field
+from pydantic_core import to_json
 
 from models.errors import quoted
 from models.schema import Output
 from service.api.problems import ProblemError
+from worker.schemas.batch import BatchResult
 from worker.schemas.comparison import ComparisonResult
 from worker.schemas.fit import FitResult
 from worker.schemas.forecast import ForecastResult
@@ -13,7 +17,8 @@ from worker.schemas.job import JobState
 from worker.schemas.simulation import SimulationResult
 from worker.store.desk import StoredJob
 
-AnyResult = FitResult | ForecastResult | SimulationResult | ComparisonResult
+AnyResult = FitResult | ForecastResult | SimulationResult | ComparisonResult | BatchResult
+_Found = TypeVar("_Found")
 
 
 class Links(Output):
@@ -40,26 +45,23 @@ class JobWithResult(Job):
 
 
 def viewed(state: JobState) -> Job:
-    path = f"/v1/jobs/{state.id}"
-    links = Links(self=path, request=f"{path}/request", result=f"{path}/result", cancel=f"{path}/cancel")
-    return Job.model_construct(**vars(state), links=links)
+    return Job.model_construct(**vars(state), links=Links(**_links(state.id)))
 
 
-def found(job_id: str, job: StoredJob | None) -> StoredJob:
+def found(job_id: str, job: _Found | None) -> _Found:
     if job is None:
-        raise no_such_job(job_id)
+        detail = f"There is no job {quoted(job_id)}. Check the ID; it may have been deleted."
+        raise ProblemError(404, "job_not_found", detail)
     return job
 
 
-def no_such_job(job_id: str) -> ProblemError:
-    return ProblemError(
-        404, "job_not_found", f"There is no job {quoted(job_id)}. Check the ID; it may have been deleted."
-    )
-
-
-def job_response(state: JobState, result: bytes | None = None, status: int = 200) -> Response:
-    body = viewed(state).model_dump_json().encode()
-    if result is not None:
-        # A stored result is JSON already, and is not parsed again.
-        body = b'%s,"result":%s}' % (body[:-1], result)
+def job_response(job: StoredJob, status: int = 200) -> Response:
+    # Spliced as text: polling is frequent, and a stored result is JSON already.
+    result = b"" if job.document is None else b',"result":' + job.document
+    body = b'%s,"links":%s%s}' % (to_json(job.state)[:-1], to_json(_links(job.state.id)), result)
     return Response(body, status, media_type="application/json")
+
+
+def _links(job_id: str) -> dict[str, str]:
+    path = f"/v1/jobs/{job_id}"
+    return {"self": path, "request": f"{path}/request", "result": f"{path}/result", "cancel": f"{path}/cancel"}

@@ -2,20 +2,23 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from models.schema import Output
-from service.api.job_view import AnyResult, Job, JobWithResult, found, job_response, no_such_job, viewed
+from service.api.job_view import AnyResult, Job, JobWithResult, found, job_response, viewed
 from service.api.problems import RETRY_SOON, ProblemError, documented
-from service.api.wiring import WaitSeconds, Wired
+from service.api.waiting import PREFER
+from service.api.wiring import Owner, Wired, services_of
+from worker.schemas.batch import BatchRequest
 from worker.schemas.comparison import ComparisonRequest
 from worker.schemas.fit import FitRequest
 from worker.schemas.forecast import ForecastRequest
 from worker.schemas.job import Kind, Status
 from worker.schemas.simulation import SimulationRequest
+from worker.store.desk import StoredJob
 
-router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(404, 409, 422, 503))
+router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 403, 404, 409, 422, 503))
 
 
 class JobPage(Output):
@@ -28,6 +31,7 @@ class JobPage(Output):
 @router.get("")
 async def list_jobs(
     services: Wired,
+    owner: Owner,
     kind: Annotated[Kind | None, Query(description="Only jobs of this kind.")] = None,
     status: Annotated[Status | None, Query(description="Only jobs with this status.")] = None,
     parent: Annotated[str | None, Query(description="Only the children of this job.")] = None,
@@ -35,28 +39,45 @@ async def list_jobs(
     cursor: Annotated[int | None, Query(ge=0, le=2**53, description="The previous page's `next_cursor`.")] = None,
 ) -> JobPage:
     """List jobs, newest first."""
-    states, before = await services.desk.page(kind, status, parent, cursor, limit)
+    states, before = await services.desk.page(owner, kind, status, parent, cursor, limit)
     return JobPage(jobs=[viewed(state) for state in states], next_cursor=None if before is None else str(before))
 
 
-@router.get("/{job_id}", response_model=JobWithResult)
-async def get_job(job_id: str, services: Wired, wait: WaitSeconds) -> Response:
+# This route is polled. It reads its own parameters, which is several times quicker than having them injected.
+_POLLING_PARAMETERS = [
+    {"name": "job_id", "in": "path", "required": True, "schema": {"type": "string"}},
+    {"name": "prefer", "in": "header", "description": PREFER, "schema": {"type": "string"}},
+]
+
+
+@router.get(
+    "/{job_id}",
+    response_model=JobWithResult,
+    responses=documented(429),
+    openapi_extra={"parameters": _POLLING_PARAMETERS},
+)
+async def get_job(request: Request) -> Response:
     """A job's status and progress."""
-    job = found(job_id, await (services.waiters.wait(job_id, wait) if wait else services.desk.read(job_id)))
-    return job_response(job.state, job.document)
+    services, job_id = await services_of(request), request.path_params["job_id"]
+    if wait := services.waiters.seconds(request.headers.get("prefer")):
+        return job_response(found(job_id, await services.waiters.wait(request, job_id, wait)))
+    return job_response(StoredJob(found(job_id, await services.desk.state(request.scope["owner"], job_id))))
 
 
-@router.get("/{job_id}/request", response_model=FitRequest | ForecastRequest | SimulationRequest | ComparisonRequest)
-async def get_request(job_id: str, services: Wired) -> Response:
+@router.get(
+    "/{job_id}/request",
+    response_model=FitRequest | ForecastRequest | SimulationRequest | ComparisonRequest | BatchRequest,
+)
+async def get_request(job_id: str, services: Wired, owner: Owner) -> Response:
     """The request with every default filled in. Posting it again gives the same numbers."""
-    job = found(job_id, await services.desk.read(job_id, "request"))
+    job = found(job_id, await services.desk.read(owner, job_id, "request"))
     return Response(job.document, media_type="application/json")
 
 
 @router.get("/{job_id}/result", response_model=AnyResult)
-async def get_result(job_id: str, services: Wired) -> Response:
+async def get_result(job_id: str, services: Wired, owner: Owner) -> Response:
     """The result; 409 until there is one."""
-    job = found(job_id, await services.desk.read(job_id, "result"))
+    job = found(job_id, await services.desk.read(owner, job_id, "result"))
     state = job.state
     if job.document is not None:
         return Response(job.document, media_type="application/json")
@@ -68,14 +89,15 @@ async def get_result(job_id: str, services: Wired) -> Response:
 
 
 @router.post("/{job_id}/cancel", response_model=Job)
-async def cancel_job(job_id: str, services: Wired) -> Response:
+async def cancel_job(job_id: str, services: Wired, owner: Owner) -> Response:
     """Stop a job and its children. One that has already ended stays as it is."""
-    await services.desk.cancel(job_id)
-    return job_response(found(job_id, await services.desk.read(job_id)).state)
+    found(job_id, await services.desk.state(owner, job_id))
+    services.waker.wake(await services.desk.cancel(job_id))
+    return job_response(StoredJob(found(job_id, await services.desk.state(owner, job_id))))
 
 
 @router.delete("/{job_id}", status_code=204)
-async def delete_job(job_id: str, services: Wired) -> None:
+async def delete_job(job_id: str, services: Wired, owner: Owner) -> None:
     """Forget a job and its children, stopping them first if need be."""
-    if not await services.desk.delete(job_id):
-        raise no_such_job(job_id)
+    found(job_id, await services.desk.state(owner, job_id))
+    services.waker.wake(await services.desk.delete(job_id))

@@ -8,11 +8,12 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
-from redis.exceptions import RedisError
+from redis.exceptions import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 
-from models.errors import InputError
-from service.api.field_errors import FieldError, explain, pointer_to
+from models.errors import InputError, pointer_to
+from service.api.field_errors import FieldError, explain
+from worker.store.desk import KeyReusedError
 from worker.store.records import NewerFormatError
 
 MEDIA_TYPE = "application/problem+json"
@@ -46,14 +47,26 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def handle_problems(app: FastAPI) -> None:
-    for kind in (HTTPException, RequestValidationError, InputError, RedisError, NewerFormatError, Exception):
+    for kind in (
+        HTTPException,
+        RequestValidationError,
+        InputError,
+        RedisError,
+        NewerFormatError,
+        KeyReusedError,
+        Exception,
+    ):
         app.add_exception_handler(kind, _respond)
+
+
+def problem_response(error: ProblemError) -> Response:
+    return _problem(error.status_code, error.code, error.detail, error.headers)
 
 
 async def _respond(request: Request, error: Exception) -> Response:
     match error:
         case ProblemError():
-            return _problem(error.status_code, error.code, error.detail, error.headers)
+            return problem_response(error)
         case HTTPException():
             code = HTTPStatus(error.status_code).name.lower()
             return _problem(error.status_code, code, f"{error.detail}. /docs lists the routes.", error.headers)
@@ -61,6 +74,13 @@ async def _respond(request: Request, error: Exception) -> Response:
             return _invalid([explain(found) for found in error.errors()[:_MOST_ERRORS]])
         case InputError():
             return _invalid([FieldError(pointer=pointer_to(error.location), code=error.code, detail=error.detail)])
+        case KeyReusedError():
+            detail = "This key came before with another route or body. Use a new key for each new request."
+            return _invalid([FieldError(pointer="?Idempotency-Key", code="idempotency_key_reused", detail=detail)])
+        case OutOfMemoryError():
+            _log.warning("The store is full")
+            detail = "The job store is full (EPIFIT_MAX_STORE_BYTES, or Redis's maxmemory). Delete jobs, or raise that."
+            return _problem(503, "store_full", detail, RETRY_SOON)
         case RedisError():
             _log.warning("The store is unavailable: %s", error)
             return _problem(503, "store_unavailable", "The job store is unavailable. Try again shortly.", RETRY_SOON)

@@ -5,27 +5,37 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 
+from fastapi import Request
 from redis.exceptions import RedisError
 
+from service.api.problems import RETRY_SOON, ProblemError
+from worker.settings import Settings
 from worker.store.desk import JobDesk, StoredJob
 from worker.store.records import ENDED_CHANNEL
 
 # A notification can be lost while the store reconnects, so waiters also look by themselves.
 _RECHECK_SECONDS = 1.0
 
-
-def preferred_wait(prefer: str | None) -> float:
-    found = re.search(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,9}(?:\.[0-9]+)?)', prefer or "", re.IGNORECASE)
-    return float(found[1]) if found else 0.0
+PREFER = "`wait=SECONDS` holds the reply until the job ends, and then includes its result."
 
 
 class Waiters:
     """One subscription to the store serves every held reply."""
 
-    def __init__(self, desk: JobDesk) -> None:
-        self._desk = desk
+    def __init__(self, desk: JobDesk, settings: Settings) -> None:
+        self._desk, self._settings = desk, settings
         self._events: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
+        self.held = 0
         self.closing = False
+
+    def seconds(self, prefer: str | None) -> float:
+        found = prefer and re.search(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,9}(?:\.[0-9]+)?)', prefer, re.IGNORECASE)
+        return min(float(found[1]), self._settings.max_wait_seconds) if found else 0.0
+
+    def check_room(self) -> None:
+        if self.held >= (most := self._settings.max_held_connections):
+            detail = f"The limit of {most:,} held replies is reached (EPIFIT_MAX_HELD_CONNECTIONS). Leave out `Prefer`."
+            raise ProblemError(429, "too_many_waiting", detail, RETRY_SOON)
 
     async def listen(self) -> None:
         while not self.closing:
@@ -38,21 +48,27 @@ class Waiters:
                                 event.set()
             await asyncio.sleep(_RECHECK_SECONDS)
 
-    async def wait(self, job_id: str, seconds: float) -> StoredJob | None:
-        """The job with its result, as soon as it has ended or the time is up."""
+    async def wait(self, request: Request, job_id: str, seconds: float) -> StoredJob | None:
+        """The job with its result, as soon as it has ended, the time is up or the client has gone."""
+        self.check_room()
+        self.held += 1
         now = asyncio.get_running_loop().time
         deadline = now() + seconds
         event = asyncio.Event()
         self._events[job_id].add(event)
         try:
             while True:
-                job = await self._desk.read(job_id, "result")
+                job = await self._desk.read(request.scope["owner"], job_id, "result")
                 if job is None or job.state.has_ended or now() >= deadline or self.closing:
                     return job
-                with suppress(TimeoutError):
+                try:
                     await asyncio.wait_for(event.wait(), min(deadline - now(), _RECHECK_SECONDS))
+                except TimeoutError:
+                    if await request.is_disconnected():
+                        return job
                 event.clear()
         finally:
+            self.held -= 1
             self._events[job_id].discard(event)
             if not self._events[job_id]:
                 del self._events[job_id]

@@ -1,39 +1,39 @@
 """What routes need, wired once at start-up."""
 
+from collections import Counter
 from typing import Annotated
 
-from fastapi import Depends, Header, Request
+from anyio import CapacityLimiter
+from fastapi import Depends, Request
 
-from service.api.waiting import Waiters, preferred_wait
-from worker.broker import celery_app
+from service.api.waiting import Waiters
+from worker.broker import Waker, celery_app
 from worker.settings import Settings
 from worker.store.desk import JobDesk
+
+_CHECKING_THREADS = 4
 
 
 class Services:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.desk = JobDesk(settings.redis_url)
-        self.waiters = Waiters(self.desk)
-        self.broker = celery_app(settings.redis_url)
+        self.desk = JobDesk(settings.redis_url, settings.max_queued_jobs)
+        self.waiters = Waiters(self.desk, settings)
+        self.waker = Waker(celery_app(settings.redis_url))
+        # More threads checking requests would only starve the one that answers polls.
+        self.checkers = CapacityLimiter(_CHECKING_THREADS)
+        self.replies: Counter[int] = Counter()
+        self.body_bytes = 0  # of the requests being read, checked or held
 
 
-async def _services(request: Request) -> Services:
+async def services_of(request: Request) -> Services:
     services: Services = request.app.state.services
     return services
 
 
-Wired = Annotated[Services, Depends(_services)]
+async def _owner(request: Request) -> str:
+    return str(request.scope["owner"])
 
 
-async def _wait(
-    services: Wired,
-    prefer: Annotated[
-        str | None,
-        Header(description="`wait=SECONDS` holds the reply until the job ends, and then includes its result."),
-    ] = None,
-) -> float:
-    return min(preferred_wait(prefer), services.settings.max_wait_seconds)
-
-
-WaitSeconds = Annotated[float, Depends(_wait)]
+Wired = Annotated[Services, Depends(services_of)]
+Owner = Annotated[str, Depends(_owner)]

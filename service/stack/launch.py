@@ -6,10 +6,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from ipaddress import ip_address
 
 import httpx
 from redis import Redis, RedisError
 
+from service.api.access import SHORTEST_PUBLIC_KEY, configured_keys
+from service.stack.data_dir import InUseError, claimed, running_socket
 from service.stack.embedded_store import embedded_store
 from service.stack.supervisor import Part, StartError, Supervisor
 from worker.settings import Settings
@@ -30,17 +33,12 @@ def launched(settings: Settings, *, api: bool, workers: bool) -> Iterator[Stack]
     """The running parts. With both roles, they are ready for a job; without a `redis_url`, a store is embedded."""
     if not (settings.redis_url or (api and workers)):
         raise StartError("Set EPIFIT_REDIS_URL, such as redis://127.0.0.1:6379/0, or use `epifit serve`.")
+    if api:
+        _check_exposure(settings)
     with ExitStack() as cleanup:
-        listener = cleanup.enter_context(_bound_socket(settings)) if api else None
-        store, redis_url = None, settings.redis_url
-        if not redis_url:
-            store, redis_url = cleanup.enter_context(embedded_store(settings.data_dir))
-        supervisor = cleanup.enter_context(Supervisor())
-        if store:
-            supervisor.start(store)
-            _await(supervisor, lambda: _store_answers(redis_url), f"See {settings.data_dir / 'store.log'}.")
-
-        environment = {**_ONE_THREAD, "EPIFIT_REDIS_URL": redis_url}
+        supervisor, redis_url = _supervised_store(settings, cleanup)
+        listener = _bound_socket(settings, cleanup) if api else None
+        environment = {**_ONE_THREAD, "EPIFIT_REDIS_URL": redis_url, "EPIFIT_LOG_LEVEL": settings.log_level}
         parts = [Part("worker", [*_PYTHON, "worker"], environment) for _ in range(settings.workers if workers else 0)]
         url = None
         if listener:
@@ -54,11 +52,57 @@ def launched(settings: Settings, *, api: bool, workers: bool) -> Iterator[Stack]
         yield Stack(supervisor, url)
 
 
-def _bound_socket(settings: Settings) -> socket.socket:
+@contextmanager
+def opened_store(settings: Settings) -> Iterator[Redis]:
+    """The store of EPIFIT_REDIS_URL, or of the data directory, whether or not a service is running there."""
+    with ExitStack() as cleanup:
+        try:
+            url = _supervised_store(settings, cleanup)[1]
+        except InUseError:
+            url = f"unix://{running_socket(settings.data_dir)}"
+        try:
+            yield cleanup.enter_context(Redis.from_url(url, socket_timeout=60))
+        except RedisError as error:
+            raise StartError(f"The store failed: {error} Try again when it is well; repeating does no harm.") from None
+
+
+def _supervised_store(settings: Settings, cleanup: ExitStack) -> tuple[Supervisor, str]:
+    if settings.redis_url:
+        return cleanup.enter_context(Supervisor()), settings.redis_url
+    data_dir = cleanup.enter_context(claimed(settings.data_dir))
+    store, url = cleanup.enter_context(embedded_store(data_dir, settings.max_store_bytes))
+    supervisor = cleanup.enter_context(Supervisor(data_dir.note_parts))
+    supervisor.start(store)
+    _await(supervisor, lambda: _store_answers(url), f"See {settings.data_dir / 'store.log'}.")
+    return supervisor, url
+
+
+def _check_exposure(settings: Settings) -> None:
+    try:
+        keys = configured_keys(settings)
+        addresses = {found[4][0] for found in socket.getaddrinfo(settings.host or "0.0.0.0", None)}
+    except ValueError as error:
+        raise StartError(f"EPIFIT_API_KEYS is wrong: {error}.") from None
+    except OSError as error:
+        raise StartError(f"Cannot find the host {settings.host}: {error.strerror}. Choose another --host.") from None
+    if all(ip_address(address).is_loopback for address in addresses):
+        return
+    if not keys and not settings.allow_anonymous:
+        raise StartError(
+            f"On {settings.host}, anyone on the network could post, read and delete jobs. Set EPIFIT_API_KEYS, "
+            "or pass --allow-anonymous if something else keeps them out."
+        )
+    if any(len(key) < SHORTEST_PUBLIC_KEY for key in keys):
+        raise StartError(
+            f"Beyond loopback, a short key could be guessed. Use {SHORTEST_PUBLIC_KEY} characters or more."
+        )
+
+
+def _bound_socket(settings: Settings, cleanup: ExitStack) -> socket.socket:
     """Bound here, so that a port in use is reported at once, and clients queue while the API restarts."""
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
     try:
-        return socket.create_server((settings.host, settings.port), family=family, backlog=2048)
+        return cleanup.enter_context(socket.create_server((settings.host, settings.port), family=family, backlog=2048))
     except OSError as error:
         detail = f"Cannot listen on {settings.host}:{settings.port}: {error.strerror}. Choose another --host or --port."
         raise StartError(detail) from None

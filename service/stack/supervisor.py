@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import FrameType, TracebackType
 from typing import Self
@@ -59,7 +59,8 @@ class Part:
 class Supervisor:
     """Parts start in stages, and the stages stop in reverse. Ctrl-C and SIGTERM set `stopping`."""
 
-    def __init__(self) -> None:
+    def __init__(self, note_parts: Callable[[list[int]], None] = lambda _: None) -> None:
+        self._note_parts = note_parts
         self._stages: list[Sequence[Part]] = []
         self.stopping = False
 
@@ -80,6 +81,7 @@ class Supervisor:
         for part in parts:
             part.start()
         self._stages.append(parts)
+        self._note()
 
     def dead_parts(self) -> list[Part]:
         return [part for stage in self._stages for part in stage if part.process.poll() is not None]
@@ -90,7 +92,11 @@ class Supervisor:
                 if time.monotonic() - part.started_at > _RESTART_PAUSE_SECONDS:
                     _log.warning("The %s ended with status %s; restarting it.", part.name, part.process.returncode)
                     part.start()
+                    self._note()
             time.sleep(0.1)
+
+    def _note(self) -> None:
+        self._note_parts([part.process.pid for stage in self._stages for part in stage])
 
     def _ask_to_stop(self, number: int, frame: FrameType | None) -> None:
         self.stopping = True

@@ -34,3 +34,22 @@ def test_a_curve_solves_its_equation_and_gives_back_its_parameters(model, parame
     assert np.argmax(result["series"]["new_cases"]) - 0.5 == pytest.approx(peak, abs=0.5)
     data = {"times": DAYS.tolist(), "series": {"new_cases": result["series"]["new_cases"]}}
     assert values(fitted({"model": model, "data": data, "seed": 1})) == pytest.approx(parameters, rel=2e-3)
+
+
+def test_a_long_lead_in_does_not_pin_the_start():
+    totals = np.maximum(integrated(lambda _, x: 2e-5 * x * (10_000 - x), 0.01).round(), 1)
+    result = fitted({"model": "logistic", "data": {"times": DAYS.tolist(), "series": {"total_cases": totals.tolist()}}})
+    assert values(result) == pytest.approx(LOGISTIC, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("fields", "code"),
+    [
+        ({"initial": {"total_cases": 20_000}}, "total_falls"),
+        ({}, "nobody_infected"),
+        ({"initial": {"total_cases": 5}, "population": 9000}, "total_exceeds_population"),
+    ],
+)
+def test_a_curve_that_counts_no_real_people_says_so(fields, code):
+    result = simulated({"model": "logistic", "parameters": LOGISTIC, "horizon": 150} | fields)
+    assert [warning["code"] for warning in result["warnings"]] == [code]

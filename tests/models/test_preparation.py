@@ -85,3 +85,8 @@ def test_prevalence_is_unknown_while_a_large_first_total_is_in_its_window(totals
 def test_the_reference_problem_can_be_posed_from_raw_totals(city):
     series = FitRequest.model_validate(russian_city(city)).problem().data.series
     assert {name: values.tolist() for name, values in series.items()} == case(f"{city}_adaptive")["data"]["series"]
+
+
+def test_a_moving_mean_makes_no_count_negative_on_rows_under_a_day_apart():
+    counts = [5, 10, 0, 0, 40, 20, 22, 30, 0, 0, 100, 50, 55, 60]
+    assert prepared("moving_mean", "new_cases", counts, [row / 10 for row in range(14)]).min() >= 0

@@ -93,7 +93,7 @@ def test_rows_before_the_window_are_the_history_and_every_later_row_is_scored():
     data = {"dates": dates, "series": {"new_cases": np.diff(delay_totals(90), prepend=0).tolist()}, "start": dates[30]}
     result = fitted({"model": "delay", "data": data, "parameters": {"lag": 9}, "seed": 1})
     assert values(result) == pytest.approx(DELAY, rel=1e-4)
-    assert (result["fitted"]["dates"][0], result["fitted"]["history_rows"]) == (dates[30], {"new_cases": 1})
+    assert (str(result["fitted"]["dates"][0]), result["fitted"]["history_rows"]) == (dates[30], {"new_cases": 1})
 
 
 @pytest.mark.parametrize("parameters", [{}, {"K": 60_000}, {"a": 4e-6}, {"K": {"min": 1, "max": 45_000}}])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support.requests import simulated
+from tests.support.requests import simulated, warning_codes
 
 RATES = {"beta": 0.6, "sigma": 0.3, "gamma": 0.2, "alpha": 0, "rho": 0, "t_g": 0, "g1": 1, "g2": 1, "efficacy": 0.8}
 REQUEST = {"model": "seirdv", "population": 1e6, "parameters": RATES, "horizon": 60}
@@ -16,7 +16,7 @@ def test_doses_protect_until_nobody_is_left_and_never_overdraw():
     result = simulated(REQUEST | {"covariates": {"doses": [0, 0, 50_000]}})
     assert result["series"]["V"][12] == pytest.approx(0.8 * 50_000 * 10)
     assert result["series"]["V"][-1] == pytest.approx(1e6)
-    assert (min(result["series"]["S"]) >= 0, result["warnings"]) == (True, [])
+    assert (min(result["series"]["S"]) >= 0, warning_codes(result)) == (True, {("nobody_infected", None)})
 
 
 @pytest.mark.parametrize(("excess", "grows"), [(-0.02, True), (0.02, False)])

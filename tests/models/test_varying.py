@@ -57,3 +57,8 @@ def test_two_waves_give_back_their_rates_and_their_days_in_order():
     assert values(result) == pytest.approx(truth, rel=2e-3)
     assert result["fitted"]["varying"]["beta"][40] == pytest.approx(0.12, rel=2e-3)
     assert result["parameters"]["beta.day[2]"]["low"] < 65 < result["parameters"]["beta.day[2]"]["high"] < 67
+
+
+def test_a_day_outside_the_rows_is_pointed_out():
+    warnings = decay({"days": [5, 115], "values": [0.1, 0.2, 0.3]})["warnings"]
+    assert [(warning["code"], warning["subject"]) for warning in warnings] == [("day_outside_rows", "k.day[2]")]

@@ -7,6 +7,7 @@ from tests.support.reference import solve
 from tests.support.requests import SLOW_FIT, refusal, seird_outbreak, values, warning_codes
 
 OPTIMIZERS = {"fit": SCHOOL_FIT, "optimizers": ["de", "pso"]}
+ENDING_IN_NULLS = {"times": list(range(6)), "series": {"new_cases": [1, 2, 4, 5, None, None]}}
 DELAY_FIT = {"model": "delay", "data": {"times": list(range(40)), "series": {"new_cases": [5] * 40}}}
 
 
@@ -21,7 +22,8 @@ def test_optimizers_get_one_budget_and_the_same_seeds_and_are_ranked(api):
     ranking = job["result"]["ranking"]
     assert (job["attempts"], len(children(api, job["id"]))) == (1, 9)
     assert [(entry["rank"], entry["successes"]) for entry in ranking] == [(1, 3), (2, 3), (3, 0)]
-    assert ranking[0]["median_evaluations"] <= ranking[1]["median_evaluations"] <= 3000
+    assert ranking[0]["median_loss"] <= ranking[1]["median_loss"] < ranking[2]["median_loss"]
+    assert max(run["evaluations"] for entry in ranking for run in entry["runs"]) <= 3000
     assert ranking[2]["label"] == "ga population_size=8 recombination=discrete mutation_rate=0.0"
     run = ranking[2]["runs"][1]
     alone = SCHOOL_FIT | {"optimizer": idle | {"polish": False, "max_evaluations": 3000}, "seed": 2}
@@ -87,6 +89,7 @@ def test_children_share_the_workers_and_end_with_their_parent(api):
         ({"fit": DELAY_FIT, "optimizers": ["de", "regression"]}, "/optimizers/1", "losses_not_comparable"),
         (SCHOOL_COMPARISON | {"models": ["sir", "sri"]}, "/models/1/model", "unknown_model"),
         (SCHOOL_COMPARISON | {"models": ["sir", "logistic"]}, "/fit/data/series/I", "unknown_series"),
+        ({"fit": {"data": ENDING_IN_NULLS}, "models": ["logistic"] * 2, "holdout": 2}, "/holdout", "nothing_to_score"),
         (SCHOOL_COMPARISON | {"holdout": 13}, "/holdout", "too_few_rows"),
     ],
 )

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from models.catalog import CATALOG
 from service.examples import SCHOOL_FIT, SCHOOL_SIMULATION
-from tests.support.requests import dated, refusal, seird_outbreak, values
+from tests.support.requests import dated, refusal, seird_outbreak, values, warning_codes
 
 DATA = dated(seird_outbreak(["total_cases"], times=range(70), seed=1))["data"]
 DELAY = {"model": "delay", "data": DATA}
@@ -89,3 +89,16 @@ def test_any_text_gives_a_model_or_a_located_422(api, rate):
     assert reply.status_code == 422
     is_json = "\ud800" not in rate
     assert reply.json()["errors"][0]["pointer"] in (("/initial/X", "/model/flows/0/rate") if is_json else ("",))
+
+
+@pytest.mark.parametrize("name", ["sir", "logistic", "delay"])
+def test_forecast_totals_include_the_counts_before_a_window(api, name):
+    totals = DATA["series"]["total_cases"]
+    data = DATA | {"series": {"new_cases": np.diff(totals, prepend=0).tolist()}, "start": DATA["dates"][30]}
+    ahead = api.compute("/v1/forecasts", {"fit": {"model": name, "population": 1e5, "data": data}})["series"]
+    assert ahead["total_cases"]["median"][0] == pytest.approx(totals[-1] + ahead["new_cases"]["median"][0])
+
+
+def test_a_forecast_warns_when_a_fractional_total_passes_the_population(api):
+    result = api.compute("/v1/forecasts", {"fit": SCHOOL_FIT | {"parameters": {"order": 0.7}}, "horizon": 200})
+    assert ("total_exceeds_population", "total_cases") in warning_codes(result)

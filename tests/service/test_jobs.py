@@ -4,11 +4,7 @@ import pytest
 
 from service.examples import SCHOOL_FIT, SCHOOL_SIMULATION
 from tests.support.processes import eventually
-from tests.support.requests import SLOW_FIT, seird_outbreak
-
-
-def timeless(result):
-    return result | {"search": result["search"] | {"seconds": None}}
+from tests.support.requests import SLOW_FIT, seird_outbreak, timeless
 
 
 def test_a_fit_is_accepted_polled_and_read(api):
@@ -110,7 +106,7 @@ def test_docs_need_nothing_from_outside_and_every_example_runs(api):
     document = api.get("/openapi.json")
     assert set(re.findall(r'schemas/([^"]+)"', document.text)) <= set(document.json()["components"]["schemas"])
     assert not re.findall(r'"(?:ge|gt|le|lt)":', document.text), "a bound is not in JSON Schema's words"
-    for path in ("/v1/fits", "/v1/forecasts", "/v1/simulations", "/v1/comparisons"):
+    for path in ("/v1/fits", "/v1/forecasts", "/v1/simulations", "/v1/comparisons", "/v1/batches"):
         (example,) = document.json()["paths"][path]["post"]["requestBody"]["content"]["application/json"][
             "examples"
         ].values()

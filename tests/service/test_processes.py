@@ -10,13 +10,8 @@ import pytest
 import yaml
 
 from service.examples import SCHOOL_FIT
-from tests.support.processes import EPIFIT, environment, epifit, eventually, serve
+from tests.support.processes import EPIFIT, environment, epifit, eventually, run, serve
 from tests.support.requests import SLOW_FIT
-
-
-def run(*arguments, cwd=None, **settings):
-    command = [EPIFIT, *map(str, arguments)]
-    return subprocess.run(command, env=environment(**settings), cwd=cwd, capture_output=True, text=True, timeout=120)
 
 
 def free_port():
@@ -49,22 +44,13 @@ def test_a_signal_stops_every_part_and_jobs_go_on_after_a_restart(tmp_path, cach
         assert second.client.job(queued, wait=60)["status"] == "succeeded"
 
 
-def test_killed_parts_come_back_and_so_does_the_job(tmp_path, cache_dir):
-    with serve(tmp_path, cache_dir, workers=1) as service:
-        slow = service.client.submit("/v1/fits", SLOW_FIT)
-        eventually(lambda: service.client.job(slow)["status"] == "running")
-        for part in service.parts():
-            if "service.api" not in part.cmdline():
-                part.kill()
-        eventually(lambda: service.client.job(slow).get("attempts") == 2)
-        service.client.delete(f"/v1/jobs/{slow}")
-        assert service.client.compute("/v1/fits", SCHOOL_FIT)
-
-
 def test_what_prevents_a_start_is_named(tmp_path, cache_dir):
     with serve(tmp_path, cache_dir, workers=1) as service:
         assert "Another epifit is using" in run("serve", "--port", 0, "--data-dir", tmp_path).stderr
-        assert "Choose another --host or --port" in run("serve", "--port", service.client.base_url.port).stderr
+        assert (
+            "Choose another --host or --port"
+            in run("serve", "--port", service.client.base_url.port, cwd=tmp_path).stderr
+        )
     assert "Set EPIFIT_REDIS_URL" in run("worker").stderr
     assert "EPIFIT_WORKERS" in run("serve", workers="many").stderr
 
@@ -74,6 +60,8 @@ def test_the_compose_files_commands_work_as_plain_processes(tmp_path, cache_dir)
     services = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())["services"]
     redis_port, api_port = free_port(), free_port()
     local = {"redis_url": f"redis://127.0.0.1:{redis_port}/0", "cache_dir": cache_dir, "cwd": tmp_path}
+    assert ":?" in services["api"]["environment"]["EPIFIT_API_KEYS"]
+    assert [name for name in services if "ports" in services[name]] == ["api"]
 
     def on_loopback(words):
         programs = {"python": sys.executable, "epifit": EPIFIT}
@@ -87,7 +75,8 @@ def test_the_compose_files_commands_work_as_plain_processes(tmp_path, cache_dir)
         return subprocess.run(check, env=settings, capture_output=True).returncode == 0
 
     command = [*services["redis"]["command"], "--bind", "127.0.0.1", "--port", redis_port]
-    with epifit(*on_loopback(services["api"]["command"])[1:], **local) as api:
+    with epifit(*on_loopback(services["api"]["command"])[1:], api_keys="a-key", **local) as api:
+        api.client.headers["X-API-Key"] = "a-key"
         away = api.client.post("/v1/fits", json=SCHOOL_FIT)
         assert (away.status_code, away.headers["Retry-After"]) == (503, "2")
         assert not is_healthy("redis")

@@ -8,18 +8,25 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
 import psutil
+from prometheus_client.parser import text_string_to_metric_families
 
 EPIFIT = str(Path(sys.executable).with_name("epifit"))
 
 
 def environment(**settings):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("EPIFIT_")}
+    settings = {"log_level": "warning"} | settings
     return inherited | {f"EPIFIT_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def run(*arguments, cwd=None, **settings):
+    command = [EPIFIT, *map(str, arguments)]
+    return subprocess.run(command, env=environment(**settings), cwd=cwd, capture_output=True, text=True, timeout=120)
 
 
 def eventually(look, seconds=60):
@@ -53,6 +60,11 @@ class Client(httpx.Client):
     def job(self, job_id, wait=0):
         return self.get(f"/v1/jobs/{job_id}", headers={"Prefer": f"wait={wait}"}).json()
 
+    def metrics(self):
+        """Each sample's value, by its name and its labels' values."""
+        families = text_string_to_metric_families(self.get("/metrics").text)
+        return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+
 
 class Epifit:
     def __init__(self, process, announcement):
@@ -61,7 +73,17 @@ class Epifit:
         self.client = Client(url[0]) if url else None
 
     def parts(self, word=""):
-        return [child for child in psutil.Process(self.process.pid).children() if word in child.cmdline()[-1]]
+        living = []
+        for child in psutil.Process(self.process.pid).children():
+            with suppress(psutil.Error):
+                living += [child] if any(word in argument for argument in child.cmdline()[-1:]) else []
+        return living
+
+    def store(self):
+        return next(part for part in self.parts() if "valkey" in part.name())
+
+    def api(self):
+        return next(part for part in self.parts() if "service.api" in part.cmdline())
 
     def stop(self, number=signal.SIGTERM):
         self.process.send_signal(number)
@@ -69,9 +91,11 @@ class Epifit:
 
 
 @contextmanager
-def epifit(*arguments, cwd=None, **settings):
+def epifit(*arguments, cwd=None, log=None, **settings):
     command = [EPIFIT, *map(str, arguments)]
-    with subprocess.Popen(command, env=environment(**settings), cwd=cwd, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        command, env=environment(**settings), cwd=cwd, stdout=subprocess.PIPE, stderr=log, text=True
+    ) as process:
         running = None
         try:
             lines = queue.Queue()
@@ -86,5 +110,5 @@ def epifit(*arguments, cwd=None, **settings):
             process.wait(30)
 
 
-def serve(folder, cache, workers=2, **settings):
-    return epifit("serve", "--port", 0, "--data-dir", folder, "--workers", workers, cache_dir=cache, **settings)
+def serve(folder, cache, workers=2, port=0, **settings):
+    return epifit("serve", "--port", port, "--data-dir", folder, "--workers", workers, cache_dir=cache, **settings)

@@ -56,6 +56,13 @@ def refusal(api, path, request):
     return error["pointer"], error["code"]
 
 
+def timeless(result):
+    """Without the one number that differs from run to run."""
+    if "fit" in result:
+        return result | {"fit": timeless(result["fit"])}
+    return result | {"search": result["search"] | {"seconds": None}} if "search" in result else result
+
+
 def values(result, group="parameters"):
     return {name: estimate["value"] for name, estimate in result[group].items()}
 

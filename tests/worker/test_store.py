@@ -5,23 +5,24 @@ import time
 
 import pytest
 
+from service.stack.data_dir import claimed
 from service.stack.embedded_store import embedded_store
 from tests.support.processes import eventually
 from worker.attempt import Attempt
-from worker.store.desk import JobDesk
+from worker.store.desk import JobDesk, Sender
 from worker.store.leases import Leases
 from worker.store.records import FORMAT, NewerFormatError, job_key
 
 
 class Store:
     def __init__(self, url, runner):
-        self.desk, self.leases, self.run = JobDesk(url), Leases(url, lease_seconds=0.4), runner.run
+        self.desk, self.leases, self.run = JobDesk(url, 100), Leases(url, lease_seconds=0.4), runner.run
 
     def submit(self):
-        return self.run(self.desk.submit("fit", "{}"))[0].id
+        return self.run(self.desk.submit(Sender(), "fit", "{}"))[0].id
 
     def read(self, job):
-        return self.run(self.desk.read(job, "result"))
+        return self.run(self.desk.read("", job, "result"))
 
     def let_lapse(self, job):
         eventually(lambda: self.leases.reconcile("test", "queue") >= 0 and self.read(job).state.status != "running")
@@ -29,7 +30,7 @@ class Store:
 
 @pytest.fixture
 def store(tmp_path):
-    with embedded_store(tmp_path) as (server, url), asyncio.Runner() as runner:
+    with claimed(tmp_path) as folder, embedded_store(folder, 10**8) as (server, url), asyncio.Runner() as runner:
         server.start()
         store = Store(url, runner)
         try:
@@ -83,7 +84,13 @@ def test_finishing_a_deleted_job_leaves_nothing(store):
     claim = store.leases.claim()
     store.run(store.desk.delete(job))
     assert store.leases.finish(claim, "{}") is None
-    assert set(store.run(store.desk.redis.keys())) == {b"epifit:sequence", b"epifit:turn"}
+    assert set(store.run(store.desk.redis.keys())) == {
+        b"epifit:sequence",
+        b"epifit:turn",
+        b"epifit:counts",
+        b"epifit:metrics",
+    }
+    assert not any(store.run(store.desk.statistics()).counts.values())
 
 
 def test_records_carry_their_format_and_a_newer_one_is_not_misread(store):
@@ -92,3 +99,17 @@ def test_records_carry_their_format_and_a_newer_one_is_not_misread(store):
     with pytest.raises(NewerFormatError):
         store.read(job)
     assert Attempt(store.leases.claim(), store.leases.outcome).run().code == "newer_format"
+
+
+def test_a_parked_parent_holds_no_lease_and_its_last_child_wakes_it(store):
+    parent = store.submit()
+    claim = store.leases.claim()
+    assert store.leases.spawn(claim, [("fit", "{}")] * 2) == 2
+    assert store.leases.spawn(claim, [("fit", "{}")]) is None
+    assert not store.leases.renew(claim, 0.5, None)
+    first, second = store.leases.claim(), store.leases.claim()
+    store.let_lapse(first.id)
+    assert store.read(parent).state.status == "running"
+    assert [store.leases.finish(store.leases.claim(), "1") for _ in (first, second)] == [0, 1]
+    woken = store.leases.claim()
+    assert (woken.id, woken.children.decode().split()) == (parent, [first.id, second.id])

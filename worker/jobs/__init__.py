@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from models.schema import Input, Output
-from worker.jobs import comparison, fit, forecast, simulation
+from worker.jobs import batch, comparison, fit, forecast, simulation
 from worker.jobs.context import Context, Spawn
+from worker.schemas.batch import BatchRequest
 from worker.schemas.comparison import ComparisonRequest
 from worker.schemas.fit import FitRequest
 from worker.schemas.forecast import ForecastRequest
@@ -17,4 +18,5 @@ KINDS: dict[str, tuple[type[Input], Callable[[Any, Context], Output | Spawn]]] =
     "forecast": (ForecastRequest, forecast.run),
     "simulation": (SimulationRequest, simulation.run),
     "comparison": (ComparisonRequest, comparison.run),
+    "batch": (BatchRequest, batch.run),
 }

@@ -3,9 +3,22 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from models.errors import InputError
 from models.fitting.calibration import Progress
 from models.schema import Input
 from worker.schemas.job import JobError, Kind
+
+_MOST_STORED_BYTES = 50_000_000
+
+
+def check_stored_size(size: int, *location: str) -> None:
+    """Each child stores its own copy of its data."""
+    if size > _MOST_STORED_BYTES:
+        detail = (
+            f"Its jobs' requests come to {size / 1e6:,.0f} MB, and the limit is {_MOST_STORED_BYTES / 1e6:.0f} MB. "
+            "Ask for fewer, or send less data."
+        )
+        raise InputError(location, "too_long", detail)
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,15 @@ from models.fitting.problem import Problem
 from models.forecasting.paths import extended_grid, sample_paths
 from models.forecasting.weeks import week_ends, weekly_sums
 from models.notices import Notice
+from models.solvers.accuracy import accurate_series
 from worker.jobs import fit
 from worker.jobs.context import Context
 from worker.schemas.fit import FitRequest, FitResult
 from worker.schemas.forecast import Fan, ForecastRequest, ForecastResult, WeeklyForecast
 
 _MOST_QUANTILES = 1_200_000
+# The sample paths take memory however few quantiles are read from them.
+_FEWEST_COUNTED = 5
 
 
 def complete(request: ForecastRequest, stored_fit: bytes | None) -> ForecastRequest:
@@ -27,11 +30,11 @@ def complete(request: ForecastRequest, stored_fit: bytes | None) -> ForecastRequ
     else:
         assert stored_fit is not None
         basis = FitRequest.model_validate_json(stored_fit)
-    numbers = len(basis.problem().model.series) * len(request.quantiles) * request.horizon
+    numbers = len(basis.problem().model.series) * max(len(request.quantiles), _FEWEST_COUNTED) * request.horizon
     if numbers > _MOST_QUANTILES:
         detail = (
-            f"Series times quantiles times days comes to {numbers:,}, and the limit is {_MOST_QUANTILES:,}. "
-            "Ask for fewer `quantiles`, or a shorter horizon."
+            f"Series times quantiles (at least {_FEWEST_COUNTED}) times days comes to {numbers:,}, and the limit is "
+            f"{_MOST_QUANTILES:,}. Ask for fewer `quantiles`, or a shorter horizon."
         )
         raise InputError(("horizon",), "result_too_large", detail)
     seed = basis.seed if request.seed is None else request.seed
@@ -57,6 +60,8 @@ def run(request: ForecastRequest, context: Context) -> ForecastResult:
         if ends is not None and series.past_totals is not None:
             sums = weekly_sums(series.paths, data.times, series.past_totals, ends)
             weekly[series.name] = _fan(sums, request.quantiles)
+    onward, candidate = problem.model.onward(), problem.split(best[None])[0]
+    cautions = onward.cautions(candidate, accurate_series(onward, candidate, grid, 1e-3))
     week_dates = None if ends is None else data.clock.dates(data.times[-1] + ends)
     return ForecastResult(
         dates=data.clock.dates(ahead),
@@ -66,7 +71,7 @@ def run(request: ForecastRequest, context: Context) -> ForecastResult:
         summary={},
         scenarios={},
         fit=fitted,
-        warnings=[*fitted.warnings, *_assumptions(problem)],
+        warnings=[*fitted.warnings, *(c for c in cautions if c not in fitted.warnings), *_assumptions(problem)],
     )
 
 

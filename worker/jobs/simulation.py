@@ -1,6 +1,6 @@
 """The simulation job."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from models.family import Setup
 from models.fitting.quantities import (
     check_headcount,
     check_initial_names,
+    idle_parameters,
     model_space,
     parameter_settings,
-    unused_parameters,
 )
 from models.model import NEW, Model
+from models.notices import Notice
+from models.parameters import bounds_of
 from models.schema import Range
 from models.solvers.accuracy import accurate_series
 from worker.jobs.context import Context
@@ -31,9 +33,10 @@ def complete(request: SimulationRequest) -> SimulationRequest:
             detail = f"A simulation fits nothing. Give {name} a value, say from {setting.min:g} to {setting.max:g}."
             raise InputError(("parameters", name), "missing", detail)
     check_initial_names(model, request.initial)
-    defaults = dict.fromkeys(model.states[1 if model.compartments else 0 :], 0.0) | dict(model.known_initial)
+    from_history = {state: bounds_of(total)[0] for state, total in model.known_initial.items()}
+    defaults = dict.fromkeys(model.states[1 if model.compartments else 0 :], 0.0) | from_history
     initial = {state: request.initial.get(state, default) for state, default in defaults.items()}
-    for state, least in model.known_initial.items():
+    for state, least in from_history.items():
         if initial[state] < least * (1 - 1e-9):
             detail = f"The history alone holds {least:,.10g} cases. Raise this, or leave it out."
             raise InputError(("initial", state), "out_of_range", detail)
@@ -54,8 +57,18 @@ def run(request: SimulationRequest, context: Context) -> SimulationResult:
         series={name: np.nan_to_num(values).tolist() for name, values in series.items()},
         varying={name: values.tolist() for name, values in model.varying(candidate, days.times).items()},
         derived={name: values[0] for name, values in derived.items() if np.isfinite(values[0])},
-        warnings=[*unused_parameters(model, request.parameters), *model.cautions(candidate, series)],
+        warnings=[
+            *idle_parameters(model, request.parameters, days),
+            *_nobody_infected(model, series),
+            *model.cautions(candidate, series),
+        ],
     )
+
+
+def _nobody_infected(model: Model, series: dict[str, Floats]) -> Iterator[Notice]:
+    if model.infected and not any(series[state].any() for state in model.infected):
+        message = f"Nobody is ever infected, so nothing spreads. Give `initial` some {model.infected[-1]}."
+        yield Notice(code="nobody_infected", subject=None, message=message)
 
 
 def _model_and_days(request: SimulationRequest) -> tuple[Model, Data]:

@@ -8,7 +8,7 @@ from models.compartments.varying import Variation
 from models.fitting.loss import LossSettings
 from models.notices import Notice
 from models.optimizers import AnyOptimizer
-from models.optimizers.search import MOST_EVALUATIONS
+from models.optimizers.search import Budget
 from models.schema import Finite, Input, Output, Population, Setting, Whole, chosen_by, refusal, tag
 from worker.schemas.fit import FitSettings, Seed
 from worker.schemas.job import JobError
@@ -64,8 +64,8 @@ class ComparisonRequest(Input):
         ]
         | None
     ) = Field(None, description="For `optimizers`: the seeds, or how many from the fit's on. By default 5.")
-    max_evaluations: Whole | None = Field(
-        None, ge=100, le=MOST_EVALUATIONS, description="For `optimizers`: each fit's budget; by default the fit's."
+    max_evaluations: Budget | None = Field(
+        None, description="For `optimizers`: each fit's budget; by default the fit's."
     )
     models: list[Annotated[ModelEntry, BeforeValidator(_as_entry)]] | None = Field(
         None, min_length=2, max_length=MOST_ENTRIES, description="Models, alone or with settings of their own."
@@ -76,6 +76,13 @@ class ComparisonRequest(Input):
         description="For `models`: the last days, which a second fit of each must predict. By default 14, or a "
         "fifth of the data if that is less. With 0 the ranking is by AICc.",
     )
+
+    @property
+    def fit_count(self) -> int:
+        """Of a completed request."""
+        if self.optimizers and isinstance(self.seeds, list):
+            return len(self.optimizers) * len(self.seeds)
+        return len(self.models or []) * (2 if self.holdout else 1)
 
     @model_validator(mode="after")
     def _require_one_comparison(self) -> Self:
@@ -112,7 +119,7 @@ class Ranked(Output):
 
 
 class RankedOptimizer(Ranked):
-    """Ranked by median loss; those within 0.1% of the best loss, by median evaluations."""
+    """Ranked by median loss. `successes` shows whether a difference matters."""
 
     best_loss: float | None = Field(description="The lowest loss over the seeds.")
     median_loss: float | None = Field(description="The median loss.")

@@ -7,24 +7,23 @@ import numpy as np
 from pydantic import Field
 
 from models.arrays import Floats, Ints
-from models.data import LONGEST_SPAN, Clock, Data
+from models.data import Clock, Data
 from models.errors import InputError
-from models.schema import Date, Input, Number
+from models.limits import LIMITS, length_within, value_within
+from models.schema import Date, Input, Number, Whole
 
-MOST_ROWS = 20_000
-LONGEST_HORIZON = 3_650
-
-Column = Annotated[list[Number | None], Field(max_length=MOST_ROWS)]
+Horizon = Annotated[Whole, Field(ge=1), value_within("horizon")]
+Column = Annotated[list[Number | None], length_within("rows")]
 
 
 class ReportedData(Input):
     """A table with one row for each date or time. Rows may come in any order and at any spacing."""
 
-    dates: list[Date] | None = Field(
-        None, max_length=MOST_ROWS, description="ISO dates; rates are then per day. The earliest is t = 0."
+    dates: Annotated[list[Date], length_within("rows")] | None = Field(
+        None, description="ISO dates; rates are then per day. The earliest is t = 0."
     )
-    times: list[Number] | None = Field(
-        None, max_length=MOST_ROWS, description="In place of `dates`: numbers, in the unit of the rates."
+    times: Annotated[list[Number], length_within("rows")] | None = Field(
+        None, description="In place of `dates`: numbers, in the unit of the rates."
     )
     series: dict[str, Column] = Field(
         min_length=1,
@@ -56,9 +55,9 @@ class ReportedData(Input):
             detail = f"A fit needs at least two rows, and this leaves {len(rows)}. Give it more."
             raise InputError((location,), "too_few_rows", detail)
         times = positions[rows] - positions[rows[0]]
-        if times[-1] > LONGEST_SPAN:
+        if times[-1] > LIMITS.span:
             detail = (
-                f"The rows span {times[-1]:,.0f} units of time, and the limit is {LONGEST_SPAN:,}. "
+                f"The rows span {times[-1]:,.0f} units of time, and the limit is {LIMITS.named('span')}. "
                 "Look for a mistyped value, or count in a longer unit."
             )
             raise InputError((axis, int(rows[-1])), "span_too_long", detail)

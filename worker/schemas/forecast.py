@@ -7,8 +7,8 @@ from pydantic import Field
 
 from models.forecasting.weeks import Weekday
 from models.notices import Notice
-from models.schema import Finite, Input, Output, Whole, chosen_by, tag
-from worker.schemas.data import LONGEST_HORIZON
+from models.schema import Finite, Input, Output, chosen_by, tag
+from worker.schemas.data import Horizon
 from worker.schemas.fit import FitRequest, FitResult, Rows, Seed
 
 HUB_LEVELS = [0.01, 0.025, *(twentieths / 20 for twentieths in range(1, 20)), 0.975, 0.99]
@@ -21,7 +21,7 @@ class ForecastRequest(Input):
         Annotated[str, tag("id")] | Annotated[FitRequest, tag("object")],
         chosen_by(lambda given: "id" if isinstance(given, str) else "object"),
     ] = Field(description="A fit's job ID, finished or not, or a whole fit request.")
-    horizon: Whole = Field(28, ge=1, le=LONGEST_HORIZON, description="Days (units of `times`) past the last row.")
+    horizon: Horizon = Field(28, validate_default=True, description="Days (units of `times`) past the last row.")
     quantiles: list[Annotated[Finite, Field(gt=0, lt=1)]] = Field(
         HUB_LEVELS, min_length=1, max_length=101, description="The levels; by default the forecast hubs' 23."
     )

@@ -4,9 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
+from models.limits import length_within
 from models.notices import Notice
-from models.schema import LARGEST_NUMBER, Date, Finite, Number, Whole
-from worker.schemas.data import LONGEST_HORIZON, MOST_ROWS, Column
+from models.schema import LARGEST_NUMBER, Date, Finite, Number
+from worker.schemas.data import Column, Horizon
 from worker.schemas.fit import Rows
 from worker.schemas.model_choice import ModelRequest
 
@@ -18,14 +19,14 @@ class SimulationRequest(ModelRequest):
     initial: dict[str, Number] = Field(
         {}, description="The state at t = 0; 0 where absent. The first compartment takes the rest."
     )
-    horizon: Whole = Field(ge=1, le=LONGEST_HORIZON, description="The last day.")
+    horizon: Horizon = Field(description="The last day.")
     start: Date | None = Field(None, description="The date of t = 0.")
     covariates: dict[str, Column] = Field(
         {}, description="Name to daily values from t = 0. The last value holds to the end."
     )
     history: dict[
         str,
-        Annotated[list[Annotated[Finite, Field(ge=0, le=LARGEST_NUMBER)]], Field(min_length=1, max_length=MOST_ROWS)],
+        Annotated[list[Annotated[Finite, Field(ge=0, le=LARGEST_NUMBER)]], Field(min_length=1), length_within("rows")],
     ] = Field(
         {},
         description="For a day-stepping model: `new_cases` to the daily counts that end at t = 0. Without it, the "

@@ -1,5 +1,8 @@
 """The store as the API uses it: submit, read, list, cancel and delete."""
 
+import asyncio
+import json
+from collections.abc import Awaitable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -7,10 +10,14 @@ from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import ConnectionError as RedisConnectionError
+from redis.exceptions import TimeoutError as RedisTimeoutError
 
 from worker.schemas.job import JobState, Kind, Status
 from worker.store.records import (
+    COUNTS_KEY,
     FORMAT,
+    IDEMPOTENCY_KEY,
+    METRICS_KEY,
     SCRIPT,
     STATE_FIELDS,
     TIMEOUT_SECONDS,
@@ -22,65 +29,165 @@ from worker.store.records import (
     queued_state,
 )
 
+_READ_FIELDS = json.dumps(["owner", *STATE_FIELDS])
+
+
+class QueueFullError(Exception):
+    pass
+
+
+class KeyReusedError(Exception):
+    """An idempotency key that came before with another request."""
+
 
 @dataclass(frozen=True)
 class StoredJob:
     state: JobState
-    document: bytes | None  # its request or its result, as asked for
+    document: bytes | None = None  # its request or its result, as asked for
+
+
+@dataclass(frozen=True)
+class Sender:
+    """Who posts a job. With a `key`, the same `fingerprint` gives the same job again."""
+
+    owner: str = ""
+    request_id: str = ""
+    key: str = ""
+    fingerprint: str = ""
+
+
+@dataclass(frozen=True)
+class Statistics:
+    counts: dict[str, int]
+    tallies: dict[str, int]
+    workers: int
+    bytes_used: int
 
 
 class JobDesk:
-    def __init__(self, url: str) -> None:
+    """Every call ends within `TIMEOUT_SECONDS`, however the store fails. An owner sees only its own jobs."""
+
+    def __init__(self, url: str, most_queued: int) -> None:
         pool = BlockingConnectionPool.from_url(
             url,
             max_connections=64,
-            timeout=TIMEOUT_SECONDS,
-            socket_timeout=TIMEOUT_SECONDS,
+            timeout=None,
+            socket_timeout=None,
             socket_connect_timeout=TIMEOUT_SECONDS,
             # One more try replaces a connection that the store closed while it was idle.
             retry=Retry(NoBackoff(), 1, (RedisConnectionError,)),
         )
         self.redis: Any = Redis.from_pool(pool)
         self._script = self.redis.register_script(SCRIPT)
+        self._most_queued = most_queued
+        self._next_read: tuple[list[str], asyncio.Task[list[list[bytes | None]]]] | None = None
 
     async def close(self) -> None:
         await self.redis.aclose()
 
-    async def submit(self, kind: Kind, request: str, basis: StoredJob | None = None) -> tuple[JobState, bool]:
-        """The new job, and whether it is ready for a worker. It waits for `basis` to end."""
-        job_id = new_job_id()
-        # With a copy of the basis's request, the job survives the deletion of its basis.
-        builds_on = (basis.state.id, basis.document) if basis else ()
-        ready, created_at = await self._script(args=["submit", job_id, FORMAT, kind, request, *builds_on])
-        return queued_state(job_id, kind, created_at), bool(ready)
+    async def submit(
+        self, sender: Sender, kind: Kind, request: str, basis: StoredJob | None = None, children: int = 0
+    ) -> tuple[JobState, bool]:
+        """The job, and whether it has just become ready. It waits for `basis`, and reserves room for `children`."""
+        record = {"format": FORMAT, "kind": kind, "request": request, "reserved": children, **vars(sender)}
+        if basis:
+            # With a copy of the basis's request, the job survives the deletion of its basis.
+            record |= {"basis": basis.state.id, "basis_request": basis.document}
+        fields = [part for pair in record.items() if pair[1] for part in pair]
+        outcome, job_id, created_at = await self._run(
+            "submit", new_job_id(), sender.key, children, self._most_queued, *fields
+        )
+        if outcome == b"full":
+            raise QueueFullError
+        if outcome != b"repeated":
+            return queued_state(job_id.decode(), kind, created_at), outcome == b"ready"
+        if earlier := await self._repeat_of(sender, job_id.decode()):
+            return earlier, False
+        return await self.submit(sender, kind, request, basis, children)
 
-    async def read(self, job_id: str, document: Literal["request", "result"] | None = None) -> StoredJob | None:
-        values = await self.redis.hmget(job_key(job_id), [*STATE_FIELDS, document] if document else STATE_FIELDS)
-        state = decode_state(job_id, values[: len(STATE_FIELDS)])
-        return StoredJob(state, values[-1] if document else None) if state else None
+    async def earlier_job(self, sender: Sender) -> JobState | None:
+        """The job that this sender's key has already made."""
+        job_id = sender.key and await in_time(self.redis.hget(IDEMPOTENCY_KEY, sender.key))
+        return await self._repeat_of(sender, job_id.decode()) if job_id else None
+
+    async def state(self, owner: str, job_id: str) -> JobState | None:
+        """Reads that arrive together share one round trip."""
+        if self._next_read is None:
+            self._next_read = [], asyncio.create_task(self._read_gathered())
+        ids, records = self._next_read
+        place = len(ids)
+        ids.append(job_id)
+        return _owned_state(owner, job_id, (await asyncio.shield(records))[place])
+
+    async def read(self, owner: str, job_id: str, document: Literal["request", "result"]) -> StoredJob | None:
+        *record, text = await in_time(self.redis.hmget(job_key(job_id), ["owner", *STATE_FIELDS, document]))
+        state = _owned_state(owner, job_id, record)
+        return StoredJob(state, text) if state else None
 
     async def page(
-        self, kind: Kind | None, status: Status | None, parent: str | None, before: int | None, limit: int
+        self, owner: str, kind: Kind | None, status: Status | None, parent: str | None, before: int | None, limit: int
     ) -> tuple[list[JobState], int | None]:
         """Jobs, newest first, and the `before` of the next page if there is one."""
-        start = "+inf" if before is None else f"({before}"
-        entries = await self.redis.zrevrangebyscore(
-            children_key(parent) if parent else index_key(kind, status), start, "-inf", 0, limit + 1, withscores=True
+        if parent and not await self.state(owner, parent):
+            return [], None
+        key, start = children_key(parent) if parent else index_key(owner, kind, status), f"({before}"
+        entries = await in_time(
+            self.redis.zrevrangebyscore(key, "+inf" if before is None else start, "-inf", 0, limit + 1, withscores=True)
         )
         ids = [job_id.decode() for job_id, _ in entries[:limit]]
-        async with self.redis.pipeline(transaction=False) as pipeline:
-            for job_id in ids:
-                pipeline.hmget(job_key(job_id), STATE_FIELDS)
-            states = map(decode_state, ids, await pipeline.execute())
+        states = (_owned_state(owner, *pair) for pair in zip(ids, await self._records(ids), strict=True))
         jobs = [state for state in states if state and status in (None, state.status) and kind in (None, state.kind)]
         return jobs, int(entries[limit - 1][1]) if len(entries) > limit else None
 
-    async def cancel(self, job_id: str) -> None:
-        """Jobs that this makes ready are left for the reconciler to announce."""
-        await self._script(args=["cancel", job_id])
+    async def cancel(self, job_id: str) -> int:
+        """Returns how many jobs that made ready."""
+        return int(await self._run("cancel", job_id))
 
-    async def delete(self, job_id: str) -> bool:
-        return bool(await self._script(args=["delete", job_id]))
+    async def delete(self, job_id: str) -> int:
+        """Returns as `cancel` does."""
+        return int(await self._run("delete", job_id))
 
     async def count_workers(self) -> int:
-        return len(await self._script(args=["workers"]))
+        return len(await self._run("workers"))
+
+    async def statistics(self) -> Statistics:
+        counts, tallies = [
+            {name.decode(): int(value) for name, value in (await in_time(self.redis.hgetall(key))).items()}
+            for key in (COUNTS_KEY, METRICS_KEY)
+        ]
+        memory = await in_time(self.redis.info("memory"))
+        return Statistics(counts, tallies, await self.count_workers(), memory["used_memory"])
+
+    async def _repeat_of(self, sender: Sender, job_id: str) -> JobState | None:
+        fingerprint = await in_time(self.redis.hget(job_key(job_id), "fingerprint"))
+        if fingerprint and fingerprint.decode() != sender.fingerprint:
+            raise KeyReusedError
+        return await self.state(sender.owner, job_id)
+
+    async def _read_gathered(self) -> list[list[bytes | None]]:
+        assert self._next_read is not None
+        ids, self._next_read = self._next_read[0], None
+        return await self._records(ids)
+
+    async def _records(self, ids: list[str]) -> list[list[bytes | None]]:
+        records: list[list[bytes | None]] = await self._run(
+            "read",
+            _READ_FIELDS,
+            json.dumps([job_id if job_id.isascii() and job_id.isalnum() else "" for job_id in ids]),
+        )
+        return records
+
+    async def _run(self, *arguments: Any) -> Any:
+        return await in_time(self._script(args=arguments))
+
+
+async def in_time(command: Awaitable[Any]) -> Any:
+    try:
+        async with asyncio.timeout(TIMEOUT_SECONDS):
+            return await command
+    except TimeoutError:
+        raise RedisTimeoutError(f"no answer in {TIMEOUT_SECONDS:g} s") from None
+
+
+def _owned_state(owner: str, job_id: str, record: Sequence[bytes | None]) -> JobState | None:
+    return decode_state(job_id, record[1:]) if (record[0] or b"").decode() == owner else None

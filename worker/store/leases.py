@@ -11,7 +11,6 @@ from redis.retry import Retry
 from worker.schemas.job import JobError, Kind, SearchProgress
 from worker.store.records import FORMAT, SCRIPT, TIMEOUT_SECONDS, job_key, new_job_id
 
-LEASE_SECONDS = 10.0
 _MOST_LOSSES = 3
 _LOSS_ERROR = JobError(
     code="worker_lost",
@@ -31,10 +30,11 @@ class Claim:
     basis_status: bytes | None
     basis_result: bytes | None
     children: bytes | None  # their IDs, once it has spawned
+    request_id: bytes | None
 
 
 class Leases:
-    def __init__(self, url: str, lease_seconds: float = LEASE_SECONDS) -> None:
+    def __init__(self, url: str, lease_seconds: float = 10, retention_days: float | None = None) -> None:
         self._redis = Redis.from_url(
             url,
             socket_timeout=TIMEOUT_SECONDS,
@@ -43,6 +43,7 @@ class Leases:
         )
         self._script: Any = self._redis.register_script(SCRIPT)
         self._lease = round(lease_seconds * 1000)
+        self._retention = round(retention_days * 86_400_000) if retention_days else ""
 
     def close(self) -> None:
         self._redis.close()
@@ -81,8 +82,8 @@ class Leases:
         return JobError(code="cancelled" if status else "deleted", detail="A client ended it. Post it again.")
 
     def reconcile(self, worker: str, broker_queue: str) -> int:
-        """Announce the worker and take back lapsed leases. Returns how many messages the broker lacks."""
-        arguments = [worker, self._lease, _MOST_LOSSES, _LOSS_ERROR.model_dump_json(), broker_queue]
+        """Announce the worker, take back lapsed leases and forget old jobs. Returns the messages the broker lacks."""
+        arguments = [worker, self._lease, _MOST_LOSSES, _LOSS_ERROR.model_dump_json(), broker_queue, self._retention]
         return int(self._script(args=["reconcile", *arguments]))
 
     def workers(self) -> list[str]:

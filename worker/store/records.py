@@ -1,4 +1,4 @@
-"""How a job is laid out in the store. `jobs.lua` lists the keys."""
+"""How a job is laid out in the store. `lua/states.lua` lists the keys."""
 
 import datetime as dt
 import secrets
@@ -10,8 +10,14 @@ from worker.schemas.job import JobError, JobState, Kind, SearchProgress
 # Raise this with any change that an older version could misread, and keep reading the older formats.
 FORMAT = 1
 
-SCRIPT = files("worker.store").joinpath("jobs.lua").read_text(encoding="utf-8")
+SCRIPT = (
+    "".join(
+        files("worker.store").joinpath(f"lua/{name}.lua").read_text("utf-8") for name in ("states", "desk", "leases")
+    )
+    + "return operations[ARGV[1]](unpack(ARGV, 2))"
+)
 ENDED_CHANNEL = "epifit:ended"
+IDEMPOTENCY_KEY, COUNTS_KEY, METRICS_KEY = "epifit:idempotency", "epifit:counts", "epifit:metrics"
 TIMEOUT_SECONDS = 2.0
 
 STATE_FIELDS = (
@@ -36,11 +42,11 @@ def new_job_id() -> str:
     return secrets.token_hex(16)
 
 
-def index_key(kind: str | None, status: str | None) -> str:
-    return f"epifit:index:{kind or 'any'}:{status or 'any'}"
+def index_key(owner: str, kind: str | None, status: str | None) -> str:
+    return f"epifit:index:{owner and owner + ':'}{kind or 'any'}:{status or 'any'}"
 
 
-def check_format(stored: bytes) -> None:
+def check_format(stored: bytes | int) -> None:
     if int(stored) > FORMAT:
         raise NewerFormatError(
             f"This job is stored in format {int(stored)}, and this version reads up to {FORMAT}. Upgrade epifit."
@@ -49,24 +55,23 @@ def check_format(stored: bytes) -> None:
 
 def decode_state(job_id: str, values: Sequence[bytes | None]) -> JobState | None:
     """The job whose `STATE_FIELDS` hold these values, if there is one."""
-    record = {name: value for name, value in zip(STATE_FIELDS, values, strict=True) if value}
-    if not record:
+    format_, kind, parent, status, progress, search, attempts, created, started, finished, error = values
+    if format_ is None:
         return None
-    check_format(record["format"])
-    moments = {
-        name: _moment(record[name]) if name in record else None for name in ("created_at", "started_at", "finished_at")
-    }
+    check_format(format_)
     return JobState.model_validate(
         {
             "id": job_id,
-            "kind": record["kind"].decode(),
-            "parent": record["parent"].decode() if "parent" in record else None,
-            "status": record["status"].decode(),
-            "progress": float(record["progress"]),
-            "search": SearchProgress.model_validate_json(record["search"]) if "search" in record else None,
-            "attempts": int(record["attempts"]),
-            "error": JobError.model_validate_json(record["error"]) if "error" in record else None,
-            **moments,
+            "kind": kind and kind.decode(),
+            "parent": parent,
+            "status": status and status.decode(),
+            "progress": progress,
+            "search": SearchProgress.model_validate_json(search) if search else None,
+            "attempts": attempts,
+            "created_at": created and _moment(created),
+            "started_at": started and _moment(started),
+            "finished_at": finished and _moment(finished),
+            "error": error and JobError.model_validate_json(error),
         }
     )
 

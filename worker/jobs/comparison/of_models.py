@@ -29,6 +29,9 @@ def complete(request: ComparisonRequest) -> ComparisonRequest:
     holdout = min(_HOLDOUT_DAYS, _HOLDOUT_SHARE * float(times[-1])) if request.holdout is None else request.holdout
     if np.sum(times <= times[-1] - holdout) < 2:
         raise InputError(("holdout",), "too_few_rows", "This leaves fewer than two rows to fit. Hold out fewer days.")
+    held_out = [values[times > times[-1] - holdout] for values in problems[0].data.series.values()]
+    if holdout and np.isnan(held_out).all():
+        raise InputError(("holdout",), "nothing_to_score", f"The last {holdout:g} days are all null. Hold out more.")
     if not holdout and not any(_comparable(problems)):
         raise InputError(("holdout",), "losses_not_comparable", f"Nothing could rank these. {_NOT_COMPARABLE}")
     return request.model_copy(update={"holdout": holdout})

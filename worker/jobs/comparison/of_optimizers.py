@@ -107,4 +107,4 @@ def _entry(
         return None, entry
     # A seed with no result counts against its optimizer.
     typical = median([*losses, *[math.inf] * (len(runs) - len(losses))])
-    return (max(typical, good_enough), -entry.successes, median(evaluations)), entry
+    return (typical, median(evaluations)), entry

@@ -1,0 +1,127 @@
+"""Parts that die, freeze or fill up."""
+
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+from redis import Redis
+
+from service.examples import SCHOOL_FIT, SCHOOL_SIMULATION
+from service.stack.data_dir import claimed, running_socket
+from tests.support.faults import run_through_kills
+from tests.support.processes import eventually, serve
+from tests.support.requests import SLOW_FIT
+
+# A rate so fast that one call of the compiled solver goes on for minutes.
+STUCK = SCHOOL_SIMULATION | {"parameters": {"beta": 1e9, "gamma": 1e9, "order": 0.3}, "horizon": 3000}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("recovery")
+
+
+@pytest.fixture(scope="module")
+def service(folder, cache_dir):
+    with serve(folder, cache_dir, workers=1, lease_seconds=2, max_solver_steps=10**12) as running:
+        yield running
+
+
+def has(client, job, **fields):
+    return fields.items() <= client.job(job).items()
+
+
+def test_every_job_ends_once_with_the_same_numbers_through_kills(tmp_path, cache_dir):
+    run_through_kills(tmp_path, cache_dir, 30, 1.5, lease_seconds=3)
+
+
+def test_a_job_that_kills_its_worker_fails_on_the_third_attempt(service):
+    client = service.client
+    job = client.submit("/v1/fits", SLOW_FIT)
+    for attempt in (1, 2, 3):
+        eventually(lambda attempt=attempt: has(client, job, status="running", attempts=attempt))
+        service.parts("worker")[0].kill()
+    ended = client.job(job, wait=60)
+    assert (ended["status"], ended["attempts"], ended["error"]["code"]) == ("failed", 3, "worker_lost")
+    assert client.compute("/v1/fits", SCHOOL_FIT)
+
+
+def test_a_frozen_store_gets_503s_and_the_running_job_keeps_its_attempt(service):
+    client = service.client
+    job = client.submit("/v1/fits", SLOW_FIT)
+    eventually(lambda: has(client, job, status="running"))
+    store = service.store()
+    store.suspend()
+    try:
+        replies = [client.post("/v1/fits", json=SCHOOL_FIT), client.get(f"/v1/jobs/{job}"), client.get("/readyz")]
+        assert client.metrics()["epifit_store_up",] == 0
+    finally:
+        store.resume()
+    assert [(reply.status_code, reply.headers["Retry-After"]) for reply in replies] == [(503, "2")] * 3
+    time.sleep(2.5)
+    assert has(client, job, status="running", attempts=1)
+    client.delete(f"/v1/jobs/{job}")
+    assert client.compute("/v1/fits", SCHOOL_FIT)
+
+
+def test_a_full_store_refuses_posts_keeps_what_it_has_and_can_be_emptied(service, folder):
+    client = service.client
+    done = client.finish("/v1/fits", SCHOOL_FIT)
+    slow, queued = client.submit("/v1/fits", SLOW_FIT), client.submit("/v1/fits", SCHOOL_FIT)
+    eventually(lambda: has(client, slow, status="running"))
+    with Redis(unix_socket_path=running_socket(folder)) as redis:
+        redis.config_set("maxmemory", 100_000)
+        try:
+            refused = client.post("/v1/fits", json=SCHOOL_FIT)
+            assert (refused.status_code, refused.json()["code"], refused.headers["Retry-After"]) == (
+                503,
+                "store_full",
+                "2",
+            )
+            time.sleep(2.5)
+            assert client.job(done["id"], wait=1) == done
+            assert has(client, slow, status="running", attempts=1)
+            assert client.delete(f"/v1/jobs/{slow}").status_code == 204
+        finally:
+            redis.config_set("maxmemory", 0)
+    assert client.job(queued, wait=60)["status"] == "succeeded"
+
+
+def test_cancelling_ends_even_a_job_that_cannot_be_interrupted(service):
+    client = service.client
+    job = client.submit("/v1/simulations", STUCK)
+    eventually(lambda: has(client, job, status="running"))
+    (worker,) = service.parts("worker")
+    client.post(f"/v1/jobs/{job}/cancel")
+    eventually(lambda: not worker.is_running(), 20)
+    assert client.compute("/v1/fits", SCHOOL_FIT)
+    assert has(client, job, status="cancelled", attempts=1)
+
+
+@pytest.mark.parametrize("whole", [True, False], ids=["with its parts", "leaving orphans"])
+def test_it_starts_again_on_the_same_port_after_being_killed(tmp_path, cache_dir, whole):
+    with serve(tmp_path, cache_dir, workers=1, lease_seconds=2) as first:
+        port, parts = first.client.base_url.port, first.parts()
+        jobs = [first.client.submit("/v1/fits", SCHOOL_FIT | {"seed": seed}) for seed in range(5)]
+        for part in parts:
+            part.suspend()
+        first.process.kill()
+        for part in parts if whole else ():
+            part.send_signal(signal.SIGKILL)
+    with serve(tmp_path, cache_dir, workers=1, port=port, lease_seconds=2) as second:
+        assert [second.client.job(job, wait=60)["status"] for job in jobs] == ["succeeded"] * 5
+        assert all(not part.is_running() or part.status() == psutil.STATUS_ZOMBIE for part in parts)
+
+
+def test_only_a_directorys_own_orphans_are_ended(tmp_path):
+    with subprocess.Popen(["sleep", "60"]) as orphan:
+        with claimed(tmp_path / "own") as own:
+            own.note_parts([orphan.pid])
+            notes = (own.path / "running.json").read_text()
+        for name, survives in (("copy", True), ("own", False)):
+            (tmp_path / name).mkdir(exist_ok=True)
+            (tmp_path / name / "running.json").write_text(notes)
+            with claimed(tmp_path / name):
+                assert (orphan.poll() is None) == survives

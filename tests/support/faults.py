@@ -1,0 +1,99 @@
+"""Jobs posted while the service's parts are killed at random, against the same jobs left in peace."""
+
+import random
+import threading
+import uuid
+from collections import Counter
+from contextlib import suppress
+
+import httpx
+import psutil
+
+from service.examples import SCHOOL_FIT, SCHOOL_FORECAST, SCHOOL_SIMULATION
+from tests.support.processes import eventually, serve
+from tests.support.requests import seird_outbreak, timeless
+
+
+def mixed_jobs(count):
+    slower = seird_outbreak(["new_cases", "total_deaths"], seed=1, parameters={})
+    kinds = [
+        lambda seed: ("/v1/fits", slower | {"seed": seed}),
+        lambda seed: ("/v1/fits", SCHOOL_FIT | {"seed": seed}),
+        lambda seed: ("/v1/forecasts", SCHOOL_FORECAST | {"seed": seed}),
+        lambda seed: ("/v1/simulations", SCHOOL_SIMULATION | {"horizon": seed + 1}),
+        lambda seed: ("/v1/batches", {"fits": [slower | {"seed": seed}, SCHOOL_FIT]}),
+    ]
+    return [kinds[seed % len(kinds)](seed) for seed in range(count)]
+
+
+def persistently(client, method, path, **options):
+    """What a careful client does: repeat until the service answers."""
+
+    def attempt():
+        with suppress(httpx.TransportError):
+            reply = client.request(method, path, timeout=10, **options)
+            if reply.status_code != 503:
+                assert reply.is_success, reply.text
+                return reply.json()
+        return None
+
+    return eventually(attempt, 120)
+
+
+def post(client, path, request):
+    return persistently(client, "POST", path, json=request, headers={"Idempotency-Key": uuid.uuid4().hex})["id"]
+
+
+def ended(client, job_id):
+    def look():
+        job = persistently(client, "GET", f"/v1/jobs/{job_id}", headers={"Prefer": "wait=5"})
+        return job["finished_at"] and job
+
+    return eventually(look, 300)
+
+
+def numbers(client, job):
+    assert job["status"] == "succeeded", job
+    if job["kind"] == "batch":
+        return [numbers(client, ended(client, entry["job"])) for entry in job["result"]["fits"]]
+    return timeless(job["result"])
+
+
+def run_through_kills(folder, cache, count, seconds_between_kills, **settings):
+    """Returns the kills of each part, and the leases lost. Fails if any job is lost, doubled or changed."""
+    jobs = mixed_jobs(count)
+    with serve(folder / "calm", cache) as calm:
+        ids = [post(calm.client, *job) for job in jobs]
+        expected = [numbers(calm.client, ended(calm.client, job_id)) for job_id in ids]
+
+    with serve(folder / "troubled", cache, log_level="error", **settings) as service:
+        client, kills, done, rng = service.client, Counter(), threading.Event(), random.Random(1)
+
+        def kill():
+            parts = {"worker": lambda: rng.choice(service.parts("worker")), "store": service.store, "API": service.api}
+            while not done.wait(rng.uniform(0.5, 1.5) * seconds_between_kills):
+                name = list(parts)[kills.total() % 3]
+                with suppress(psutil.Error, StopIteration, IndexError):
+                    parts[name]().kill()
+                    kills[name] += 1
+
+        killer = threading.Thread(target=kill)
+        killer.start()
+        try:
+            first_seen = []
+            # In waves, so that posting and reading both go on through the kills.
+            for start in range(0, count, 10):
+                ids = [post(client, *job) for job in jobs[start : start + 10]]
+                first_seen += [ended(client, job_id) for job_id in ids]
+            eventually(lambda: len(kills) == 3)
+        finally:
+            done.set()
+            killer.join()
+
+        assert [numbers(client, job) for job in first_seen] == expected
+        assert [ended(client, job["id"]) for job in first_seen] == first_seen
+        eventually(lambda: persistently(client, "GET", "/readyz"))
+        stored, metrics = count + 2 * sum(path == "/v1/batches" for path, _ in jobs), client.metrics()
+        endings = sum(value for key, value in metrics.items() if key[0] == "epifit_jobs_ended_total")
+        assert (metrics["epifit_jobs", "succeeded"], endings, metrics["epifit_queue_depth",]) == (stored, stored, 0)
+        return kills, int(metrics["epifit_leases_lost_total",])

@@ -1,0 +1,92 @@
+"""The store as a file: gzipped JSON Lines, with a header, a line for each record, and a count at the end."""
+
+import gzip
+import json
+import os
+import tempfile
+import zlib
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from worker.store.records import FORMAT, SCRIPT, NewerFormatError, check_format, job_key
+
+_RECORDS_AT_ONCE = 100
+
+
+class BackupError(Exception):
+    """Why a file cannot be written or read, and what to do about it."""
+
+
+def back_up(redis: Any, path: Path) -> int:
+    """Returns how many jobs were saved. The service may go on working; the file appears only once it is whole."""
+    try:
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".epifit-") as folder:
+            draft, count = Path(folder, path.name), 0
+            draft.touch(0o600)
+            with draft.open("wb") as raw:
+                with gzip.open(raw, "wt", encoding="utf-8", compresslevel=6) as file:
+                    print(json.dumps({"epifit_backup": FORMAT}), file=file)
+                    for job_id, record in _jobs(redis):
+                        print(json.dumps({"job": job_id, "record": record}), file=file)
+                        count += 1
+                    print(json.dumps({"records": count}), file=file)
+                raw.flush()
+                os.fsync(raw.fileno())
+            draft.replace(path)
+    except OSError as error:
+        raise BackupError(f"Cannot write {path}: {error.strerror}. Choose another file.") from None
+    return count
+
+
+def restore(redis: Any, path: Path) -> tuple[int, int]:
+    """Returns how many jobs were added, and how many were there already. A damaged file adds none."""
+    total = sum(1 for _ in _saved(path))
+    script, saved, added = redis.register_script(SCRIPT), _saved(path), 0
+    while lines := list(islice(saved, _RECORDS_AT_ONCE)):
+        with redis.pipeline(transaction=False) as pipeline:
+            for line in lines:
+                fields = [part for pair in line["record"].items() for part in pair]
+                script(args=["restore", line["job"], *fields], client=pipeline)
+            added += sum(pipeline.execute())
+    return added, total - added
+
+
+def _jobs(redis: Any) -> Iterator[tuple[str, dict[str, str]]]:
+    """In order of arrival, but with children before their parent, and read after it so that they fit it."""
+
+    def family(job_id: str) -> Iterator[tuple[str, dict[str, str]]]:
+        record = {name.decode(): value.decode() for name, value in redis.hgetall(job_key(job_id)).items()}
+        for child in record.get("children", "").split():
+            yield from family(child)
+        if record:
+            yield job_id, record
+
+    arrivals = {}
+    for key in redis.scan_iter(job_key("*"), count=1000):
+        sequence, parent = redis.hmget(key, ["sequence", "parent"])
+        if sequence and not parent:
+            arrivals[key.decode().removeprefix(job_key(""))] = int(sequence)
+    for job_id in sorted(arrivals, key=arrivals.__getitem__):
+        yield from family(job_id)
+
+
+def _saved(path: Path) -> Iterator[dict[str, Any]]:
+    damaged = BackupError(f"{path} is damaged, or is not a file from `epifit backup`. Use another copy.")
+    try:
+        with gzip.open(path, "rt", encoding="utf-8") as file:
+            check_format(json.loads(file.readline())["epifit_backup"])
+            for count, line in enumerate(map(json.loads, file)):
+                if line == {"records": count} and not file.read(1):
+                    return
+                if not {"format", "kind", "status", "request", "created_at"} <= line["record"].keys():
+                    raise damaged
+                yield line
+    except NewerFormatError:
+        raise BackupError(f"A later version of epifit wrote {path}. Upgrade epifit.") from None
+    except (gzip.BadGzipFile, zlib.error, EOFError, ValueError, KeyError, TypeError, AttributeError):
+        raise damaged from None
+    except OSError as error:
+        raise BackupError(f"Cannot read {path}: {error.strerror}. Check its path.") from None
+    raise damaged

@@ -1,0 +1,140 @@
+-- The keys, and the changes of state that operations are made of. The files of this folder run as one script:
+-- ARGV[1] names the operation, and all times are the store's own.
+--
+--   job:ID                    hash    the record, with its request and result
+--   index:[OWNER:]KIND:STATUS zset    IDs by order of arrival; kind and status may be "any"
+--   children:ID               zset    the IDs that ID spawned, by order of arrival
+--   waiting:ID                set     IDs that become ready when ID ends
+--   ready                     zset    IDs that wait for nothing but a worker, by their turn
+--   leases                    zset    running IDs by the time their lease ends
+--   finished                  zset    IDs with no parent, by the time they ended
+--   idempotency               hash    a client's key, hashed with its owner, to an ID
+--   counts                    hash    jobs by status, and under "reserved" the children yet to be spawned
+--   metrics                   hash    counters and histograms
+--   workers                   zset    worker names by the time they count as gone
+
+local PREFIX = 'epifit:'
+local READY, LEASES, FINISHED, WORKERS = PREFIX .. 'ready', PREFIX .. 'leases', PREFIX .. 'finished', PREFIX .. 'workers'
+local IDEMPOTENCY, COUNTS, METRICS = PREFIX .. 'idempotency', PREFIX .. 'counts', PREFIX .. 'metrics'
+
+local clock = redis.call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+local operations = {}
+
+local function job(id) return PREFIX .. 'job:' .. id end
+local function waiting(id) return PREFIX .. 'waiting:' .. id end
+local function children(id) return PREFIX .. 'children:' .. id end
+local function get(id, field) return redis.call('HGET', job(id), field) end
+local function set(id, ...) redis.call('HSET', job(id), ...) end
+local function is_open(status) return status == 'queued' or status == 'running' end
+
+local function tally(name, amount) redis.call('HINCRBY', METRICS, name, amount or 1) end
+
+-- Bucket n of a histogram holds times up to 4^n milliseconds.
+local function observe(histogram, id, since)
+  local elapsed, name = math.max(now - get(id, since), 0), histogram .. ':' .. get(id, 'kind')
+  local bucket = 0
+  while 4 ^ bucket < elapsed do bucket = bucket + 1 end
+  tally(name .. ':' .. bucket)
+  tally(name .. ':sum', elapsed)
+end
+
+-- Adds the job to the lists of a status (change 1), or takes it from them (-1).
+local function list(id, status, change)
+  local kind, owner, sequence = unpack(redis.call('HMGET', job(id), 'kind', 'owner', 'sequence'))
+  local prefix = PREFIX .. 'index:' .. (owner and owner ~= '' and owner .. ':' or '')
+  for _, key in ipairs({ prefix .. 'any:' .. status, prefix .. kind .. ':' .. status }) do
+    if change > 0 then redis.call('ZADD', key, sequence, id) else redis.call('ZREM', key, id) end
+  end
+  redis.call('HINCRBY', COUNTS, status, change)
+end
+
+local function set_status(id, status)
+  list(id, get(id, 'status'), -1)
+  list(id, status, 1)
+  set(id, 'status', status)
+  redis.call('HDEL', job(id), 'search')
+  redis.call('ZREM', READY, id)
+  redis.call('ZREM', LEASES, id)
+end
+
+local function make_ready(id) redis.call('ZADD', READY, get(id, 'turn'), id) end
+
+-- Returns 1 if the job is ready, and 0 if it must wait for its basis.
+local function enqueue(id)
+  local basis = get(id, 'basis')
+  if basis and is_open(get(basis, 'status')) then
+    redis.call('SADD', waiting(basis), id)
+    return 0
+  end
+  make_ready(id)
+  return 1
+end
+
+local function requeue(id)
+  set_status(id, 'queued')
+  if not get(id, 'children') then set(id, 'progress', 0) end
+  make_ready(id)
+end
+
+-- Enters a record that has been written into every list.
+local function register(id, turn)
+  local sequence = redis.call('INCR', PREFIX .. 'sequence')
+  set(id, 'sequence', sequence, 'turn', turn or redis.call('INCR', PREFIX .. 'turn'))
+  list(id, 'any', 1)
+  list(id, get(id, 'status'), 1)
+  local parent, key, reserved = unpack(redis.call('HMGET', job(id), 'parent', 'key', 'reserved'))
+  if parent then redis.call('ZADD', children(parent), sequence, id) end
+  if key then redis.call('HSETNX', IDEMPOTENCY, key, id) end
+  if reserved then redis.call('HINCRBY', COUNTS, 'reserved', reserved) end
+end
+
+local function create(id, turn, ...)
+  set(id, 'status', 'queued', 'created_at', now, 'progress', 0, 'attempts', 0, ...)
+  register(id, turn)
+end
+
+local function unreserve(id)
+  local reserved = get(id, 'reserved')
+  if reserved then
+    redis.call('HINCRBY', COUNTS, 'reserved', 0 - reserved)
+    redis.call('HDEL', job(id), 'reserved')
+  end
+end
+
+-- Returns 1 if this was the last child of a parked parent, which is then ready.
+local function report_to(parent)
+  if not parent or not is_open(get(parent, 'status')) then return 0 end
+  local left = redis.call('HINCRBY', job(parent), 'pending', -1)
+  set(parent, 'progress', 0.99 * (1 - left / get(parent, 'spawned')))
+  if left > 0 then return 0 end
+  make_ready(parent)
+  return 1
+end
+
+-- Ends a job, with its error if it failed. Returns how many waiting jobs became ready.
+local function conclude(id, status, failure)
+  set_status(id, status)
+  set(id, 'finished_at', now)
+  unreserve(id)
+  tally('ended:' .. get(id, 'kind') .. ':' .. status)
+  if get(id, 'started_at') then observe('duration', id, 'started_at') end
+  if failure then
+    set(id, 'error', failure)
+    tally('failures:' .. get(id, 'kind') .. ':' .. cjson.decode(failure).code)
+  end
+  if not get(id, 'parent') then redis.call('ZADD', FINISHED, now, id) end
+  for _, child in ipairs(redis.call('ZRANGE', children(id), 0, -1)) do
+    if is_open(get(child, 'status')) then conclude(child, 'cancelled') end
+  end
+  local woken = report_to(get(id, 'parent'))
+  for _, waiter in ipairs(redis.call('SMEMBERS', waiting(id))) do
+    if get(waiter, 'status') == 'queued' then
+      make_ready(waiter)
+      woken = woken + 1
+    end
+  end
+  redis.call('DEL', waiting(id))
+  redis.call('PUBLISH', PREFIX .. 'ended', id)
+  return woken
+end
