@@ -36,6 +36,7 @@ def create_app(services: Services) -> FastAPI:
         version=version("epifit"),
         description=_DESCRIPTION,
         redoc_url=None,
+        openapi_tags=[{"name": name} for name in ("Submit", "Jobs", "Catalog", "Health")],
         redirect_slashes=False,
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
@@ -45,7 +46,8 @@ def create_app(services: Services) -> FastAPI:
     )
     app.state.services = services
     handle_problems(app)
-    for routes in (submissions, jobs, catalog, health, metrics):
+    # Routes are tried in order, and polling is the most frequent.
+    for routes in (jobs, submissions, catalog, health, metrics):
         app.include_router(routes.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     _complete_openapi(app)
