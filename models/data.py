@@ -16,6 +16,10 @@ class Clock:
 
     start: dt.date | float
 
+    @property
+    def has_dates(self) -> bool:
+        return isinstance(self.start, dt.date)
+
     def dates(self, times: Floats) -> list[dt.date] | None:
         if isinstance(self.start, dt.date):
             return [self.start + dt.timedelta(days=round(time)) for time in times.tolist()]
@@ -46,6 +50,12 @@ class Data:
             {name: v[inside] for name, v in group.items()} for group in (self.series, self.covariates)
         )
         return Data(self.clock, self.times[inside], series, covariates, self.given_rows[inside], self)
+
+    def is_counted(self, name: str) -> bool:
+        """Whether a series is a count or a running total: by its name, or as an R or a D that nearly always rises."""
+        values = self.series[name]
+        rises = np.diff(values[~np.isnan(values)])
+        return name.startswith((NEW, TOTAL)) or (name in ("R", "D") and len(rises) > 2 and (rises >= 0).mean() >= 0.9)
 
     def accumulated(self, name: str) -> tuple[Ints, Floats]:
         """The rows where a series is known, and its values. A `new_*` series is summed, with its gaps bridged."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -14,6 +14,7 @@ from models.parameters import Parameter
 from models.rates.interpreter import evaluate
 from models.rates.smooth import Smooth
 from models.rates.tree import POPULATION, TIME, Node
+from models.reporting.channel import Channel, report
 from models.schema import Range
 from models.solvers.grid import Grid
 from models.solvers.lanes import LANES, empty_block
@@ -22,6 +23,7 @@ NEW = "new_"
 TOTAL = "total_"
 ACTIVE = "active"
 CASES = "cases"
+DURATION = "duration_"
 
 # Solves up to LANES candidates (rows of `Model.columns`), and fills out[row, output, candidate].
 Solver = Callable[[Floats, Floats], None]
@@ -43,6 +45,8 @@ class Model(ABC):
     # Each varying parameter as an expression of time, and the parameters that are its days, in order.
     courses: Mapping[str, Node | Smooth] = field(default_factory=dict)
     ascending: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # The curves that are not reported as they are.
+    channels: Mapping[str, Channel] = field(default_factory=dict)
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -140,9 +144,38 @@ class Model(ABC):
     def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
         """Quantities such as R0, for each candidate; NaN where there is none."""
 
+    def reproduction_numbers(self, candidates: Floats, grid: Grid) -> Floats | None:
+        """Rt [candidate, row], where the model has one."""
+        return None
+
+    def unreported(self) -> Self:
+        """The model of what happens, as against what is reported."""
+        return replace(self, channels={}) if self.channels else self
+
+    def reporting_solver(self, grid: Grid, outputs: Ints) -> Solver:
+        """As `solver`, but for the curves as they are reported."""
+        solver, names = self.solver(grid, outputs), [self.curves[curve] for curve in outputs]
+        channels = [
+            (output, channel, channel.row_factors(grid.times, self.replayed.get(name, 0)))
+            for output, name in enumerate(names)
+            if (channel := self.channels.get(name))
+        ]
+
+        def solve(candidates: Floats, out: Floats) -> None:
+            block = out if len(out) == len(grid.times) else empty_block(len(grid.times), *out.shape[1:])
+            solver(candidates, block)
+            values, ones = self.named(candidates), np.ones(len(candidates))
+            for output, channel, factors in channels:
+                fractions, delays = values.get(channel.fraction or "", ones), values.get(channel.delay or "", 0 * ones)
+                report(block, output, grid.times, fractions.copy(), delays.copy(), factors, channel.is_total)
+            if block is not out:
+                out[:] = block[-len(out) :]
+
+        return solve if channels else solver
+
     def solve(self, candidates: Floats, grid: Grid, first_row: int = 0) -> Floats:
         """Every curve from `first_row` on, as [curve, candidate, row]."""
-        solver = self.solver(grid, np.arange(len(self.curves)))
+        solver = self.reporting_solver(grid, np.arange(len(self.curves)))
         block = empty_block(
             len(grid.times) - first_row, len(self.curves), min(len(candidates) + -len(candidates) % 8, LANES)
         )
@@ -152,3 +185,11 @@ class Model(ABC):
             solver(batch, block)
             paths[:, start : start + LANES] = block[:, :, : len(batch)].transpose(1, 2, 0)
         return paths
+
+
+def doubling_and_coverage(r0: Floats, growth_rate: Floats | None) -> dict[str, Floats]:
+    with np.errstate(all="ignore"):
+        derived = {"R0": r0, "critical_coverage": np.maximum(1 - 1 / r0, 0)}
+        if growth_rate is not None:
+            derived |= {"growth_rate": growth_rate, "doubling_time": np.log(2) / np.maximum(growth_rate, 0)}
+    return derived

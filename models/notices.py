@@ -11,3 +11,4 @@ class Notice(Output):
     code: str = Field(description="A stable name for this kind of warning.")
     subject: str | None = Field(description="The parameter or series that it is about, if any.")
     message: str = Field(description="What was found, and what to do about it.")
+    dates: list[str] = Field([], description="The rows that it is about, as dates or times.")

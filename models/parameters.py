@@ -12,6 +12,7 @@ Settings = Mapping[str, float | Range]
 PER_DAY = "per day"
 PER_PERSON_DAY = "per person per day"
 DAY = "day"
+DAYS = "days"
 WHOLE_DAYS = "whole days"
 PEOPLE = "people"
 SHARE = "share"
@@ -22,7 +23,7 @@ LONGEST_INFECTION = 100
 
 _NOT_NEGATIVE = (0, math.inf, "0 or more")
 _ALLOWED = {
-    **dict.fromkeys((PER_DAY, PER_PERSON_DAY, PEOPLE, FACTOR), _NOT_NEGATIVE),
+    **dict.fromkeys((PER_DAY, PER_PERSON_DAY, PEOPLE, DAYS, FACTOR), _NOT_NEGATIVE),
     SHARE: (0, 1, "0 to 1"),
     ORDER: (math.ulp(0), 1, "a number above 0, up to 1"),
     WHOLE_DAYS: (1, LONGEST_INFECTION, f"a whole number from 1 to {LONGEST_INFECTION}"),

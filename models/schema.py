@@ -11,6 +11,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    GetCoreSchemaHandler,
     Strict,
     StringConstraints,
     Tag,
@@ -105,7 +106,22 @@ def _calendar_date(given: Any) -> dt.date:
 Date = Annotated[dt.date, BeforeValidator(_calendar_date)]
 
 
-class Input(BaseModel):
+class _Schema(BaseModel):
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        """A list or a mapping stops at its first error. Millions of them would take minutes and gigabytes."""
+        pending, seen = [schema := handler(source)], set()
+        while pending:
+            part: Any = pending.pop()
+            if isinstance(part, dict | list | tuple) and id(part) not in seen:
+                seen.add(id(part))
+                if isinstance(part, dict) and part.get("type") in ("list", "dict"):
+                    part["fail_fast"] = True
+                pending += part.values() if isinstance(part, dict) else part
+        return schema
+
+
+class Input(_Schema):
     """Part of a request: immutable, and refusing names that it does not know."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True)
@@ -131,7 +147,7 @@ class Input(BaseModel):
         return int(given) if isinstance(given, float) and given.is_integer() and abs(given) < 2**53 else given
 
 
-class Output(BaseModel):
+class Output(_Schema):
     """Part of a result. Building one from NaN or infinity is an error."""
 
     model_config = ConfigDict(allow_inf_nan=False, json_schema_serialization_defaults_required=True)

@@ -1,6 +1,9 @@
 """The `epifit` command."""
 
+import logging
+import os
 import sys
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -108,6 +111,13 @@ def _settings(**options: Any) -> Settings:
         first = error.errors()[0]
         raise StartError(f"EPIFIT_{str(first['loc'][0]).upper()}, or its option, is wrong: {first['msg']}.") from None
     configure_logging(settings.log_level)
+    known = [f"EPIFIT_{name.upper()}" for name in Settings.model_fields]
+    for name in os.environ:
+        # A mistyped name for the keys would leave the service open.
+        if name.startswith("EPIFIT_") and name not in known and (near := get_close_matches(name, known, 1, 0.9)):
+            logging.getLogger(__name__).warning(
+                "There is no setting %s, so it is ignored. Did you mean %s?", name, *near
+            )
     return settings
 
 

@@ -54,7 +54,7 @@ class Attempt:
             if self.claim.kind.decode() not in KINDS:
                 raise NewerFormatError("A later version of epifit accepted this kind of job. Upgrade the workers.")
             schema, compute = KINDS[self.claim.kind.decode()]
-            context = Context(self._progress, self._checkpoint, self._basis(), self._children())
+            context = Context(self._progress, self._checkpoint, self._basis(), self._children(), self.claim.memo or b"")
             outcome = compute(schema.model_validate_json(self.claim.request), context)
             return outcome if isinstance(outcome, Spawn) else outcome.model_dump_json()
         except RedisError:

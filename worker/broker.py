@@ -11,6 +11,7 @@ from contextlib import suppress
 from urllib.parse import parse_qs, urlsplit
 
 from celery import Celery
+from kombu import Queue
 from kombu.exceptions import KombuError
 from redis.exceptions import RedisError
 
@@ -34,9 +35,12 @@ def celery_app(redis_url: str) -> Celery:
             "socket_timeout": TIMEOUT_SECONDS,
             "socket_connect_timeout": TIMEOUT_SECONDS,
             "max_retries": 0,
+            # This and `no_declare` keep a worker from writing to the broker, which a full store would refuse.
+            "ack_emulation": False,
         },
         accept_content=["json"],
         task_default_queue=QUEUE,
+        task_queues=[Queue(QUEUE, no_declare=True)],
         task_ignore_result=True,
         task_publish_retry=False,
         worker_enable_remote_control=False,

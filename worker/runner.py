@@ -112,7 +112,9 @@ class Runner:
 
     def _store(self, claim: Claim, outcome: str | Spawn | JobError) -> int | None:
         if isinstance(outcome, Spawn):
-            return self._leases.spawn(claim, [(kind, request.stored()) for kind, request in outcome.children])
+            return self._leases.spawn(
+                claim, [(kind, request.stored()) for kind, request in outcome.children], outcome.memo
+            )
         return self._leases.finish(claim, outcome)
 
     def _beat(self) -> None:

@@ -7,10 +7,20 @@ from typing import Annotated, Literal
 
 import platformdirs
 import psutil
-from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, SecretStr
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
+from redis import ConnectionPool
 
 from models.limits import LIMITS, Limits
+
+
+def _usable_url(url: str) -> str:
+    try:
+        if url:
+            ConnectionPool.from_url(url)
+    except ValueError:
+        raise ValueError("write it like redis://HOST:6379/0, rediss://... or unix:///PATH") from None
+    return url
 
 
 class Settings(BaseSettings):
@@ -21,7 +31,7 @@ class Settings(BaseSettings):
     workers: int = Field(min(os.cpu_count() or 1, 4), ge=1, le=256)
     data_dir: Path = Path("epifit-data")
     cache_dir: Path = platformdirs.user_cache_path("epifit")
-    redis_url: str = Field("", pattern=r"^((redis|rediss|unix)://.+)?$")
+    redis_url: Annotated[str, AfterValidator(_usable_url)] = ""
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
     lease_seconds: float = Field(10, ge=2, le=3600)
     retention_days: float | None = Field(None, gt=0, le=36_500)
@@ -43,9 +53,9 @@ class Settings(BaseSettings):
     max_evaluations: int = Field(Limits.evaluations, ge=100)
     max_solver_steps: int = Field(Limits.solver_steps, ge=100)
     max_job_seconds: PositiveFloat = 1800
-    max_worker_bytes: int = Field(4_000_000_000, ge=600_000_000)
+    max_worker_bytes: int = Field(4_000_000_000, ge=600_000_000, le=2**60)
     max_cached_kernels: PositiveInt = 200
-    max_store_bytes: int = Field(psutil.virtual_memory().total // 2, ge=2_000_000)
+    max_store_bytes: int = Field(psutil.virtual_memory().total // 2, ge=2_000_000, le=2**60)
 
     def apply_limits(self) -> None:
         for field in fields(LIMITS):

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.compartments.transmission import Transmission, jacobian, reproduction_number
-from models.model import Model, Solver
+from models.compartments.generations import Generations, jacobian
+from models.compartments.transmission import Transmission
+from models.model import DURATION, TOTAL, Model, Solver, doubling_and_coverage
 from models.notices import Notice
 from models.rates.interpreter import evaluate
 from models.rates.tree import POPULATION, TIME, Node, has_factor
@@ -62,7 +63,8 @@ class CompartmentModel(Model):
         rows = np.linspace(0, len(times) - 1, max(len(candidates), 8)).astype(np.int64)
         candidates = np.resize(candidates, (len(rows), len(self.columns)))
         bindings = self._bindings(candidates, times[rows], covariates[rows])
-        matrices = jacobian(self.system, bindings, range(len(self.compartments)), range(len(self.transfers)))
+        compartments = range(len(self.compartments))
+        matrices = jacobian(self.system, bindings, compartments, compartments, range(len(self.transfers)))
         fastest = np.abs(np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))).max(axis=1) + 1e-300
         if not self.orders:
             return Grid.with_step(times, covariates, STABLE_RATE_TIMES_STEP / float(fastest.max()))
@@ -99,17 +101,38 @@ class CompartmentModel(Model):
 
     def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
         bindings = self._bindings(candidates, grid.times[:1], grid.covariates[:1])
-        r0 = self._basic_number(bindings) if self.transmission.infections else np.full(len(candidates), np.nan)
-        derived = {name: evaluate(tree, {"R0": r0} | bindings) for name, tree in self.derived.items()}
-        return {name: np.broadcast_to(values, r0.shape) for name, values in ({"R0": r0} | derived).items()}
+        derived = self._of_an_outbreak(bindings) if self.transmission.infections else {"R0": np.array(np.nan)}
+        derived |= {name: evaluate(tree, {"R0": derived["R0"]} | bindings) for name, tree in self.derived.items()}
+        return {name: np.broadcast_to(values, len(candidates)) for name, values in derived.items()}
 
-    def _basic_number(self, bindings: dict[str, Floats]) -> Floats:
-        # R0 speaks of a population in which nobody has been infected yet.
+    def reproduction_numbers(self, candidates: Floats, grid: Grid) -> Floats | None:
+        if not self.transmission.infections:
+            return None
+        bindings = {name: values[:, None] for name, values in self.named(candidates).items()}
+        bindings |= dict(zip(self.states, self.unreported().solve(candidates, grid), strict=True))
+        bindings |= dict(zip(self.covariates, grid.covariates.T, strict=True)) | {TIME: grid.times}
+        bindings |= {name: course.T for name, course in self.varying(candidates, grid.times[:, None]).items()}
+        numbers = Generations(self.system, self.transmission, bindings).reproduction_number()
+        return np.broadcast_to(numbers, (len(candidates), len(grid.times)))
+
+    def _of_an_outbreak(self, bindings: dict[str, Floats]) -> dict[str, Floats]:
+        """In a population in which nobody has been infected yet."""
         susceptible = {self.states[self.transfers[index].sources[0]] for index in self.transmission.infections}
         with np.errstate(all="ignore"):
             scale = bindings[POPULATION] / sum(bindings[name] for name in sorted(susceptible))
             untouched = {name: bindings[name] * (scale if name in susceptible else 0) for name in self.states}
-        return reproduction_number(self.system, self.transmission, bindings | untouched)
+        generations = Generations(self.system, self.transmission, bindings | untouched)
+        # With memory, nothing grows or decays exponentially, and a stay has no mean.
+        derived = doubling_and_coverage(
+            generations.reproduction_number(), None if self.orders else generations.growth_rate()
+        )
+        if not self.orders:
+            derived |= {
+                DURATION + name: days for name, days in zip(self.infected, generations.durations().T, strict=True)
+            }
+        if "deaths" in self.counts and self.active in self.infected:
+            derived["fatality"] = generations.share_reaching(*map(self.states.index, (TOTAL + "deaths", self.active)))
+        return derived
 
     def _bindings(self, candidates: Floats, times: Floats, covariates: Floats) -> dict[str, Floats]:
         held = dict(zip(self.covariates, covariates.T, strict=True))

@@ -1,4 +1,4 @@
-"""Which flows are infections, and reproduction numbers by the next-generation matrix."""
+"""Which flows are infections, and which compartments carry them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,6 @@ from models.schema import Range
 from models.solvers.system import System
 
 _PROBES = 16
-_SEED_SHARE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -77,36 +76,3 @@ def _reachable(starts: Iterable[int], links: list[tuple[int, int]]) -> set[int]:
     while fresh := {target for source, target in links if source in reached} - reached:
         reached |= fresh
     return reached
-
-
-def jacobian(system: System, bindings: Bindings, states: Sequence[int], transfers: Iterable[int]) -> Floats:
-    """[..., i, j]: how the slope of states[i], from these transfers alone, changes with states[j]."""
-    shape = np.broadcast_shapes(*(np.shape(value) for value in bindings.values()))
-    matrix = np.zeros((*shape, len(states), len(states)))
-    position = {state: index for index, state in enumerate(states)}
-    nudge = np.asarray(bindings[POPULATION]) * _SEED_SHARE
-    for transfer in (system.transfers[index] for index in transfers):
-        base, used = evaluate(transfer.rate, bindings), names(transfer.rate)
-        for state, column in position.items():
-            if (name := system.states[state]) in used:
-                with np.errstate(all="ignore"):
-                    change = (evaluate(transfer.rate, {**bindings, name: bindings[name] + nudge}) - base) / nudge
-                    for ends, sign in ((transfer.targets, 1), (transfer.sources, -1)):
-                        for end in position.keys() & ends:
-                            matrix[..., position[end], column] += sign * change
-    return matrix
-
-
-def reproduction_number(system: System, transmission: Transmission, bindings: Bindings) -> Floats:
-    """The people that one case infects, among the uninfected of `bindings`; NaN where it never ends."""
-    infected = transmission.infected
-    bindings = {**bindings, **{system.states[state]: 0.0 for state in infected}}
-    others = [index for index in range(len(system.transfers)) if index not in transmission.infections]
-    infecting = jacobian(system, bindings, infected, transmission.infections)
-    leaving = -jacobian(system, bindings, infected, others)
-    numbers = np.full(leaving.shape[:-2], np.nan)
-    usable = np.asarray(np.isfinite(infecting + leaving).all(axis=(-2, -1)))
-    usable[usable] = np.linalg.cond(leaving[usable]) < 1e13
-    generation = np.linalg.solve(leaving[usable], infecting[usable])
-    numbers[usable] = np.abs(np.linalg.eigvals(generation)).max(axis=-1)
-    return numbers

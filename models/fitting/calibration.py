@@ -44,7 +44,15 @@ def evaluation_budget(problem: Problem, optimizer: Optimizer) -> int:
     )
 
 
-def calibrate(problem: Problem, optimizer: Optimizer, rng: np.random.Generator, progress: Progress) -> Calibration:
+def calibrate(
+    problem: Problem,
+    optimizer: Optimizer,
+    rng: np.random.Generator,
+    progress: Progress,
+    prior_weight: float,
+    earlier: Calibration | None = None,
+) -> Calibration:
+    """An `earlier` search, under another weight of the priors, lends its optima and counts against the budget."""
     budget = evaluation_budget(problem, optimizer)
     winners: list[float] = []
 
@@ -52,9 +60,13 @@ def calibrate(problem: Problem, optimizer: Optimizer, rng: np.random.Generator, 
         done = max(search.evaluations / budget, len(winners) / (len(winners) + 1.5))
         progress(done, search.evaluations, search.best_loss)
 
-    search = Search(Objective(problem, problem.search_grid()), budget, report)
+    search = Search(Objective(problem, problem.search_grid(), prior_weight), budget, report)
     found = Population(np.empty((0, search.dimensions)), np.empty(0))
     stop: Stop | None = None
+    if earlier:
+        search.evaluations = earlier.evaluations
+        found = Population(earlier.optima.points, search.objective.losses(earlier.optima.points))
+        stop = "budget_spent" if search.remaining < budget // 4 else None
     if not search.dimensions:
         found, stop = search.evaluate(np.empty((1, 0))), "nothing_to_fit"
     # The last descent, on finer steps, keeps a share of the budget.
@@ -76,7 +88,7 @@ def calibrate(problem: Problem, optimizer: Optimizer, rng: np.random.Generator, 
     # Losses on coarse steps may dip a little below the truth.
     history = [(spent, loss) for spent, loss in search.history if loss > best and spent < search.evaluations]
     history.append((search.evaluations, best))
-    return Calibration(search.objective, optima, search.evaluations, len(winners), stop, history)
+    return Calibration(search.objective, optima, search.evaluations, len(winners) or int(bool(earlier)), stop, history)
 
 
 def _run(search: Search, optimizer: Optimizer, rng: np.random.Generator, ceiling: int) -> tuple[Population, bool]:

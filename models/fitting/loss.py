@@ -62,6 +62,7 @@ class Loss:
         self.kind = kind
         self.family = _FAMILIES.get(kind, scoring.SQUARES)
         self.series = tuple(series)
+        self._weights = weights
         self.sizes = np.array([len(observations.rows) for observations in series])
         self.factors = np.array(weights) / (self.sizes if kind == "mse" else 1)
         self.bounds = np.concatenate([[0], np.cumsum(self.sizes)])
@@ -72,6 +73,14 @@ class Loss:
     @property
     def is_likelihood(self) -> bool:
         return self.family != scoring.SQUARES
+
+    def on(self, series: Sequence[Observations]) -> "Loss":
+        """The same loss of other reports."""
+        return Loss(self.kind, series, self._weights)
+
+    def by_series(self, table: Floats) -> list[Floats]:
+        """A table [..., point], in its series' parts."""
+        return np.split(table, self.bounds[1:-1], axis=-1)
 
     def complete(self, sums: Floats, dispersions: Floats) -> Floats:
         """Weighted losses [candidate, series], from the sums of `scoring.score`."""

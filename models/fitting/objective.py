@@ -18,24 +18,27 @@ _MOST_SLOPES_AT_ONCE = 2_000_000
 class Objective:
     """Solves LANES candidates at a time into one block that stays in cache, and scores them there."""
 
-    def __init__(self, problem: Problem, grid: Grid) -> None:
-        self.problem, self.grid = problem, grid
+    def __init__(self, problem: Problem, grid: Grid, prior_weight: float = 0) -> None:
+        """`prior_weight` is the loss that is worth one unit of log-likelihood."""
+        self.problem, self.grid, self.prior_weight = problem, grid, prior_weight
         model, loss = problem.model, problem.loss
         curves = [model.curve_of(series.name) for series in loss.series]
         outputs, output_of_series = np.unique(curves, return_inverse=True)
-        self._solver = model.solver(grid, outputs)
+        self._solver = model.reporting_solver(grid, outputs)
         self._block = empty_block(len(grid.times), len(outputs))
         self._points = (self._block, output_of_series, loss.bounds, loss.rows, loss.since)
         self._dispersions = sum(quantity.group == "dispersion" for quantity in problem.space.free)
         self.model_dimensions = problem.space.dimensions - self._dispersions
 
     def finer(self) -> "Objective":
-        return Objective(self.problem, self.grid.finer())
+        return Objective(self.problem, self.grid.finer(), self.prior_weight)
 
     def losses(self, points: Floats) -> Floats:
         """Infinity for a candidate that diverges."""
         with np.errstate(all="ignore"):
             losses = self.losses_by_series(points).sum(axis=1)
+            if len(priors := self.problem.priors):
+                losses += self.prior_weight / 2 * np.sum(priors.scores(self.problem.space, points) ** 2, axis=1)
         return np.where(np.isfinite(losses), losses, np.inf)
 
     def losses_by_series(self, points: Floats) -> Floats:
@@ -59,7 +62,7 @@ class Objective:
         steps = np.where(points[:, :dimensions] > 0.5, -_SLOPE_STEP, _SLOPE_STEP)
         nudged = np.repeat(points[:, None], dimensions + 1, axis=1)
         nudged[:, np.arange(dimensions) + 1, np.arange(dimensions)] += steps
-        means = self.means(nudged.reshape(count * (dimensions + 1), -1)).reshape(count, dimensions + 1, -1)
+        means = self.means(nudged.reshape(count * (dimensions + 1), points.shape[1])).reshape(count, dimensions + 1, -1)
         with np.errstate(all="ignore"):
             return means[:, 0], (means[:, 1:] - means[:, :1]) / steps[:, :, None]
 
@@ -84,6 +87,10 @@ class Objective:
             if self._dispersions:
                 tail = np.arange(split, points.shape[1])
                 gradients[:, tail], hessians[:, tail, tail] = self._dispersion_derivatives(points)
+            if len(priors := self.problem.priors):
+                pulls, stiffnesses = priors.linearized(self.problem.space, points)
+                gradients += self.prior_weight * pulls
+                hessians += self.prior_weight * stiffnesses[:, None] * np.eye(points.shape[1])
         return gradients, hessians
 
     def _dispersion_derivatives(self, points: Floats) -> tuple[Floats, Floats]:

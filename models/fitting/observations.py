@@ -23,6 +23,12 @@ class Observations:
     def where(self, kept: Flags) -> "Observations":
         return Observations(self.name, self.rows[kept], self.since[kept], self.values[kept])
 
+    def rises(self) -> "Observations":
+        """Levels as the changes between them."""
+        if (self.since != LEVEL).any():
+            return self
+        return Observations(self.name, self.rows[1:], self.rows[:-1], np.diff(self.values))
+
     def modelled(self, model: Model, data: Data) -> "Observations":
         """Without the points that the model only repeats."""
         return self.where(data.times[self.rows] > model.replayed.get(model.series[self.name], -1))
@@ -34,17 +40,15 @@ class Observations:
 
 
 def observe(data: Data, name: str, as_increments: bool) -> Observations:
-    if name.startswith(NEW) or (as_increments and name.startswith(TOTAL)):
-        return increments_of(data, name)
-    rows = np.flatnonzero(~np.isnan(data.series[name]))
-    return Observations(name, rows, np.full_like(rows, LEVEL), data.series[name][rows])
-
-
-def increments_of(data: Data, name: str) -> Observations:
-    """A count since the row before, or the rise of anything else since its last report."""
     values = data.series[name]
     rows = np.flatnonzero(~np.isnan(values))
     if name.startswith(NEW):
         rows = rows[rows > 0]
         return Observations(name, rows, rows - 1, values[rows])
-    return Observations(name, rows[1:], rows[:-1], np.diff(values[rows]))
+    levels = Observations(name, rows, np.full_like(rows, LEVEL), values[rows])
+    return levels.rises() if as_increments and name.startswith(TOTAL) else levels
+
+
+def increments_of(data: Data, name: str) -> Observations:
+    """A count since the row before, or the rise of anything else since its last report."""
+    return observe(data, name, as_increments=False).rises()

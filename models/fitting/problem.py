@@ -1,14 +1,18 @@
 """A model, data and a loss, checked against each other."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from models.arrays import Floats
+from models.cleaning.counts import cleaned
+from models.cleaning.settings import Cleaning, finding
 from models.data import Data
-from models.errors import InputError, listed, quoted, suggestion
+from models.errors import InputError, quoted, suggestion
 from models.fitting.loss import HIGHEST_DISPERSION, LOWEST_DISPERSION, Loss, LossSettings
-from models.fitting.observations import Observations, observe
+from models.fitting.observations import Observations
+from models.fitting.priors import Prior, Priors, priors_on
 from models.fitting.quantities import (
     fixed_at_zero,
     idle_parameters,
@@ -33,6 +37,7 @@ class Problem:
     prepared: Prepared
     space: Space
     loss: Loss
+    priors: Priors
     parameters: Settings
     initial: Settings
     weights: dict[str, float]
@@ -48,8 +53,13 @@ class Problem:
         is_plain = self.loss.is_likelihood and (self.loss.factors == 1).all() and not self.prepared.is_smoothed
         return bool(is_plain) and len(self.loss.reported) > self.space.dimensions + 1
 
-    def aicc(self, loss: float) -> float:
-        points, fitted = len(self.loss.reported), self.space.dimensions
+    def aicc(self, loss: float) -> float | None:
+        """Squares are taken as the likelihood of independent normal errors, with one variance fitted."""
+        points, fitted = len(self.loss.reported), self.space.dimensions + (not self.loss.is_likelihood)
+        if points <= fitted + 1 or not (loss > 0 or self.loss.is_likelihood):
+            return None
+        if not self.loss.is_likelihood:
+            loss = (points * (np.log(2 * np.pi * loss / points) + 1) - self.loss.sizes @ np.log(self.loss.factors)) / 2
         return 2 * loss + 2 * fitted * points / (points - fitted - 1)
 
     def split(self, points: Floats) -> tuple[Floats, Floats]:
@@ -68,39 +78,43 @@ class Problem:
 
 
 def pose(
-    model: Model, population: float, prepared: Prepared, parameters: Settings, initial: Settings, loss: LossSettings
+    model: Model,
+    population: float,
+    prepared: Prepared,
+    parameters: Settings,
+    initial: Settings,
+    priors: Mapping[str, Prior],
+    loss: LossSettings,
+    cleaning: Cleaning,
+    notices: Sequence[Notice],
 ) -> Problem:
     data = prepared.data
-    notices = list(idle_parameters(model, parameters, data))
+    notices = [*notices, *idle_parameters(model, parameters, data)]
     parameters = parameter_settings(model, parameters, data)
     _check_series(model, population, data, fixed_at_zero(parameters))
     series = []
     for name in data.series:
-        observations = observe(data, name, loss.scores_increments).modelled(model, data)
-        negative = observations.values < 0
-        if loss.is_likelihood and negative.any():
-            days = listed(data.clock.labels(data.times[observations.rows[negative]]))
-            message = f"A count cannot be negative, so {name} is not scored where it falls: {days}."
-            notices.append(Notice(code="negative_counts", subject=name, message=message))
-            observations = observations.where(~negative)
-        if not len(observations.rows):
-            detail = (
-                "Nothing in this series can be scored: a count or an increment needs a row before it, and a "
-                "likelihood needs it not to be negative. Report more rows, or remove the series."
-            )
-            raise InputError(("data", "series", name), "nothing_to_score", detail)
+        observations, found = _scored(model, data, name, loss, cleaning)
         series.append(observations)
+        notices += found
 
     weights = _weights(loss, series)
     series = [observations for observations in series if weights[observations.name] > 0]
+    empty = [observations.name for observations in series if not observations.values.any()]
+    mends = cleaning.all_zero and len(empty) < len(series)
+    series = [observations for observations in series if not (mends and observations.name in empty)]
+    notices += [_all_zero(data, name, bool(mends)) for name in empty]
     initial = initial_settings(model, initial, data, population, loss.scores_increments)
     dispersions = [Quantity("dispersion", s.name, LOWEST_DISPERSION, HIGHEST_DISPERSION) for s in series]
+    space = model_space(model, population, {**parameters, **initial}, dispersions if loss.kind == "negbin" else [])
+    scored = Loss(loss.kind, series, [weights[observations.name] for observations in series])
     problem = Problem(
         model,
         population,
         prepared,
-        model_space(model, population, {**parameters, **initial}, dispersions if loss.kind == "negbin" else []),
-        Loss(loss.kind, series, [weights[observations.name] for observations in series]),
+        space,
+        scored,
+        priors_on(space, priors),
         parameters,
         initial,
         weights,
@@ -108,6 +122,29 @@ def pose(
     )
     _check_size(problem)
     return problem
+
+
+def _scored(
+    model: Model, data: Data, name: str, loss: LossSettings, cleaning: Cleaning
+) -> tuple[Observations, list[Notice]]:
+    observations, notices = cleaned(data, name, loss.scores_increments, cleaning)
+    observations = observations.modelled(model, data)
+    if loss.is_likelihood:
+        observations = observations.where(observations.values >= 0)
+    if not len(observations.rows):
+        detail = (
+            "Nothing in this series can be scored: a count or an increment needs a row before it, and a "
+            "likelihood needs it not to be negative. Report more rows, or remove the series."
+        )
+        raise InputError(("data", "series", name), "nothing_to_score", detail)
+    return observations, notices
+
+
+def _all_zero(data: Data, name: str, mends: bool) -> Notice:
+    remedy = "It is taken as not reported, and left out." if mends else None
+    return finding(
+        "all_zero", name, "counts nobody from its first row to its last", data.clock.labels(data.times[[0, -1]]), remedy
+    )
 
 
 def _check_size(problem: Problem) -> None:

@@ -1,6 +1,5 @@
 """What is fixed and what is fitted: a request's settings, completed by defaults that suit its data."""
 
-import datetime as dt
 from collections.abc import Iterator
 from itertools import chain, pairwise
 
@@ -74,7 +73,7 @@ def _default(parameter: Parameter, data: Data) -> float | Range:
         return bounds
     if parameter.unit == DAY:
         return Range(min=bounds.min, max=max(bounds.min, min(bounds.max, float(data.times[-1]))))
-    if parameter.unit == PER_DAY and not isinstance(data.clock.start, dt.date):
+    if parameter.unit == PER_DAY and not data.clock.has_dates:
         # The unit of plain times is unknown: cover "per unit" and "per row" alike.
         return Range(min=bounds.min / max(data.spacing, 1), max=bounds.max / min(data.spacing, 1))
     return bounds
@@ -90,6 +89,10 @@ def initial_settings(
     for state in model.states[1 if model.compartments else 0 :]:
         name = _series_reporting(model, data, state)
         reports = data.series[name] if name else np.array([np.nan])
+        channel = model.channels.get(state)
+        if channel and not channel.is_total and reports[0] > 0:
+            # The first report is only a part of the state, or an earlier one.
+            reports = np.append(np.nan, reports)
         if state in given:
             settings[state] = given[state]
         elif state in model.known_initial:
@@ -108,7 +111,8 @@ def initial_settings(
         # Nobody was reported ill yet, but without somebody there would be no outbreak.
         hidden = [state for state in model.infected if state not in given and state in settings]
     room = population - sum(bounds_of(settings[name])[0] for name in model.compartments if name in settings)
-    most = min(_HIDDEN_PER_REPORTED * _early_level(data), max(room, 0) / max(len(hidden), 1))
+    unseen = _HIDDEN_PER_REPORTED * (100 if any(channel.fraction for channel in model.channels.values()) else 1)
+    most = min(unseen * _early_level(data), max(room, 0) / max(len(hidden), 1))
     settings |= dict.fromkeys(hidden, Range(min=0, max=most))
     check_headcount(model, given, settings, population)
     return {state: settings[state] for state in model.states if state in settings}

@@ -73,6 +73,7 @@ class Space:
         margins = np.array([quantity.whole / 2 for quantity in self.free])
         self._origin = self._scaled(self.low) - margins
         self._width = self._scaled(self.high) + margins - self._origin
+        self.log_widths = np.where([offset is not None for offset in offsets], self._width, 0)
         shifts = [np.nan if offset is None else offset for offset in offsets]
         self._axes = np.array([self._origin, self._width, shifts, self.low, self.high])
 

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats
+from models.cleaning.counts import cleaned
+from models.cleaning.settings import Cleaning
 from models.data import Data
 from models.errors import ComputationError
 from models.fitting.loss import HIGHEST_DISPERSION
-from models.fitting.observations import increments_of, observe
+from models.fitting.observations import observe
 from models.fitting.problem import Problem
 from models.fitting.quantities import fixed_at_zero
 from models.forecasting.noise import likeliest_dispersion, reported_counts
@@ -17,6 +19,7 @@ from models.model import ACTIVE, NEW, TOTAL
 from models.solvers.accuracy import settled_grid
 from models.solvers.grid import Grid
 
+_ALL_MENDED = Cleaning().completed(True)
 _PATHS = 2048
 # Long horizons and large models get fewer paths, so that a series takes no more numbers than this.
 _MOST_NUMBERS = 500_000
@@ -85,7 +88,7 @@ def _running_total(
     dispersion = HIGHEST_DISPERSION
     if reported:
         path = fitted[model.curve_of(reported[0])]
-        seen = increments_of(data, reported[0]).modelled(model, data)
+        seen = cleaned(data, reported[0], True, _ALL_MENDED)[0].rises().modelled(model, data)
         if len(seen.rows):
             # A count over several days has the sum of those days' dispersions.
             days = float(np.median(data.times[seen.rows] - data.times[seen.since]))

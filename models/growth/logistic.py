@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from models.arrays import Floats
@@ -20,7 +21,12 @@ class _Logistic(GrowthCurve):
     def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
         values = self.named(candidates)
         rate = values["a"] * values["K"]
-        return {"growth_rate": rate, "peak_day": days_to_peak(values[TOTAL + CASES], rate, values["K"])}
+        doubling = np.log(2) / np.where(rate > 0, rate, np.nan)
+        return {
+            "growth_rate": rate,
+            "doubling_time": doubling,
+            "peak_day": days_to_peak(values[TOTAL + CASES], rate, values["K"]),
+        }
 
 
 class Logistic(Family):

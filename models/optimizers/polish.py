@@ -5,7 +5,7 @@ Each round tries a ladder of dampings for every start. On a likelihood this is F
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints
 from models.optimizers.search import Population, Search
 from models.solvers.lanes import kernel
 
@@ -15,8 +15,13 @@ _LOWEST_DAMPING, _HIGHEST_DAMPING = 1e-7, 1e12
 _PATIENCE = 4
 
 
-def polish(search: Search, starts: Population, tolerance: float, most_rounds: int) -> Population:
-    """Descend until a few rounds together gain less than `tolerance` of the excess loss."""
+def polish(
+    search: Search, starts: Population, tolerance: float, most_rounds: int, held: Ints | None = None
+) -> Population:
+    """Descend until a few rounds together gain less than `tolerance` of the excess loss.
+
+    With `held`, each start keeps its place on that axis, and none is given up for being behind the others.
+    """
     points, losses = starts.points.copy(), starts.losses.copy()
     excess = search.objective.problem.loss.excess
     dampings = np.full(len(starts), _FIRST_DAMPING)
@@ -28,6 +33,8 @@ def polish(search: Search, starts: Population, tolerance: float, most_rounds: in
         if not len(moving):
             break
         gradients, hessians = search.linearize(points[moving])
+        if held is not None:
+            gradients[np.arange(len(moving)), held[moving]] = np.nan
         scales = np.array([excess(loss) for loss in losses[moving].tolist()])
         ladders = dampings[moving, None] * _LADDER
         trials = np.empty((len(moving), len(_LADDER), search.dimensions))
@@ -41,7 +48,7 @@ def polish(search: Search, starts: Population, tolerance: float, most_rounds: in
         recent = trail[-_PATIENCE][moving] - losses[moving]
         trail.append(losses.copy())
         # A start that would not catch the leader at its present pace is given up.
-        hopeful = losses[moving] - recent * (most_rounds - round_) <= losses.min()
+        hopeful = (losses[moving] - recent * (most_rounds - round_) <= losses.min()) | (held is not None)
         moving = moving[(recent > tolerance * scales) & hopeful & (dampings[moving] < _HIGHEST_DAMPING)]
     return Population(points, losses)
 

@@ -1,6 +1,5 @@
 """The delay model as a straight line: W = a (K - X)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -14,8 +13,7 @@ from models.fitting.problem import Problem
 from models.optimizers.search import Optimizer, Population, Search
 from models.parameters import bounds_of
 from models.renewal.delay import DelayModel
-from models.uncertainty.curvature import independent_points
-from models.uncertainty.spread import Spread, spread_of_draws
+from models.uncertainty.scatter import correlation_of
 
 _FEWEST_POINTS = 3
 _DRAWS = 512
@@ -78,9 +76,11 @@ class Regression(Optimizer):
         if problem.model.history.ends[0] < 0:
             raise InputError(("data", "series"), "missing", "`regression` needs total_cases or new_cases. Add one.")
         for quantity in problem.space.free:
-            if quantity.group == "initial":
-                detail = "`regression` cannot fit an initial value. Fix it, or leave it out."
-                raise InputError(("initial", quantity.name), "optimizer_unsuited", detail)
+            if quantity.group != "dispersion" and quantity.name not in ("a", "K", "lag"):
+                detail = "`regression` fits only a, K and lag. Fix this, or leave it out."
+                raise InputError((quantity.group, quantity.name), "optimizer_unsuited", detail)
+        if len(problem.priors):
+            raise InputError(("priors",), "optimizer_unsuited", "`regression` uses no priors. Give bounds instead.")
         if not self._lines(problem):
             detail = f"A line needs at least {_FEWEST_POINTS} days on which the total rises. Give it more rows."
             raise InputError(("data",), "too_few_rows", detail)
@@ -99,26 +99,25 @@ class Regression(Optimizer):
                 search.evaluations += len(tried)
         return search.evaluate(point)
 
-    def spread(
-        self, objective: Objective, best: Floats, rng: np.random.Generator, checkpoint: Callable[[], None]
-    ) -> Spread:
-        """From the line's own standard errors, allowing for the likeness of neighbouring residuals."""
-        problem = objective.problem
-        assert isinstance(problem.model, DelayModel)
-        lag = problem.model.named(problem.split(best[None])[0])["lag"][0]
-        line = fitted_line(problem.model, round(lag))
-        count = independent_points(line.residuals)
-        freedom = max(count - 2, 2)
-        errors = rng.standard_normal((2, _DRAWS)) * line.residuals.std() / np.sqrt(rng.chisquare(freedom, _DRAWS))
-        draws = _points(problem, line, line.w.mean() + errors[0], line.slope + errors[1] / line.x.std())
-        draws[:, objective.model_dimensions :] = best[objective.model_dimensions :]
-        return spread_of_draws(best, draws, np.array([quantity.whole for quantity in problem.space.free], dtype=bool))
-
     def _lines(self, problem: Problem) -> list[Line]:
         assert isinstance(problem.model, DelayModel)
         shortest, longest = map(round, bounds_of(problem.parameters["lag"]))
         lines = (fitted_line(problem.model, lag) for lag in range(shortest, longest + 1))
         return [line for line in lines if len(np.unique(line.x)) >= _FEWEST_POINTS]
+
+
+def line_draws(objective: Objective, best: Floats, rng: np.random.Generator) -> Floats:
+    """Plausible points from the line's own standard errors, allowing for the likeness of neighbouring residuals."""
+    problem = objective.problem
+    assert isinstance(problem.model, DelayModel)
+    lag = problem.model.named(problem.split(best[None])[0])["lag"][0]
+    line = fitted_line(problem.model, round(lag))
+    likeness = correlation_of(line.residuals)
+    freedom = max(len(line.x) * (1 - likeness) / (1 + likeness) - 2, 2)
+    errors = rng.standard_normal((2, _DRAWS)) * line.residuals.std() / np.sqrt(rng.chisquare(freedom, _DRAWS))
+    draws = _points(problem, line, line.w.mean() + errors[0], line.slope + errors[1] / line.x.std())
+    draws[:, objective.model_dimensions :] = best[objective.model_dimensions :]
+    return draws
 
 
 def _points(problem: Problem, line: Line, levels: Floats, slopes: Floats) -> Floats:

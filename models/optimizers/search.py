@@ -13,9 +13,6 @@ from models.fitting.objective import Objective
 from models.fitting.problem import Problem
 from models.limits import value_within
 from models.schema import Flag, Input, Whole
-from models.uncertainty.curvature import measure_curvature
-from models.uncertainty.draws import plausible_points
-from models.uncertainty.spread import Spread, judged_spread
 
 Budget = Annotated[Whole, Field(ge=100), value_within("evaluations")]
 
@@ -116,10 +113,3 @@ class Optimizer(Input, ABC):
 
     def check(self, problem: Problem) -> None:
         """Refuse a problem that it cannot solve."""
-
-    def spread(
-        self, objective: Objective, best: Floats, rng: np.random.Generator, checkpoint: Callable[[], None]
-    ) -> Spread:
-        """The uncertainty of the point that it found."""
-        curvature = measure_curvature(objective, best)
-        return judged_spread(curvature.limits(), plausible_points(objective, curvature, rng, checkpoint))

@@ -13,7 +13,7 @@ from models.family import Family, Setup
 from models.growth.curve import FASTEST_GROWTH, SLOWEST_GROWTH, size_bounds
 from models.model import CASES, TOTAL, Model
 from models.parameters import LONGEST_INFECTION, PER_DAY, SHARE, Parameter, bounds_of
-from models.renewal.history import read_history
+from models.renewal.history import history_factor, read_history
 from models.renewal.model import RenewalModel
 from models.schema import LARGEST_NUMBER, Finite, Input, Population, Range, refusal
 
@@ -120,6 +120,7 @@ class BaroyanRvachev(Family):
             parameters={
                 "lambda": Parameter(contacts, "Infectious contacts of a case whose g is 1.", PER_DAY, adapts=False),
                 "alpha": Parameter(reach, "The share of the population susceptible before the first case.", SHARE),
+                **history_factor(history, setup),
             },
             counts=counts,
             infected=tuple(TOTAL + count for count in counts),

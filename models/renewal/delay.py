@@ -12,7 +12,7 @@ from models.family import Family, Setup
 from models.growth.curve import contact_and_size
 from models.model import CASES, TOTAL, Model
 from models.parameters import WHOLE_DAYS, Parameter, bounds_of
-from models.renewal.history import read_history
+from models.renewal.history import history_factor, read_history
 from models.renewal.model import RenewalModel
 
 _LAG = Parameter(7, "The days for which a case infects. From 7 to 14 it matters little.", WHOLE_DAYS)
@@ -58,7 +58,7 @@ class Delay(Family):
         history = read_history(setup, [CASES], round(bounds_of(lag)[1]))
         return DelayModel(
             name=self.name,
-            parameters=contact_and_size(setup, history.last_total) | {"lag": _LAG},
+            parameters=contact_and_size(setup, history.last_total) | {"lag": _LAG} | history_factor(history, setup),
             counts=(CASES,),
             infected=(TOTAL + CASES,),
             history=history,

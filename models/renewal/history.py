@@ -10,11 +10,15 @@ from models.arrays import Floats, Ints
 from models.data import Data
 from models.errors import InputError
 from models.family import Setup
+from models.parameters import FACTOR, Parameter
+from models.schema import Range
 
 # Unless `data.start` says where, the model takes over once the total has passed this share of its last value.
 # Before that, cases are few and mostly imported. W is a line only while behaviour holds, so a regression starts later.
 _LEAD_IN_SHARE, _REGRESSION_SHARE = 0.01, 0.5
 _FEWEST_DAYS = 7
+
+HISTORY_FACTOR = "history_factor"
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,12 @@ class History:
     @property
     def last_total(self) -> float:
         return float(self.totals[:, -1].sum())
+
+
+def history_factor(history: History, setup: Setup) -> dict[str, Parameter]:
+    """Reports are noisy, and an error in those that start the model would otherwise pass into its parameters."""
+    default = Range(min=0.25, max=4) if history.ends.max() > 0 and not setup.by_regression else 1.0
+    return {HISTORY_FACTOR: Parameter(default, "The infectious at the start, over those in the history.", FACTOR)}
 
 
 def read_history(setup: Setup, counts: Sequence[str], ages: int) -> History:

@@ -9,9 +9,9 @@ from typing import Self
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.model import ACTIVE, CASES, Model, Solver
+from models.model import ACTIVE, CASES, Model, Solver, doubling_and_coverage
 from models.notices import Notice
-from models.renewal.history import History
+from models.renewal.history import HISTORY_FACTOR, History
 from models.renewal.stepping import step_days
 from models.solvers.grid import Grid
 
@@ -66,14 +66,27 @@ class RenewalModel(Model):
             people[unreported, -2] = totals[unreported]
             people[:, -1] = np.maximum(self.populations[:, None] * self.reach(values) - totals, 0)
             forces = np.ascontiguousarray(self.forces(values))
+            seeding = values[HISTORY_FACTOR].copy()
             network = (self.populations, self.routes, self.shares)
-            step_days(forces, people, totals, reported, history.starts, *network, days[-len(out) :], outputs, out)
+            step_days(
+                forces, people, totals, reported, history.starts, seeding, *network, days[-len(out) :], outputs, out
+            )
 
         return solve
 
     def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
         values = self.named(candidates)
-        return {"R0": self.forces(values).sum(axis=0) * self.reach(values)}
+        offspring = self.forces(values) * self.reach(values)
+        return doubling_and_coverage(offspring.sum(axis=0), _growth_rate(offspring))
+
+    def reproduction_numbers(self, candidates: Floats, grid: Grid) -> Floats | None:
+        """In a network, the mean over its people."""
+        cities = len(self.counts)
+        susceptible = self.solve(candidates, grid)[cities : 2 * cities].sum(axis=0)
+        numbers: Floats = (
+            self.forces(self.named(candidates)).sum(axis=0)[:, None] * susceptible / self.populations.sum()
+        )
+        return numbers
 
     def onward(self) -> Self:
         return replace(self, history=replace(self.history, starts=self.history.ends)) if self.restarts else self
@@ -89,3 +102,13 @@ class RenewalModel(Model):
                 "travel still go by the population given. Balance its passengers."
             )
             yield Notice(code="travel_unbalanced", subject=count.partition(":")[2], message=message)
+
+
+def _growth_rate(offspring: Floats) -> Floats:
+    """The r at which the offspring [age, candidate], discounted by exp(-r days), add up to 1. By Newton's method."""
+    days, rates = np.arange(1, len(offspring) + 1)[:, None], np.zeros(offspring.shape[1])
+    with np.errstate(all="ignore"):
+        for _ in range(8):
+            discounted = offspring * np.exp(-rates * days)
+            rates += np.log(discounted.sum(axis=0)) * discounted.sum(axis=0) / (discounted * days).sum(axis=0)
+    return rates

@@ -13,6 +13,7 @@ def step_days(
     totals: Floats,
     reported: Floats,
     starts: Ints,
+    seeding: Floats,
     populations: Floats,
     routes: Ints,
     shares: Floats,
@@ -24,7 +25,7 @@ def step_days(
 
     One case of age τ infects forces[τ, lane] / population of the susceptible. people[city, slot, lane] is a ring of
     those infected on each recent day, with day 0 in the ring's last slot, and after the ring the susceptible.
-    Through its start, a city's new cases are reported[city, day].
+    Through its start, a city's new cases are reported[city, day]. Then its infected are scaled by seeding[lane].
     """
     ages, cities, lanes = len(forces), len(people), forces.shape[1]
     pressure = np.empty(LANES)
@@ -52,6 +53,10 @@ def step_days(
             newest = oldest
             if len(routes):
                 _travel(people.reshape(cities, -1), moved.reshape(cities, -1), routes, shares)
+        for city in range(cities):
+            for age in range(ages if day == starts[city] else 0):
+                for j in range(lanes):
+                    people[city, age, j] *= seeding[j]
         if day == days[row]:
             for output in range(len(outputs)):
                 kind, city = divmod(outputs[output], cities)

@@ -1,4 +1,4 @@
-"""What the loss's shape at the best point says of each fitted value."""
+"""What the loss's shape at the best point says of each fitted value. Dispersions are left out."""
 
 from dataclasses import dataclass
 
@@ -7,47 +7,80 @@ from scipy.special import stdtrit
 
 from models.arrays import Floats
 from models.fitting.objective import Objective
+from models.uncertainty.scatter import measure_scatter
 
-# However alike its neighbouring residuals, a series is worth this many independent points.
-_FEWEST_INDEPENDENT_POINTS = 3
+_FEWEST_DEGREES_OF_FREEDOM = 3
+_NORMAL_CRITICAL_VALUE = 1.96
+# A direction with no curvature at all gets this precision, and so an interval far wider than the cube.
+_FLAT_PRECISION = 1e-4
+# The precision of a value spread evenly between its bounds.
+UNIFORM_PRECISION = 12.0
 
 
 @dataclass(frozen=True)
 class Curvature:
     best: Floats
-    temperature: float  # the rise in loss that is worth one unit of log-likelihood
-    axes: Floats  # in columns
-    precisions: Floats  # along each axis
+    hessian: Floats
+    score_variance: Floats  # of the loss's gradient, over other reports that might have been made
+    temperature: float  # the rise in loss that is worth one unit of log-likelihood, in the direction least known
     critical_value: float
 
-    def limits(self) -> Floats:
-        """95% limits [low or high, dimension] in the cube."""
-        reach = self.critical_value * np.sqrt(self.axes**2 @ (1 / (self.precisions + 1e-4)))
-        return np.clip([self.best - reach, self.best + reach], 0, 1)
+    def covariance(self, floor: float = _FLAT_PRECISION, tempered: bool = False) -> Floats:
+        """The sandwich estimate, or else that of exp(-loss / temperature), with `floor` added to each precision."""
+        precisions, axes = np.linalg.eigh(self.hessian / self.temperature)
+        # Finite differences leave a flat direction a trace of the steepest one's curvature.
+        precisions = np.maximum(precisions - 1e-14 * precisions.max(initial=0), 0)
+        scales = 1 / np.sqrt(precisions + floor)
+        middle = np.eye(len(scales))
+        if not tempered:
+            scaled = axes * scales
+            shares, turns = np.linalg.eigh(
+                scaled.T @ self.score_variance @ scaled / self.temperature**2 + np.diag(floor * scales**2)
+            )
+            middle = turns * np.clip(shares, 1e-12, 1) @ turns.T
+        covariance: Floats = (axes * scales) @ middle @ (axes * scales).T
+        return covariance
 
+    def reaches(self) -> Floats:
+        """Half the width of each 95% interval, in the cube."""
+        return self.critical_value * np.sqrt(np.diag(self.covariance()))
 
-def independent_points(residuals: Floats) -> float:
-    """What these are worth, given their lag-one autocorrelation."""
-    correlation = min(max(float(residuals[1:] @ residuals[:-1]) / (float(residuals @ residuals) or 1), 0), 0.999)
-    return min(max(len(residuals) * (1 - correlation) / (1 + correlation), _FEWEST_INDEPENDENT_POINTS), len(residuals))
+    def thresholds(self) -> Floats:
+        """For each value, the rise in its profile that ends its 95% interval."""
+        shares = np.diag(self.covariance()) / np.diag(self.covariance(tempered=True))
+        return self.temperature * shares * self.critical_value**2 / 2
 
 
 def measure_curvature(objective: Objective, best: Floats) -> Curvature:
-    """Quasi-likelihood: the temperature is the residuals' variance, raised for their autocorrelation."""
-    loss = objective.problem.loss
-    means = objective.means(best[None])
-    curvatures = loss.curvatures(means, objective.problem.split(best[None])[1])
-    residuals = ((loss.reported - means) * np.sqrt(curvatures))[0]
-    points = len(residuals)
-    freedom = max(points - len(best), 1)
-    total = float(residuals @ residuals)
-    temperature = 0.0
-    for series in np.split(residuals, loss.bounds[1:-1]):
-        if (squares := float(series @ series)) > 0:
-            temperature += squares / total * squares / independent_points(series)
-    temperature = max(temperature * points / freedom, loss.resolution)
-    hessian = np.nan_to_num(objective.linearize(best[None])[1][0], posinf=0, neginf=0)
-    precisions, axes = np.linalg.eigh(hessian / temperature)
-    # Finite differences leave a flat direction a trace of the steepest one's curvature.
-    precisions = np.maximum(precisions - 1e-14 * precisions.max(initial=0), 0)
-    return Curvature(best, temperature, axes, precisions, float(stdtrit(freedom, 0.975)))
+    problem, size = objective.problem, objective.model_dimensions
+    loss, scatters = problem.loss, measure_scatter(objective, best)
+    means, slopes = objective.sensitivities(best[None])
+    slopes = np.nan_to_num(slopes[0], posinf=0, neginf=0)
+    weighted = slopes * loss.curvatures(means, problem.split(best[None])[1])
+    hessian = weighted @ slopes.T
+    parts = zip(scatters, loss.by_series(weighted), strict=True)
+    variance = sum((scatter.variance_of(weights) for scatter, weights in parts), start=np.zeros((size, size)))
+    if not loss.is_likelihood:
+        variance += loss.resolution * hessian
+    temperature = _largest_ratio(variance, hessian) or loss.resolution
+    # A prior is one more report, of the value itself.
+    prior = np.diag(problem.priors.linearized(problem.space, best[None])[1][0, :size])
+    weight = objective.prior_weight
+    temperature = max(temperature, weight if len(problem.priors) else 0)
+    freedom = max(sum(scatter.independent_points for scatter in scatters) - size, _FEWEST_DEGREES_OF_FREEDOM)
+    critical_value = float(stdtrit(freedom, 0.975))
+    # A prior's spread is given and not estimated, so it needs no allowance for few points.
+    variance += (weight * _NORMAL_CRITICAL_VALUE / critical_value) ** 2 * prior
+    return Curvature(best, hessian + weight * prior, variance, temperature, critical_value)
+
+
+def _largest_ratio(variance: Floats, hessian: Floats) -> float:
+    """Over the directions in which the loss curves."""
+    diagonal = np.diag(hessian)
+    scales = np.divide(
+        1, np.sqrt(diagonal), out=np.zeros_like(diagonal), where=diagonal > 1e-12 * diagonal.max(initial=0)
+    )
+    curvatures, axes = np.linalg.eigh(hessian * np.outer(scales, scales))
+    curved = curvatures > 1e-8
+    whitening = scales[:, None] * axes[:, curved] / np.sqrt(curvatures[curved])
+    return float(np.linalg.eigvalsh(whitening.T @ variance @ whitening).max(initial=0))

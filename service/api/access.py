@@ -29,7 +29,7 @@ def configured_keys(settings: Settings) -> dict[str, str]:
 class Access:
     def __init__(self, settings: Settings) -> None:
         self._owners = [(_digest(key.encode()), owner) for key, owner in configured_keys(settings).items()]
-        listed = (name.strip().lower() for name in settings.allowed_hosts.split(","))
+        listed = (name.strip().lower().partition(":")[0] for name in settings.allowed_hosts.split(","))
         self._hosts = {"localhost", "127.0.0.1", *listed}
 
     def owner(self, path: str, headers: Mapping[bytes, bytes]) -> str:

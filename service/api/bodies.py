@@ -2,12 +2,11 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
-from fastapi import Request, Response
-from fastapi.routing import APIRoute
+from fastapi import Request
 from starlette.requests import ClientDisconnect
 
 from models.errors import InputError, quoted
@@ -18,20 +17,13 @@ from service.api.wiring import services_of
 _BODIES_AT_ONCE = 10
 
 
-class JsonRoute(APIRoute):
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-
-        async def handle_json(request: Request) -> Response:
-            if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
-                detail = "Send the body as JSON, with the header `Content-Type: application/json`."
-                raise ProblemError(415, "not_json", detail)
-            async with capped_body(request, "max_json_bytes") as body:
-                # Starlette's own places for a body that has been read and parsed.
-                request._body, request._json = body, _parsed(body, (await services_of(request)).settings.max_nesting)
-                return await handle(request)
-
-        return handle_json
+@asynccontextmanager
+async def json_body(request: Request) -> AsyncIterator[Any]:
+    if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+        raise ProblemError(415, "not_json", "Send the body as JSON, with the header `Content-Type: application/json`.")
+    services = await services_of(request)
+    async with capped_body(request, "max_json_bytes") as body:
+        yield await services.off_loop(len(body), _parsed, body, services.settings.max_nesting)
 
 
 @asynccontextmanager
@@ -62,6 +54,8 @@ async def capped_body(request: Request, setting: str) -> AsyncIterator[bytes]:
             detail = f"The body took over {settings.max_upload_seconds:g} s (EPIFIT_MAX_UPLOAD_SECONDS). Send it again."
             raise ProblemError(408, "upload_too_slow", detail, {"Connection": "close"}) from None
         body, chunks = b"".join(chunks), []
+        # Starlette's own place for a body that has been read.
+        request._body = body
         yield body
     finally:
         services.body_bytes -= size

@@ -35,4 +35,6 @@ async def check_ready(services: Wired) -> Readiness:
     """Whether a job posted now would be run."""
     if workers := await services.desk.count_workers():
         return Readiness(workers=workers)
-    raise ProblemError(503, "no_worker", "No worker is present; jobs will wait. Start `epifit worker`.", RETRY_SOON)
+    raise ProblemError(
+        503, "no_worker", "No worker is present. Look at the log, and start or restart the workers.", RETRY_SOON
+    )

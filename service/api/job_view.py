@@ -11,13 +11,17 @@ from models.schema import Output
 from service.api.problems import ProblemError
 from worker.schemas.batch import BatchResult
 from worker.schemas.comparison import ComparisonResult
-from worker.schemas.fit import FitResult
+from worker.schemas.fit_result import FitResult
 from worker.schemas.forecast import ForecastResult
 from worker.schemas.job import JobState
+from worker.schemas.profile import ProfileResult
+from worker.schemas.refits import RefitsResult
 from worker.schemas.simulation import SimulationResult
 from worker.store.desk import StoredJob
 
-AnyResult = FitResult | ForecastResult | SimulationResult | ComparisonResult | BatchResult
+AnyResult = (
+    FitResult | ForecastResult | SimulationResult | ComparisonResult | BatchResult | ProfileResult | RefitsResult
+)
 _Found = TypeVar("_Found")
 
 

@@ -15,6 +15,8 @@ from worker.schemas.comparison import ComparisonRequest
 from worker.schemas.fit import FitRequest
 from worker.schemas.forecast import ForecastRequest
 from worker.schemas.job import Kind, Status
+from worker.schemas.profile import ProfileRequest
+from worker.schemas.refits import RefitsRequest
 from worker.schemas.simulation import SimulationRequest
 from worker.store.desk import StoredJob
 
@@ -66,7 +68,13 @@ async def get_job(request: Request) -> Response:
 
 @router.get(
     "/{job_id}/request",
-    response_model=FitRequest | ForecastRequest | SimulationRequest | ComparisonRequest | BatchRequest,
+    response_model=FitRequest
+    | ForecastRequest
+    | SimulationRequest
+    | ComparisonRequest
+    | BatchRequest
+    | ProfileRequest
+    | RefitsRequest,
 )
 async def get_request(job_id: str, services: Wired, owner: Owner) -> Response:
     """The request with every default filled in. Posting it again gives the same numbers."""

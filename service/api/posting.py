@@ -3,21 +3,24 @@
 import hashlib
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_type_hints
 
-from anyio import to_thread
 from fastapi import Depends, Header, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
+from pydantic import ValidationError
 from redis.exceptions import RedisError
 
 from models.errors import InputError, quoted
 from models.schema import Input
+from service.api.bodies import json_body
 from service.api.job_view import job_response
 from service.api.problems import ProblemError
 from service.api.waiting import PREFER
-from service.api.wiring import Services, Wired
+from service.api.wiring import Services, services_of
 from worker.logs import facts
 from worker.schemas.job import JobState, Kind
 from worker.store.desk import QueueFullError, Sender, StoredJob
@@ -34,13 +37,8 @@ class Post:
     sender: Sender
     wait: float
 
-    async def repeat(self) -> Response | None:
-        """The reply, if this post has been made before. It needs no checks, nor room in the queue."""
-        earlier = await self.services.desk.earlier_job(self.sender)
-        return await self._reply(earlier) if earlier else None
-
     async def check(self, complete: Callable[..., _Checked], *arguments: Any) -> _Checked:
-        return await to_thread.run_sync(complete, *arguments, limiter=self.services.checkers)
+        return await self.services.in_thread(complete, *arguments)
 
     async def usable_fit(self, job_id: str, *location: str | int) -> StoredJob:
         job = await self.services.desk.read(self.sender.owner, job_id, "request")
@@ -64,9 +62,9 @@ class Post:
             raise ProblemError(429, "queue_full", detail, {"Retry-After": "5"}) from None
         self.services.waker.wake(int(ready))
         _log.info("Job accepted", extra=facts(job_id=state.id, kind=kind))
-        return await self._reply(state)
+        return await self.reply(state)
 
-    async def _reply(self, state: JobState) -> Response:
+    async def reply(self, state: JobState) -> Response:
         job = None
         # The job is stored. Whatever happens now, the client must learn its ID.
         with suppress(RedisError, ProblemError):
@@ -78,25 +76,57 @@ class Post:
         return response
 
 
+class JsonRoute(APIRoute):
+    """Reads and validates the body before FastAPI would, within our limits and without holding up other requests."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle, schema = super().get_route_handler(), get_type_hints(self.endpoint)["request"]
+
+        async def handle_json(request: Request) -> Response:
+            services = await services_of(request)
+            async with json_body(request) as document:
+                size = len(await request.body())
+                sender = await services.off_loop(size, sender_of, request, document)
+                post = Post(services, request, sender, services.waiters.seconds(request.headers.get("prefer")))
+                if post.wait:
+                    services.waiters.check_room()
+                # A repeat needs no checks, nor room in the queue.
+                if earlier := await services.desk.earlier_job(sender):
+                    return await post.reply(earlier)
+                # Starlette's own place for a parsed body. FastAPI takes an instance as valid.
+                request._json = await services.off_loop(size, _validated, schema, document)
+                request.scope["post"] = post
+                return await handle(request)
+
+        return handle_json
+
+
+def sender_of(request: Request, content: Any) -> Sender:
+    owner, key, fingerprint = request.scope["owner"], request.headers.get("idempotency-key", ""), ""
+    if key:
+        key = hashlib.sha256(f"{owner}:{key}".encode()).hexdigest()
+        fingerprint = hashlib.sha256(json.dumps([request.url.path, content], sort_keys=True).encode()).hexdigest()
+    return Sender(owner, request.scope["request_id"], key, fingerprint)
+
+
+def _validated(schema: type[Input], document: Any) -> Input:
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        raise RequestValidationError([{**e, "loc": ("body", *e["loc"])} for e in error.errors()]) from None
+
+
 async def _post(
     request: Request,
-    services: Wired,
     prefer: Annotated[str | None, Header(description=PREFER)] = None,
     idempotency_key: Annotated[
         str | None,
         Header(min_length=1, max_length=255, description="With the same key and body, a repeat gives the same job."),
     ] = None,
 ) -> Post:
-    owner, key, fingerprint = request.scope["owner"], "", ""
-    if idempotency_key:
-        key = hashlib.sha256(f"{owner}:{idempotency_key}".encode()).hexdigest()
-        fingerprint = hashlib.sha256(
-            json.dumps([request.url.path, await request.json()], sort_keys=True).encode()
-        ).hexdigest()
-    wait = services.waiters.seconds(prefer)
-    if wait:
-        services.waiters.check_room()
-    return Post(services, request, Sender(owner, request.scope["request_id"], key, fingerprint), wait)
+    """The headers are here for their checks and their documentation."""
+    post: Post = request.scope["post"]
+    return post
 
 
 Posted = Annotated[Post, Depends(_post)]

@@ -4,17 +4,17 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Response
 
-from service.api.bodies import JsonRoute
 from service.api.job_view import Job, JobWithResult
-from service.api.posting import Posted
+from service.api.posting import JsonRoute, Posted
 from service.api.problems import documented
 from service.examples import SCHOOL_BATCH, SCHOOL_COMPARISON, SCHOOL_FIT, SCHOOL_FORECAST, SCHOOL_SIMULATION
-from worker.jobs import batch, comparison, fit, forecast, simulation
+from worker.jobs import batch, comparison, fit, forecast, profile, simulation
 from worker.jobs.context import check_stored_size
 from worker.schemas.batch import BatchRequest
 from worker.schemas.comparison import ComparisonRequest
 from worker.schemas.fit import FitRequest
 from worker.schemas.forecast import ForecastRequest
+from worker.schemas.profile import ProfileRequest
 from worker.schemas.simulation import SimulationRequest
 
 router = APIRouter(
@@ -37,7 +37,7 @@ async def create_fit(
     request: Annotated[FitRequest, _example("Influenza in a boarding school, 1978", SCHOOL_FIT)], post: Posted
 ) -> Response:
     """Calibrate a model to reported data."""
-    return await post.repeat() or await post.queue("fit", await post.check(fit.complete, request))
+    return await post.queue("fit", await post.check(fit.complete, request))
 
 
 @router.post("/forecasts", status_code=202, response_model=Job)
@@ -45,10 +45,18 @@ async def create_forecast(
     request: Annotated[ForecastRequest, _example("Five days on from the ninth", SCHOOL_FORECAST)], post: Posted
 ) -> Response:
     """Forecast from a fit: an earlier job, or a request to be fitted first."""
-    if reply := await post.repeat():
-        return reply
     basis = await post.usable_fit(request.fit, "fit") if isinstance(request.fit, str) else None
     return await post.queue("forecast", await post.check(forecast.complete, request, basis and basis.document), basis)
+
+
+@router.post("/profiles", status_code=202, response_model=Job)
+async def create_profile(
+    request: Annotated[ProfileRequest, _example("Both rates of the school's fit", {"fit": SCHOOL_FIT})], post: Posted
+) -> Response:
+    """Profile likelihoods of a fit's values, each as a child job."""
+    basis = await post.usable_fit(request.fit, "fit") if isinstance(request.fit, str) else None
+    completed = await post.check(profile.complete, request, basis and basis.document)
+    return await post.queue("profile", completed, basis, children=len(completed.parameters or []))
 
 
 @router.post("/simulations", status_code=202, response_model=Job)
@@ -56,7 +64,7 @@ async def create_simulation(
     request: Annotated[SimulationRequest, _example("Two weeks of influenza", SCHOOL_SIMULATION)], post: Posted
 ) -> Response:
     """Run a model with given values."""
-    return await post.repeat() or await post.queue("simulation", await post.check(simulation.complete, request))
+    return await post.queue("simulation", await post.check(simulation.complete, request))
 
 
 @router.post("/comparisons", status_code=202, response_model=Job)
@@ -64,8 +72,6 @@ async def create_comparison(
     request: Annotated[ComparisonRequest, _example("Does a latent stage help?", SCHOOL_COMPARISON)], post: Posted
 ) -> Response:
     """Rank several optimizers, or several models. Their fits run as child jobs."""
-    if reply := await post.repeat():
-        return reply
     completed = await post.check(comparison.complete, request)
     return await post.queue("comparison", completed, children=completed.fit_count)
 
@@ -75,8 +81,6 @@ async def create_batch(
     request: Annotated[BatchRequest, _example("A fit and a forecast", SCHOOL_BATCH)], post: Posted
 ) -> Response:
     """Run up to 1,000 fits and forecasts as child jobs. One that fails does not fail the others."""
-    if reply := await post.repeat():
-        return reply
     stored: dict[str, bytes] = {}
     for index, entry in enumerate(request.forecasts):
         if isinstance(entry.fit, str) and entry.fit not in stored:

@@ -1,9 +1,10 @@
 """What routes need, wired once at start-up."""
 
 from collections import Counter
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
 
-from anyio import CapacityLimiter
+from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
 from service.api.waiting import Waiters
@@ -12,6 +13,8 @@ from worker.settings import Settings
 from worker.store.desk import JobDesk
 
 _CHECKING_THREADS = 4
+_SMALL_BODY = 50_000
+_Done = TypeVar("_Done")
 
 
 class Services:
@@ -21,9 +24,16 @@ class Services:
         self.waiters = Waiters(self.desk, settings)
         self.waker = Waker(celery_app(settings.redis_url))
         # More threads checking requests would only starve the one that answers polls.
-        self.checkers = CapacityLimiter(_CHECKING_THREADS)
+        self._checkers = CapacityLimiter(_CHECKING_THREADS)
         self.replies: Counter[int] = Counter()
         self.body_bytes = 0  # of the requests being read, checked or held
+
+    async def off_loop(self, size: int, work: Callable[..., _Done], *arguments: Any) -> _Done:
+        """Work in proportion to a body's size. On a small one, a thread would cost more than the work."""
+        return work(*arguments) if size < _SMALL_BODY else await self.in_thread(work, *arguments)
+
+    async def in_thread(self, work: Callable[..., _Done], *arguments: Any) -> _Done:
+        return await to_thread.run_sync(work, *arguments, limiter=self._checkers)
 
 
 async def services_of(request: Request) -> Services:

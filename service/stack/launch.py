@@ -1,5 +1,6 @@
 """Bringing up the store, the API and the workers, or some of them."""
 
+import signal
 import socket
 import sys
 import time
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 from ipaddress import ip_address
 
 import httpx
-from redis import Redis, RedisError
+from redis import OutOfMemoryError, Redis, RedisError
 
 from service.api.access import SHORTEST_PUBLIC_KEY, configured_keys
 from service.stack.data_dir import InUseError, claimed, running_socket
@@ -19,6 +20,7 @@ from worker.settings import Settings
 
 # -P keeps a `models.py` in the current directory from shadowing ours.
 _PYTHON = [sys.executable, "-P", "-m"]
+_IF_DAMAGED = "If its files are damaged, restore a backup into a new directory, or mend them with redis-check-aof."
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
 
 
@@ -60,8 +62,13 @@ def opened_store(settings: Settings) -> Iterator[Redis]:
             url = _supervised_store(settings, cleanup)[1]
         except InUseError:
             url = f"unix://{running_socket(settings.data_dir)}"
+        # Nothing here watches for the supervisor's flag, so a signal must interrupt.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.default_int_handler)
         try:
             yield cleanup.enter_context(Redis.from_url(url, socket_timeout=60))
+        except OutOfMemoryError:
+            raise StartError("The store is full. Raise EPIFIT_MAX_STORE_BYTES or its maxmemory, and repeat.") from None
         except RedisError as error:
             raise StartError(f"The store failed: {error} Try again when it is well; repeating does no harm.") from None
 
@@ -73,7 +80,7 @@ def _supervised_store(settings: Settings, cleanup: ExitStack) -> tuple[Superviso
     store, url = cleanup.enter_context(embedded_store(data_dir, settings.max_store_bytes))
     supervisor = cleanup.enter_context(Supervisor(data_dir.note_parts))
     supervisor.start(store)
-    _await(supervisor, lambda: _store_answers(url), f"See {settings.data_dir / 'store.log'}.")
+    _await(supervisor, lambda: _store_answers(url), f"See {settings.data_dir / 'store.log'}. {_IF_DAMAGED}")
     return supervisor, url
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from service.examples import SCHOOL_FIT
 from tests.support.reference import loss_of, solve
-from tests.support.requests import SEIRD_TRUTH, dated, fitted, seird_outbreak, warning_codes
+from tests.support.requests import SEIRD_TRUTH, fitted, seird_outbreak
 
 UNEVEN = (3.25 + np.random.default_rng(0).uniform(0.2, 4, 40).cumsum()).tolist()
 
@@ -65,12 +65,6 @@ def test_an_outbreak_that_starts_from_a_reported_zero_is_seeded():
     assert max(fitted(SCHOOL_FIT | {"data": data})["fitted"]["series"]["I"]) > 250
 
 
-def test_a_total_that_falls_is_skipped_by_a_likelihood_with_its_date():
-    request = dated(seird_outbreak(["total_cases"], seed=1))
-    request["data"]["series"]["total_cases"][3] = 0
-    assert any(w["code"] == "negative_counts" and "2021-03-04" in w["message"] for w in fitted(request)["warnings"])
-
-
 def test_intervals_cover_the_truth_about_as_often_as_they_say():
     results = [fitted(seird_outbreak(["new_cases", "new_deaths", "new_recovered"], seed=seed)) for seed in range(30)]
     covered = [
@@ -83,30 +77,11 @@ def test_intervals_cover_the_truth_about_as_often_as_they_say():
     assert np.median([result["loss"]["dispersion"]["new_cases"] for result in results]) == pytest.approx(30, rel=0.25)
 
 
-def test_values_that_only_act_together_are_not_identifiable():
-    flows = [{"from": "S", "to": "I", "rate": "a * b * S * I / N"}, {"from": "I", "rate": "gamma * I"}]
-    parameters = {name: {"min": 0.1, "max": 5} for name in ("a", "b", "gamma")}
-    result = fitted(SCHOOL_FIT | {"model": {"compartments": ["S", "I"], "parameters": parameters, "flows": flows}})
-    assert {subject for code, subject in warning_codes(result) if code == "not_identifiable"} == {"a", "b"}
-    assert (result["parameters"]["a"]["low"], result["parameters"]["a"]["high"]) == (0.1, 5)
-
-
-def test_a_bound_that_binds_is_reported():
-    assert warning_codes(fitted(SCHOOL_FIT)) == set()
-    assert ("at_bound", "beta") in warning_codes(fitted(SCHOOL_FIT | {"parameters": {"beta": {"min": 0, "max": 1.5}}}))
-
-
 def test_with_everything_fixed_the_loss_is_still_scored():
     request = SCHOOL_FIT | {"parameters": {"beta": 1.66, "gamma": 1 / 2.2}}
     result = fitted(request)
     assert result["search"]["stop"] == "nothing_to_fit"
     assert result["loss"]["value"] == pytest.approx(loss_of(request, result), rel=1e-3)
-
-
-def test_a_wave_that_the_model_cannot_end_is_a_poor_fit():
-    request = SCHOOL_FIT | {"loss": {}}
-    assert ("poor_fit", "I") not in warning_codes(fitted(request))
-    assert ("poor_fit", "I") in warning_codes(fitted(request | {"population": 1e9}))
 
 
 def test_a_short_series_does_not_let_the_dispersion_excuse_any_curve():

@@ -11,7 +11,9 @@ COUNTS = st.lists(st.one_of(st.just(0), st.integers(0, 30), st.integers(0, 10**7
 
 def prepared(step, name, values, times=None):
     data = {"times": times or list(range(len(values))), "series": {name: list(values)}}
-    request = FitRequest.model_validate({"model": "sir", "population": 1e15, "data": data, "preparation": step})
+    request = FitRequest.model_validate(
+        {"model": "sir", "population": 1e15, "data": data, "preparation": step, "loss": {"kind": "sse"}}
+    )
     return next(iter(request.problem().data.series.values()))
 
 

@@ -6,10 +6,10 @@ from scipy.optimize import least_squares
 
 from tests.support.requests import fitted, simulated, values, warning_codes
 
-DELAY = {"a": 5e-6, "K": 50_000, "lag": 9}
+DELAY = {"a": 5e-6, "K": 50_000, "lag": 9, "history_factor": 1}
 HISTORY = [1, 2, 2, 3, 5, 4, 6, 8, 9, 12]
 PROFILE = [0, 0.5, 1, 0.8, 0.3]
-RATES = {"lambda": 1.6, "alpha": 0.5}
+RATES = {"lambda": 1.6, "alpha": 0.5, "history_factor": 1}
 CITIES = {"Минск": 2e6, "Brest": 3e5, "Pinsk": 1e5}
 
 

@@ -89,7 +89,10 @@ def test_the_catalog_describes_each_model(api):
         "baroyan_rvachev", "delay", "logistic", "subepidemic",
     }  # fmt: skip
     assert catalog["seird_fractional"]["equations"][4] == "D^order D = mu * I"
-    assert (list(catalog["delay"]["parameters"]), catalog["delay"]["needs_population"]) == (["a", "K", "lag"], False)
+    assert (list(catalog["delay"]["parameters"])[:3], catalog["delay"]["needs_population"]) == (
+        ["a", "K", "lag"],
+        False,
+    )
     sir = api.get("/v1/models/sir").json()
     assert sir["equations"][1] == "dI/dt = beta * S * I / N - gamma * I"
     assert {"active", "new_cases", "total_recovered", "R"} <= set(sir["series"])
@@ -106,7 +109,7 @@ def test_docs_need_nothing_from_outside_and_every_example_runs(api):
     document = api.get("/openapi.json")
     assert set(re.findall(r'schemas/([^"]+)"', document.text)) <= set(document.json()["components"]["schemas"])
     assert not re.findall(r'"(?:ge|gt|le|lt)":', document.text), "a bound is not in JSON Schema's words"
-    for path in ("/v1/fits", "/v1/forecasts", "/v1/simulations", "/v1/comparisons", "/v1/batches"):
+    for path in ("/v1/fits", "/v1/forecasts", "/v1/simulations", "/v1/comparisons", "/v1/batches", "/v1/profiles"):
         (example,) = document.json()["paths"][path]["post"]["requestBody"]["content"]["application/json"][
             "examples"
         ].values()

@@ -156,3 +156,16 @@ def test_bodies_in_hand_have_a_limit_together(tight):
         connection.close()
     assert statuses == {b"408", b"429"}
     assert tight.submit("/v1/simulations", SCHOOL_SIMULATION)
+
+
+@pytest.mark.parametrize(
+    ("route", "body"),
+    [
+        ("fits", lambda: SCHOOL_FIT | {"data": {"times": [0], "series": {f"s{i}": [""] * 20_000 for i in range(160)}}}),
+        ("fits", lambda: SCHOOL_FIT | {"parameters": dict.fromkeys(map(str, range(700_000)), "")}),
+        ("batches", lambda: {"fits": [SCHOOL_FIT | {"data": {"times": [""] * 3000}}] * 1000}),
+        ("batches", lambda: {"refused": {str(index): {} for index in range(500_000)}}),
+    ],
+)
+def test_millions_of_faults_cost_no_more_than_one(capped, route, body):
+    assert len(capped.post(f"/v1/{route}", json=body()).json()["errors"]) < 5

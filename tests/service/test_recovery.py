@@ -125,3 +125,14 @@ def test_only_a_directorys_own_orphans_are_ended(tmp_path):
             (tmp_path / name / "running.json").write_text(notes)
             with claimed(tmp_path / name):
                 assert (orphan.poll() is None) == survives
+
+
+def test_it_starts_on_a_full_store_so_that_jobs_can_be_deleted(tmp_path, cache_dir):
+    with serve(tmp_path, cache_dir, workers=1) as roomy:
+        jobs = [roomy.client.finish("/v1/simulations", SCHOOL_SIMULATION | {"horizon": 3650}) for _ in range(25)]
+    with serve(tmp_path, cache_dir, workers=1, max_store_bytes=4_000_000) as full:
+        assert full.client.post("/v1/fits", json=SCHOOL_FIT).json()["code"] == "store_full"
+        for job in jobs:
+            full.client.delete(job["links"]["self"])
+        eventually(lambda: full.client.post("/v1/simulations", json=SCHOOL_SIMULATION).is_success)
+        assert full.client.compute("/v1/fits", SCHOOL_FIT)

@@ -50,3 +50,36 @@ def russian_city(name):
 
 def best_known_loss(name):
     return case("best_known")[name]["loss"]
+
+
+def numbered(name, time, series):
+    """`data` from a table that counts its days or weeks."""
+    rows = list(csv.DictReader(shared_text(f"data/outbreaks/{name}.csv").splitlines()))
+    columns = {ours: [float(row[its]) for row in rows] for ours, its in series.items()}
+    return {
+        "dates" if time == "week_ending" else "times": [
+            row[time] if time == "week_ending" else float(row[time]) for row in rows
+        ],
+        "series": columns,
+    }
+
+
+def bare_requests():
+    """Every file of outbreaks, with only a model, a population and its data."""
+    three = {"total_cases": "confirmed", "total_deaths": "deaths", "total_recovered": "recovered"}
+    two = {"total_cases": "total_cases", "total_deaths": "total_deaths"}
+    problems = {
+        "school": ("sir", 763, outbreak("influenza_boarding_school_1978", {"active": "in_bed"})),
+        "almaty": ("seird", 1_854_556, outbreak("covid_almaty", three)),
+        "moscow": ("seird_adaptive", 12_506_468, outbreak("covid_moscow", three) | {"end": "2020-07-29"}),
+        "samara": ("seird", 3_193_514, outbreak("covid_samara", three)),
+        "germany": ("seird_adaptive", 83_783_945, outbreak("covid_first_wave", two, country="Germany")),
+        "bombay": ("sir", 1_000_000, numbered("plague_bombay_1905_06", "week", {"new_recovered": "mort"})),
+        "baltimore": ("seir", 600_000, numbered("influenza_baltimore_1918", "day", {"new_cases": "incidence"})),
+        "philadelphia": ("seird", 1_700_000, outbreak("influenza_philadelphia_1918", {"new_deaths": "pim"})),
+        "weekly_ili": ("sir", 3e8, numbered("influenza_us_weekly_ili", "week_ending", {"new_cases": "ili_visits"})),
+        "mpox": ("seir", 2.1e8, outbreak("mpox_2022", {"new_cases": "new_cases"}, location="Brazil")),
+    }
+    return {
+        name: {"model": model, "population": people, "data": data} for name, (model, people, data) in problems.items()
+    }

@@ -75,5 +75,9 @@ def simulated(request):
     return simulation.run(simulation.complete(SimulationRequest.model_validate(request)), QUIET).model_dump()
 
 
+def posed(request):
+    return FitRequest.model_validate(request).problem()
+
+
 def warning_codes(result):
     return {(warning["code"], warning["subject"]) for warning in result["warnings"]}

@@ -4,11 +4,13 @@ import asyncio
 import time
 
 import pytest
+from redis import Redis
 
 from service.stack.data_dir import claimed
 from service.stack.embedded_store import embedded_store
 from tests.support.processes import eventually
 from worker.attempt import Attempt
+from worker.store.backup import back_up, restore
 from worker.store.desk import JobDesk, Sender
 from worker.store.leases import Leases
 from worker.store.records import FORMAT, NewerFormatError, job_key
@@ -17,6 +19,7 @@ from worker.store.records import FORMAT, NewerFormatError, job_key
 class Store:
     def __init__(self, url, runner):
         self.desk, self.leases, self.run = JobDesk(url, 100), Leases(url, lease_seconds=0.4), runner.run
+        self.url = url
 
     def submit(self):
         return self.run(self.desk.submit(Sender(), "fit", "{}"))[0].id
@@ -113,3 +116,16 @@ def test_a_parked_parent_holds_no_lease_and_its_last_child_wakes_it(store):
     assert [store.leases.finish(store.leases.claim(), "1") for _ in (first, second)] == [0, 1]
     woken = store.leases.claim()
     assert (woken.id, woken.children.decode().split()) == (parent, [first.id, second.id])
+
+
+def test_a_restore_neither_counts_a_child_twice_nor_lets_children_starve_a_later_job(store, tmp_path):
+    parent = store.submit()
+    store.leases.spawn(store.leases.claim(), [("fit", "{}")] * 30)
+    with Redis.from_url(store.url) as redis:
+        back_up(redis, tmp_path / "saved")
+        store.run(store.desk.delete(store.leases.claim().id))
+        assert restore(redis, tmp_path / "saved") == (0, 31)
+        store.run(store.desk.delete(parent))
+        assert restore(redis, tmp_path / "saved") == (31, 0)
+    later = store.submit()
+    assert later in [store.leases.claim().id for _ in range(5)]

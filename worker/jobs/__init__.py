@@ -5,12 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 from models.schema import Input, Output
-from worker.jobs import batch, comparison, fit, forecast, simulation
+from worker.jobs import batch, comparison, fit, forecast, profile, refits, simulation
 from worker.jobs.context import Context, Spawn
 from worker.schemas.batch import BatchRequest
 from worker.schemas.comparison import ComparisonRequest
 from worker.schemas.fit import FitRequest
 from worker.schemas.forecast import ForecastRequest
+from worker.schemas.profile import ProfileRequest
+from worker.schemas.refits import RefitsRequest
 from worker.schemas.simulation import SimulationRequest
 
 KINDS: dict[str, tuple[type[Input], Callable[[Any, Context], Output | Spawn]]] = {
@@ -19,4 +21,6 @@ KINDS: dict[str, tuple[type[Input], Callable[[Any, Context], Output | Spawn]]] =
     "simulation": (SimulationRequest, simulation.run),
     "comparison": (ComparisonRequest, comparison.run),
     "batch": (BatchRequest, batch.run),
+    "profile": (ProfileRequest, profile.run),
+    "refits": (RefitsRequest, refits.run),
 }

@@ -34,6 +34,7 @@ class Spawn:
     """A job's outcome that hands these completed requests to any worker. It runs again once they have all ended."""
 
     children: list[tuple[Kind, Input]]
+    memo: str = ""  # what it will need then
 
 
 @dataclass(frozen=True)
@@ -50,3 +51,4 @@ class Context:
     basis: Basis | None = None
     # On the run after a spawn: the children in their order, each read from the store when it is reached.
     children: Iterator[Child] | None = None
+    memo: bytes = b""

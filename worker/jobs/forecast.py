@@ -5,15 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from models.arrays import Floats
-from models.errors import InputError, within
+from models.errors import InputError
 from models.fitting.problem import Problem
 from models.forecasting.paths import extended_grid, sample_paths
 from models.forecasting.weeks import week_ends, weekly_sums
 from models.notices import Notice
 from models.solvers.accuracy import accurate_series
+from models.uncertainty.assessment import assess
 from worker.jobs import fit
-from worker.jobs.context import Context
-from worker.schemas.fit import FitRequest, FitResult
+from worker.jobs.basis import completed_fit, fit_request, stored_result
+from worker.jobs.context import Context, Spawn
+from worker.jobs.fit.searching import recalled
 from worker.schemas.forecast import Fan, ForecastRequest, ForecastResult, WeeklyForecast
 
 _MOST_QUANTILES = 1_200_000
@@ -22,14 +24,8 @@ _FEWEST_COUNTED = 5
 
 
 def complete(request: ForecastRequest, stored_fit: bytes | None) -> ForecastRequest:
-    """`stored_fit` is the request of the job that `request.fit` names, if it names one."""
-    if isinstance(request.fit, FitRequest):
-        with within("fit"):
-            basis = fit.complete(request.fit)
-        request = request.model_copy(update={"fit": basis})
-    else:
-        assert stored_fit is not None
-        basis = FitRequest.model_validate_json(stored_fit)
+    basis = completed_fit(request.fit, stored_fit)
+    request = request if isinstance(request.fit, str) else request.model_copy(update={"fit": basis})
     numbers = len(basis.problem().model.series) * max(len(request.quantiles), _FEWEST_COUNTED) * request.horizon
     if numbers > _MOST_QUANTILES:
         detail = (
@@ -41,13 +37,25 @@ def complete(request: ForecastRequest, stored_fit: bytes | None) -> ForecastRequ
     return request.model_copy(update={"seed": seed, "quantiles": sorted(set(request.quantiles))})
 
 
-def run(request: ForecastRequest, context: Context) -> ForecastResult:
-    basis, fitted = _fit(request, context)
+def run(request: ForecastRequest, context: Context) -> ForecastResult | Spawn:
+    basis = fit_request(request.fit, context)
+    # A fit's seed gives the same numbers again.
+    fitted = stored_result(context) or fit.run(basis, context)
+    if isinstance(fitted, Spawn):
+        return fitted
     problem = basis.problem()
     data = problem.data
     rng = np.random.default_rng(request.seed)
-    objective, best = fit.recalled(problem, fitted)
-    draws = basis.optimizer.spread(objective, best, rng, context.checkpoint).draws
+    objective, optima = recalled(problem, fitted.search)
+    best = optima[0]
+    if fitted.bootstrap:
+        values = np.tile(
+            problem.space.values(best[None])[:, problem.space.free_columns], (len(fitted.bootstrap.values), 1)
+        )
+        values[:, : objective.model_dimensions] = fitted.bootstrap.values
+        draws = np.clip(problem.space.points(values), 0, 1)
+    else:
+        draws = assess(basis.optimizer, objective, optima, None, rng, context.checkpoint).draws
     grid = extended_grid(objective.grid, request.horizon)
     ahead = grid.times[len(data.times) :]
 
@@ -73,17 +81,6 @@ def run(request: ForecastRequest, context: Context) -> ForecastResult:
         fit=fitted,
         warnings=[*fitted.warnings, *(c for c in cautions if c not in fitted.warnings), *_assumptions(problem)],
     )
-
-
-def _fit(request: ForecastRequest, context: Context) -> tuple[FitRequest, FitResult]:
-    if isinstance(request.fit, FitRequest):
-        return request.fit, fit.run(request.fit, context)
-    assert context.basis is not None
-    stored = FitRequest.model_validate_json(context.basis.request)
-    if context.basis.result is None:
-        # The fit was deleted after this forecast was accepted. Its seed gives the same numbers again.
-        return stored, fit.run(stored, context)
-    return stored, FitResult.model_validate_json(context.basis.result)
 
 
 def _fan(paths: Floats, levels: list[float]) -> Fan:

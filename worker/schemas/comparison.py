@@ -6,9 +6,11 @@ from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from models.compartments.varying import Variation
 from models.fitting.loss import LossSettings
+from models.fitting.priors import Prior
 from models.notices import Notice
 from models.optimizers import AnyOptimizer
 from models.optimizers.search import Budget
+from models.reporting.settings import Reporting
 from models.schema import Finite, Input, Output, Population, Setting, Whole, chosen_by, refusal, tag
 from worker.schemas.fit import FitSettings, Seed
 from worker.schemas.job import JobError
@@ -35,6 +37,8 @@ class ModelEntry(Input):
     parameters: dict[str, Setting] | None = Field(None, description="As in a fit.")
     initial: dict[str, Setting] | None = Field(None, description="As in a fit.")
     varying: dict[str, Variation] | None = Field(None, description="As in a fit.")
+    priors: dict[str, Prior] | None = Field(None, description="As in a fit.")
+    reporting: dict[str, Reporting] | None = Field(None, description="As in a fit.")
     loss: LossSettings | None = Field(None, description="As in a fit.")
     optimizer: AnyOptimizer | None = Field(None, description="As in a fit.")
 

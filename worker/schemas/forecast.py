@@ -7,9 +7,10 @@ from pydantic import Field
 
 from models.forecasting.weeks import Weekday
 from models.notices import Notice
-from models.schema import Finite, Input, Output, chosen_by, tag
+from models.schema import Finite, Input, Output
 from worker.schemas.data import Horizon
-from worker.schemas.fit import FitRequest, FitResult, Rows, Seed
+from worker.schemas.fit import FitChoice, Seed
+from worker.schemas.fit_result import FitResult, Rows
 
 HUB_LEVELS = [0.01, 0.025, *(twentieths / 20 for twentieths in range(1, 20)), 0.975, 0.99]
 
@@ -17,10 +18,7 @@ HUB_LEVELS = [0.01, 0.025, *(twentieths / 20 for twentieths in range(1, 20)), 0.
 class ForecastRequest(Input):
     """Forecast with a calibrated model."""
 
-    fit: Annotated[
-        Annotated[str, tag("id")] | Annotated[FitRequest, tag("object")],
-        chosen_by(lambda given: "id" if isinstance(given, str) else "object"),
-    ] = Field(description="A fit's job ID, finished or not, or a whole fit request.")
+    fit: FitChoice = Field(description="A fit's job ID, finished or not, or a whole fit request.")
     horizon: Horizon = Field(28, validate_default=True, description="Days (units of `times`) past the last row.")
     quantiles: list[Annotated[Finite, Field(gt=0, lt=1)]] = Field(
         HUB_LEVELS, min_length=1, max_length=101, description="The levels; by default the forecast hubs' 23."

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from models.schema import Output
 
-Kind = Literal["fit", "forecast", "simulation", "comparison", "batch"]
+Kind = Literal["fit", "forecast", "simulation", "comparison", "batch", "profile", "refits"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 

@@ -8,7 +8,7 @@ from models.limits import length_within
 from models.notices import Notice
 from models.schema import LARGEST_NUMBER, Date, Finite, Number
 from worker.schemas.data import Column, Horizon
-from worker.schemas.fit import Rows
+from worker.schemas.fit_result import Rows
 from worker.schemas.model_choice import ModelRequest
 
 

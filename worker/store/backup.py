@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from worker.store.records import FORMAT, SCRIPT, NewerFormatError, check_format, job_key
+from worker.store.records import FORMAT, SCRIPT, STATE_FIELDS, NewerFormatError, check_format, decode_state, job_key
 
 _RECORDS_AT_ONCE = 100
 
@@ -80,7 +80,9 @@ def _saved(path: Path) -> Iterator[dict[str, Any]]:
             for count, line in enumerate(map(json.loads, file)):
                 if line == {"records": count} and not file.read(1):
                     return
-                if not {"format", "kind", "status", "request", "created_at"} <= line["record"].keys():
+                record = line["record"]
+                state = decode_state(line["job"], [record[f].encode() if f in record else None for f in STATE_FIELDS])
+                if not state or state.has_ended != bool(state.finished_at) or "request" not in record:
                     raise damaged
                 yield line
     except NewerFormatError:

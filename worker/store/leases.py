@@ -31,6 +31,7 @@ class Claim:
     basis_result: bytes | None
     children: bytes | None  # their IDs, once it has spawned
     request_id: bytes | None
+    memo: bytes | None
 
 
 class Leases:
@@ -67,10 +68,10 @@ class Leases:
         woken: int = self._script(args=["finish", claim.id, claim.fence, *ending])
         return woken if woken >= 0 else None
 
-    def spawn(self, claim: Claim, children: Sequence[tuple[Kind, str]]) -> int | None:
+    def spawn(self, claim: Claim, children: Sequence[tuple[Kind, str]], memo: str = "") -> int | None:
         """Queue these requests, and park the job until they have ended. Returns as `finish` does."""
         parts = [part for kind, request in children for part in (new_job_id(), kind, request)]
-        woken: int = self._script(args=["spawn", claim.id, claim.fence, FORMAT, *parts])
+        woken: int = self._script(args=["spawn", claim.id, claim.fence, FORMAT, memo, *parts])
         return woken if woken >= 0 else None
 
     def outcome(self, job_id: str) -> bytes | JobError:

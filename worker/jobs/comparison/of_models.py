@@ -9,11 +9,12 @@ from models.errors import ComputationError, InputError
 from models.fitting.problem import Problem
 from models.forecasting.holdout import holdout_errors
 from models.notices import Notice
-from worker.jobs import fit
 from worker.jobs.comparison.entries import distinct_labels, entry_fit, failures, in_rank_order, scored_points
 from worker.jobs.context import Child
+from worker.jobs.fit.searching import recalled
 from worker.schemas.comparison import ComparisonRequest, ComparisonResult, RankedModel
-from worker.schemas.fit import FitRequest, FitResult
+from worker.schemas.fit import FitRequest
+from worker.schemas.fit_result import FitResult
 from worker.schemas.job import JobError
 
 _HOLDOUT_DAYS, _HOLDOUT_SHARE = 14.0, 0.2
@@ -106,7 +107,7 @@ def _entry(index: int, label: str, problem: Problem, has_aicc: bool, child: Chil
         holdout_job=None,
         loss=result.loss.value if result else None,
         fitted_values=problem.space.dimensions,
-        aicc=problem.aicc(result.loss.value) if result and has_aicc else None,
+        aicc=result.goodness.aicc if result and has_aicc else None,
         aicc_difference=None,
         holdout_mae={},
         holdout_error=None,
@@ -119,9 +120,9 @@ def _with_holdout(entry: RankedModel, whole: Problem, shorter: Problem, child: C
     entry = entry.model_copy(update={"holdout_job": child.id})
     if isinstance(child.outcome, JobError):
         return entry.model_copy(update={"error": child.outcome})
-    objective, best = fit.recalled(shorter, FitResult.model_validate_json(child.outcome))
+    objective, optima = recalled(shorter, FitResult.model_validate_json(child.outcome).search)
     try:
-        errors, relative = holdout_errors(objective, best, whole.prepared.unsmoothed)
+        errors, relative = holdout_errors(objective, optima[0], whole.prepared.unsmoothed)
     except ComputationError as error:
         return entry.model_copy(update={"error": JobError(code=error.code, detail=error.detail)})
     return entry.model_copy(update={"holdout_mae": errors, "holdout_error": relative})

@@ -11,7 +11,8 @@ from models.optimizers.search import Optimizer
 from worker.jobs.comparison.entries import distinct_labels, entry_fit, failures, in_rank_order, scored_points
 from worker.jobs.context import Child
 from worker.schemas.comparison import ComparisonRequest, ComparisonResult, RankedOptimizer, SeedRun
-from worker.schemas.fit import LARGEST_SEED, FitRequest, FitResult
+from worker.schemas.fit import LARGEST_SEED, FitRequest
+from worker.schemas.fit_result import FitResult
 from worker.schemas.job import JobError
 
 _DEFAULT_SEEDS = 5

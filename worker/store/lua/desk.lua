@@ -45,10 +45,13 @@ function operations.workers() return redis.call('ZRANGEBYSCORE', WORKERS, now, '
 function operations.restore(id, ...)
   if get(id, 'status') then return 0 end
   set(id, ...)
+  local parent = get(id, 'parent')
+  -- A parent that is still waiting has counted its deleted child as ended.
+  if parent and is_open(get(parent, 'status')) then return redis.call('UNLINK', job(id)) * 0 end
   local spawned = get(id, 'children')
   if get(id, 'status') == 'running' and not spawned then set(id, 'status', 'queued', 'progress', 0) end
   redis.call('HINCRBY', job(id), 'fence', 1)
-  register(id)
+  register(id, parent and (redis.call('GET', PREFIX .. 'turn') or 0) + redis.call('ZCARD', children(parent)))
   if not is_open(get(id, 'status')) then
     if not get(id, 'parent') then redis.call('ZADD', FINISHED, get(id, 'finished_at'), id) end
     return 1

@@ -17,7 +17,7 @@ function operations.claim(lease)
   local basis = get(id, 'basis')
   return { id, redis.call('HINCRBY', job(id), 'fence', 1), get(id, 'format'), get(id, 'kind'), get(id, 'request'),
     get(id, 'basis_request'), basis and get(basis, 'status'), basis and get(basis, 'result'),
-    get(id, 'children'), get(id, 'request_id') }
+    get(id, 'children'), get(id, 'request_id'), get(id, 'memo') }
 end
 
 function operations.renew(id, fence, lease, progress, search)
@@ -43,7 +43,7 @@ function operations.finish(id, fence, status, outcome)
 end
 
 -- Queues children (an ID, a kind and a request each), and parks the parent with no lease. Returns as finish does.
-function operations.spawn(id, fence, format, ...)
+function operations.spawn(id, fence, format, memo, ...)
   if not holds(id, fence) then return -1 end
   redis.call('ZREM', LEASES, id)
   unreserve(id)
@@ -56,7 +56,8 @@ function operations.spawn(id, fence, format, ...)
     make_ready(child)
     table.insert(ids, child)
   end
-  set(id, 'children', table.concat(ids, ' '), 'spawned', #ids, 'pending', #ids, 'fence', fence + 1, 'search', '')
+  set(id, 'children', table.concat(ids, ' '), 'spawned', #ids, 'pending', #ids, 'memo', memo)
+  set(id, 'fence', fence + 1, 'search', '')
   return #ids
 end
 

@@ -1,0 +1,1 @@
+"""Data as agencies report it: what is found, and what is done about it."""

@@ -1,0 +1,90 @@
+"""The uncertainty of a fit, by the method that suits how it was found."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from models.arrays import Floats
+from models.fitting.objective import Objective
+from models.optimizers.regression import Regression, line_draws
+from models.optimizers.search import Optimizer
+from models.uncertainty.curvature import UNIFORM_PRECISION, measure_curvature
+from models.uncertainty.draws import CHAINS, plausible_points
+from models.uncertainty.profiles import walk_profiles
+from models.uncertainty.spread import Spread, exact_groups, judged_spread
+
+_FEWEST_GENERATIONS, _MOST_GENERATIONS = 8, 80
+_RIDGE_STEPS = 6
+
+
+def assess(
+    optimizer: Optimizer,
+    objective: Objective,
+    optima: Floats,
+    evaluations: int | None,
+    rng: np.random.Generator,
+    checkpoint: Callable[[], None],
+) -> Spread:
+    """It spends about `evaluations`. With None it takes what it needs, and also walks along the ridges."""
+    space, best, size = objective.problem.space, optima[0], objective.model_dimensions
+    if isinstance(optimizer, Regression):
+        draws = line_draws(objective, best, rng)
+        limits = _central(draws, best)[:, :size]
+        limits[:, [quantity.whole for quantity in space.free[:size]]] = [[0], [1]]
+        return judged_spread(space, limits, draws, _ellipse_of(draws[:, :size]), [])
+
+    curvature = measure_curvature(objective, best)
+    reaches, thresholds = curvature.reaches(), curvature.thresholds()
+    limits = best[:size] + np.array([-reaches, reaches])
+    if not objective.problem.loss.reported.any():
+        limits = np.array([np.zeros(size), np.ones(size)])
+    rises = objective.losses(optima) - objective.losses(best[None])
+    rivals = np.where(rises[:, None] <= thresholds, optima[:, :size], best[:size])
+    outposts, generations = optima[1:], _MOST_GENERATIONS
+    if evaluations is None:
+        loose = np.flatnonzero(reaches > 0.1)
+        profiles = walk_profiles(objective, curvature, loose, _RIDGE_STEPS, checkpoint)
+        outposts = np.concatenate([outposts, *(profile.points for profile in profiles)])
+    else:
+        generations = int(np.clip(evaluations // CHAINS, _FEWEST_GENERATIONS, _MOST_GENERATIONS))
+    draws = plausible_points(objective, curvature, outposts, generations, rng, checkpoint)
+    # The draws see skew and curved valleys, but all at the temperature of the direction least known.
+    shrinking = np.sqrt(thresholds / (curvature.temperature * curvature.critical_value**2 / 2))
+    drawn = best[:size] + (_central(draws, best) - best)[:, :size] * shrinking
+    ends = np.concatenate([limits, rivals, drawn])
+    ellipse = curvature.critical_value**2 * curvature.covariance(UNIFORM_PRECISION)
+    groups = exact_groups(curvature.hessian, curvature.temperature)
+    limits = np.array([ends.min(axis=0), ends.max(axis=0)])
+    return judged_spread(space, limits, draws, ellipse, groups)
+
+
+def with_refits(spread: Spread, objective: Objective, best: Floats, refits: Floats) -> Spread:
+    """Percentile intervals from bootstrap refits. A value that was not identifiable stays so."""
+    size = objective.model_dimensions
+    limits = np.where(spread.identifiable, _central(refits, best)[:, :size], spread.limits)
+    ellipse = _ellipse_of(refits[:, :size])
+    return judged_spread(objective.problem.space, limits, refits, ellipse, [g for g in spread.groups if g.exact])
+
+
+def elasticities(objective: Objective, best: Floats) -> Floats:
+    """For each value: the percent by which the series that it moves most changes, when it changes by one percent."""
+    space, loss, size = objective.problem.space, objective.problem.loss, objective.model_dimensions
+    means, slopes = objective.sensitivities(best[None])
+    steps = np.where(best > 0.5, -1e-6, 1e-6)
+    values, nudged = space.values(np.array([best, best + steps]))[:, space.free_columns]
+    stretch = np.divide(values * steps, nudged - values, out=np.zeros_like(values), where=nudged != values)[:size]
+    parts = zip(loss.by_series(np.nan_to_num(slopes[0], posinf=0, neginf=0)), loss.by_series(means[0]), strict=True)
+    changes = [np.linalg.norm(part, axis=1) / max(float(np.linalg.norm(level)), 1e-100) for part, level in parts]
+    elasticity: Floats = np.abs(stretch) * np.max(changes, axis=0)
+    return elasticity
+
+
+def _ellipse_of(draws: Floats) -> Floats:
+    offsets = 1.96 * (draws - draws.mean(axis=0))
+    ellipse: Floats = offsets.T @ offsets / len(draws)
+    return ellipse
+
+
+def _central(draws: Floats, best: Floats) -> Floats:
+    low, high = np.quantile(draws, [0.025, 0.975], axis=0)
+    return np.array([np.minimum(low, best), np.maximum(high, best)])

@@ -1,0 +1,33 @@
+"""The fit on which a forecast or a profile builds: a request of its own, or an earlier job."""
+
+from pydantic import ValidationError
+
+from models.errors import within
+from worker.jobs import fit
+from worker.jobs.context import Context
+from worker.schemas.fit import FitRequest
+from worker.schemas.fit_result import FitResult
+
+
+def completed_fit(given: FitRequest | str, stored: bytes | None) -> FitRequest:
+    """`stored` is the request of the job that `given` names, if it names one."""
+    if isinstance(given, str):
+        assert stored is not None
+        return FitRequest.model_validate_json(stored)
+    with within("fit"):
+        return fit.complete(given)
+
+
+def fit_request(given: FitRequest | str, context: Context) -> FitRequest:
+    if isinstance(given, FitRequest):
+        return given
+    assert context.basis is not None
+    return FitRequest.model_validate_json(context.basis.request)
+
+
+def stored_result(context: Context) -> FitResult | None:
+    """None if the fit must be run: it is inline, it has been deleted, or an earlier version's result lacks a field."""
+    try:
+        return FitResult.model_validate_json(context.basis.result) if context.basis and context.basis.result else None
+    except ValidationError:
+        return None

@@ -1,0 +1,107 @@
+"""A fit's result, from its best point and its uncertainty."""
+
+import numpy as np
+
+from models.arrays import Floats
+from models.diagnosis.adequacy import goodness, of_the_curves
+from models.diagnosis.reports import of_the_reports
+from models.diagnosis.search import of_the_derived, of_the_search, of_the_values
+from models.fitting.objective import Objective
+from models.fitting.problem import Problem
+from models.fitting.space import Group
+from models.reporting.settings import weekday_factors
+from models.solvers.accuracy import accurate_series
+from models.uncertainty.assessment import elasticities
+from models.uncertainty.derived import derived_intervals
+from models.uncertainty.spread import Spread
+from worker.jobs.fit.curves import fitted_curves, w_against_x
+from worker.schemas.fit import FitRequest
+from worker.schemas.fit_result import (
+    ActingTogether,
+    Band,
+    Correlations,
+    Estimate,
+    FitResult,
+    GoodnessOfFit,
+    Interval,
+    LossResult,
+    Refits,
+    SearchResult,
+    Sensitivity,
+)
+
+
+def report(
+    request: FitRequest, objective: Objective, best: Floats, found: SearchResult, spread: Spread, has_refits: bool
+) -> FitResult:
+    problem, grid = objective.problem, objective.grid
+    model, loss, space = problem.model, problem.loss, problem.space
+    candidate = problem.split(best[None])[0]
+    series = accurate_series(model, candidate, grid)
+    estimates = _estimates(problem, best, spread)
+    derived, rt = derived_intervals(objective, best, spread)
+    by_series = objective.losses_by_series(best[None])[0]
+    means = loss.by_series(objective.means(best[None])[0])
+    measures = {scored.name: goodness(scored, mean) for scored, mean in zip(loss.series, means, strict=True)}
+    names = [quantity.name for quantity in space.free[: objective.model_dimensions]]
+    ranking = sorted(zip(elasticities(objective, best).tolist(), names, strict=True), reverse=True)
+    factors = {name: weekday_factors(problem.data, name, given.weekdays) for name, given in request.reporting.items()}
+    return FitResult(
+        model=model.name,
+        parameters=estimates["parameters"],
+        initial={name: value for name, value in estimates["initial"].items() if _is_listed(problem, name)},
+        derived={name: Interval(value=value, low=low, high=high) for name, (value, low, high) in derived.items()},
+        rt=None if rt is None else Band(value=rt[0].tolist(), low=rt[1].tolist(), high=rt[2].tolist()),
+        groups=[ActingTogether(members=[names[axis] for axis in g.axes], exact=g.exact) for g in spread.groups],
+        correlations=Correlations(names=names, matrix=spread.correlations.tolist()),
+        sensitivity=[Sensitivity(name=name, elasticity=elasticity) for elasticity, name in ranking],
+        bootstrap=Refits(names=names, values=_free_values(objective, spread.draws)) if has_refits else None,
+        weekdays={name: values.tolist() for name, values in factors.items() if values is not None},
+        preparation=problem.prepared.steps,
+        loss=LossResult(
+            kind=loss.kind,
+            value=float(by_series.sum()) if len(problem.priors) else found.optima[0].loss,
+            by_series=dict.fromkeys(problem.weights, 0.0) | dict(zip(measures, by_series.tolist(), strict=True)),
+            weights=problem.weights,
+            dispersion=found.optima[0].dispersion,
+        ),
+        goodness=GoodnessOfFit(series=measures, aicc=problem.aicc(float(by_series.sum()))),
+        fitted=fitted_curves(problem, candidate, grid, series),
+        w_against_x=w_against_x(problem, candidate),
+        search=found,
+        warnings=[
+            *problem.notices,
+            *of_the_reports(problem),
+            *of_the_curves(problem, measures, series),
+            *of_the_values(problem, best, spread),
+            *of_the_derived(problem, {name: values[0] for name, values in derived.items()}),
+            *of_the_search(found.stop, found.runs),
+            *model.cautions(candidate, series),
+        ],
+    )
+
+
+def _free_values(objective: Objective, points: Floats) -> list[list[float]]:
+    space = objective.problem.space
+    values: list[list[float]] = space.values(points)[:, space.free_columns[: objective.model_dimensions]].tolist()
+    return values
+
+
+def _is_listed(problem: Problem, state: str) -> bool:
+    if state in problem.model.compartments:
+        return state in problem.initial
+    return state in problem.data.series or problem.initial[state] != 0
+
+
+def _estimates(problem: Problem, best: Floats, spread: Spread) -> dict[Group, dict[str, Estimate]]:
+    space = problem.space
+    known = dict(zip(space.free, spread.identifiable.tolist(), strict=False))
+    points = np.tile(best, (3, 1))
+    points[1:, : len(known)] = spread.limits
+    estimates: dict[Group, dict[str, Estimate]] = {"parameters": {}, "initial": {}}
+    for quantity, (value, low, high) in zip(space.quantities, space.values(points).T.tolist(), strict=True):
+        if quantity.group in estimates:
+            estimates[quantity.group][quantity.name] = Estimate(
+                value=value, low=low, high=high, fixed=quantity.fixed, identifiable=known.get(quantity)
+            )
+    return estimates

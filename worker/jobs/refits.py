@@ -1,0 +1,18 @@
+"""The job that does some of a bootstrap's refits."""
+
+import numpy as np
+
+from models.uncertainty.assessment import assess
+from models.uncertainty.bootstrap import refits
+from worker.jobs.context import Context
+from worker.jobs.fit.searching import recalled
+from worker.schemas.refits import RefitsRequest, RefitsResult
+
+
+def run(request: RefitsRequest, context: Context) -> RefitsResult:
+    problem = request.fit.problem()
+    objective, optima = recalled(problem, request.search)
+    rng = np.random.default_rng([request.search.seed, request.part])
+    draws = assess(request.fit.optimizer, objective, optima, None, rng, context.checkpoint).draws
+    points = refits(objective, optima[0], rng.choice(draws, request.count), rng, context.checkpoint)
+    return RefitsResult(values=problem.space.values(points)[:, problem.space.free_columns].tolist())

@@ -1,0 +1,22 @@
+"""The child jobs of a fit with `bootstrap`."""
+
+from pydantic import Field
+
+from models.schema import Input, Output
+from worker.schemas.fit import FitRequest
+from worker.schemas.fit_result import SearchResult
+
+
+class RefitsRequest(Input):
+    """Some of a bootstrap's refits. Only the service makes these."""
+
+    fit: FitRequest = Field(description="The fit.")
+    search: SearchResult = Field(description="What its search found.")
+    part: int = Field(description="Which of the fit's children this is.")
+    count: int = Field(description="How many refits.")
+
+
+class RefitsResult(Output):
+    """Some of a bootstrap's refits."""
+
+    values: list[list[float]] = Field(description="Each one's fitted parameters, initial states and dispersions.")
