@@ -1,7 +1,7 @@
 """What fits, forecasts and simulations need of a model, whatever its family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from models.arrays import Floats, Ints
+from models.effects import Effect
 from models.notices import Notice
 from models.parameters import Parameter
 from models.rates.interpreter import evaluate
@@ -47,6 +48,8 @@ class Model(ABC):
     ascending: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     # The curves that are not reported as they are.
     channels: Mapping[str, Channel] = field(default_factory=dict)
+    # How many effects the parameters include.
+    effects: int = 0
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -147,6 +150,28 @@ class Model(ABC):
     def reproduction_numbers(self, candidates: Floats, grid: Grid) -> Floats | None:
         """Rt [candidate, row], where the model has one."""
         return None
+
+    @property
+    def changeable(self) -> Collection[str]:
+        """The parameters that an effect can change."""
+        return ()
+
+    @property
+    def has_transmission(self) -> bool:
+        return True
+
+    @property
+    def has_susceptibles(self) -> bool:
+        return True
+
+    def intervened(self, effects: Sequence[Effect], candidates: Floats) -> tuple[Self, Floats]:
+        """The model under these effects, and its candidates."""
+        added = {name: value for index, effect in enumerate(effects) for name, value in effect.columns(index).items()}
+        model = replace(
+            self, parameters={**self.parameters, **dict.fromkeys(added, Parameter(0))}, effects=len(effects)
+        )
+        own, states = np.split(candidates, [len(self.parameters)], axis=1)
+        return model, np.column_stack([own, *(np.broadcast_to(v, len(candidates)) for v in added.values()), states])
 
     def unreported(self) -> Self:
         """The model of what happens, as against what is reported."""

@@ -37,3 +37,11 @@ SCHOOL_COMPARISON: dict[str, Any] = {
 }
 
 SCHOOL_BATCH: dict[str, Any] = {"fits": [SCHOOL_FIT], "forecasts": [SCHOOL_FORECAST]}
+
+SCHOOL_BACKTEST: dict[str, Any] = {"fit": SCHOOL_FIT, "horizon": 3, "period": 1, "origins": 4}
+
+SCHOOL_POLICY: dict[str, Any] = {
+    "fit": SCHOOL_FIT | {"data": {**SCHOOL_FIT["data"], "end": _DATES[3]}, "parameters": {"gamma": 0.45}},
+    "capacity": 150,
+    "horizon": 40,
+}

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Ints
+from models.compartments.effects import affected, vaccination
 from models.compartments.generations import Generations, jacobian
 from models.compartments.transmission import Transmission
 from models.model import DURATION, TOTAL, Model, Solver, doubling_and_coverage
 from models.notices import Notice
 from models.rates.interpreter import evaluate
-from models.rates.tree import POPULATION, TIME, Node, has_factor
+from models.rates.tree import POPULATION, TIME, Node, has_factor, names
 from models.solvers.fractional import fractional_solver, stable_steps
 from models.solvers.grid import Grid
 from models.solvers.rk4 import STABLE_RATE_TIMES_STEP, rk4_solver
@@ -31,7 +32,22 @@ class CompartmentModel(Model):
 
     @property
     def system(self) -> System:
-        return System(self.columns, self.states, self.covariates, self.transfers, tuple(self.courses.items()))
+        transfers = list(self.transfers)
+        for index in range(self.effects):
+            transfers = affected(transfers, index, self.columns, self.transmission.infections)
+            transfers.append(
+                vaccination(index, self.states[0], (self.states.index("V"),) if "V" in self.states[1:] else ())
+            )
+        return System(self.columns, self.states, self.covariates, tuple(transfers), tuple(self.courses.items()))
+
+    @property
+    def changeable(self) -> Collection[str]:
+        used = names(*(transfer.rate for transfer in self.transfers))
+        return [name for name in (*self.parameters, *self.courses) if name in used and name not in self.orders.values()]
+
+    @property
+    def has_transmission(self) -> bool:
+        return bool(self.transmission.infections)
 
     def running_totals(self) -> dict[str, str]:
         def inflows(state: str) -> list[Transfer]:

@@ -1,6 +1,6 @@
 """Sample paths of what will be reported: one plausible fit each, with observation noise on top."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from models.arrays import Floats
 from models.cleaning.counts import cleaned
 from models.cleaning.settings import Cleaning
 from models.data import Data
+from models.effects import Effect
 from models.errors import ComputationError
 from models.fitting.loss import HIGHEST_DISPERSION
 from models.fitting.observations import observe
@@ -31,6 +32,20 @@ class SeriesPaths:
     paths: Floats  # [path, day ahead]
     # For a `new_*` series, its running total on the data's rows: as reported, or else as fitted.
     past_totals: Floats | None = None
+    is_infection: bool = False  # a level of people infected
+    has_noise: bool = False
+
+    @property
+    def has_peak(self) -> bool:
+        return self.is_infection or self.name.startswith(NEW)
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.has_noise or self.name.startswith(NEW)
+
+
+def path_count(horizon: int) -> int:
+    return max(min(_PATHS, _MOST_NUMBERS // horizon), 32)
 
 
 def extended_grid(fitted: Grid, horizon: int) -> Grid:
@@ -40,42 +55,48 @@ def extended_grid(fitted: Grid, horizon: int) -> Grid:
     return fitted.alike(times, covariates)
 
 
-def sample_paths(
-    problem: Problem, grid: Grid, best: Floats, draws: Floats, rng: np.random.Generator
-) -> Iterator[SeriesPaths]:
-    """Every series of the model, over the rows of `grid` that follow the data."""
-    model, data = problem.model, problem.prepared.unsmoothed
-    rows = len(data.times)
-    horizon = len(grid.times) - rows
-    grid = settled_grid(model, best, grid, 1e-4)
-    fitted = model.solve(best, grid)[:, 0, :rows]
-    draws = rng.permutation(draws)[: max(4 * _MOST_NUMBERS // (horizon * len(model.curves)), 32)]
-    ahead = model.onward().solve(draws, grid, first_row=rows - 1)
-    usable = np.flatnonzero(np.isfinite(ahead).all(axis=(0, 2)))
-    if not len(usable):
-        detail = "The model has no finite solution that far ahead. Shorten the horizon."
-        raise ComputationError("forecast_diverged", detail)
-    chosen = np.resize(usable, min(_PATHS, _MOST_NUMBERS // horizon))
+class Projection:
+    """Draws solved ahead of the data, as [curve, draw, the last row and those after it]."""
 
-    twins = model.running_totals()
-    for index, state in enumerate(model.curves):
-        if state in twins and twins[state] != state:
-            continue
-        means = ahead[index, chosen]
-        if state in twins:
-            members = [name for name, counter in twins.items() if counter == state]
-            yield from _running_total(problem, members, fitted, np.diff(means), rng)
-            continue
-        names = [name for name, source in model.series.items() if source == state]
-        paths = np.maximum(means[:, 1:], 0)
-        if reports := [
-            observe(data, name, as_increments=False).modelled(model, data) for name in names if name in data.series
-        ]:
-            dispersion = likeliest_dispersion(reports[0].values, reports[0].expected(fitted[index]), data.grain)
-            paths = reported_counts(paths, dispersion, data.grain, rng)
-        if model.cannot_exceed_population(state):
-            paths = np.minimum(paths, problem.population)
-        yield from (SeriesPaths(name, paths) for name in names)
+    def __init__(self, problem: Problem, grid: Grid, best: Floats, draws: Floats) -> None:
+        self._problem, self._best, self._rows = problem, best, len(problem.data.times)
+        model, self._horizon = problem.model, len(grid.times) - self._rows
+        self._draws = draws[: max(4 * _MOST_NUMBERS // (self._horizon * len(model.curves)), 32)]
+        self._grid = settled_grid(model, best, grid, 1e-4)
+        self._fitted = model.solve(best, self._grid)[:, 0, : self._rows]
+        self.baseline = model.onward().solve(self._draws, self._grid, first_row=self._rows - 1)
+
+    def changed(self, effects: Sequence[Effect], grid: Grid) -> Floats:
+        model, candidates = self._problem.model.onward().intervened(effects, np.vstack([self._best, self._draws]))
+        grid = settled_grid(model, candidates[:1], grid, 1e-4)
+        return model.solve(candidates[1:], grid, first_row=self._rows - 1)
+
+    def sample_paths(self, ahead: Floats, rng: np.random.Generator) -> Iterator[SeriesPaths]:
+        """Every series of the model."""
+        problem, fitted = self._problem, self._fitted
+        model, data = problem.model, problem.prepared.unsmoothed
+        usable = np.flatnonzero(np.isfinite(ahead).all(axis=(0, 2)))
+        if not len(usable):
+            detail = "The model has no finite solution that far ahead. Shorten the horizon."
+            raise ComputationError("forecast_diverged", detail)
+        chosen, twins = np.resize(usable, path_count(self._horizon)), model.running_totals()
+        for index, state in enumerate(model.curves):
+            if state in twins and twins[state] != state:
+                continue
+            means = ahead[index, chosen]
+            if state in twins:
+                members = [name for name, counter in twins.items() if counter == state]
+                yield from _running_total(problem, members, fitted, np.diff(means), rng)
+                continue
+            names = [name for name, source in model.series.items() if source == state]
+            paths = np.maximum(means[:, 1:], 0)
+            if reports := [observe(data, name, False).modelled(model, data) for name in names if name in data.series]:
+                dispersion = likeliest_dispersion(reports[0].values, reports[0].expected(fitted[index]), data.grain)
+                paths = reported_counts(paths, dispersion, data.grain, rng)
+            if model.cannot_exceed_population(state):
+                paths = np.minimum(paths, problem.population)
+            is_infection = state in (*model.infected, model.active) or state.startswith(ACTIVE)
+            yield from (SeriesPaths(name, paths, None, is_infection, bool(reports)) for name in names)
 
 
 def _running_total(

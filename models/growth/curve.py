@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from models.arrays import Floats, Ints
 from models.data import Data
+from models.effects import days_in_force, transmission_factor
 from models.family import Setup
 from models.model import CASES, NEW, TOTAL, Model, Solver
 from models.notices import Notice
@@ -45,6 +46,14 @@ class GrowthCurve(Model):
             message = "The total starts above the curve's final size, so it falls. Raise that size."
             yield Notice(code="total_falls", subject=TOTAL + CASES, message=message)
 
+    @property
+    def changeable(self) -> Collection[str]:
+        return self.parameters.keys() & {"a"}
+
+    @property
+    def has_susceptibles(self) -> bool:
+        return False
+
     @abstractmethod
     def totals(self, values: dict[str, Floats], times: Floats) -> Floats:
         """[row, candidate], at times [row, 1]."""
@@ -54,8 +63,14 @@ class GrowthCurve(Model):
 
     def solver(self, grid: Grid, outputs: Ints) -> Solver:
         def solve(candidates: Floats, out: Floats) -> None:
+            values, times = self.named(candidates), grid.times[-len(out) :, None]
+            # A factor on transmission makes the curve's clock run that much faster.
+            clock = times
+            for index in range(self.effects):
+                clock = clock + (transmission_factor(values, index, "a") - 1) * days_in_force(values, index, times)
+            clock = np.maximum.accumulate(clock)
             with np.errstate(all="ignore"):
-                out[:, 0, : len(candidates)] = self.totals(self.named(candidates), grid.times[-len(out) :, None])
+                out[:, 0, : len(candidates)] = self.totals(values, clock)
 
         return solve
 

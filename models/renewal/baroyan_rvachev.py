@@ -126,6 +126,7 @@ class BaroyanRvachev(Family):
             infected=tuple(TOTAL + count for count in counts),
             history=history,
             populations=populations,
+            people=people,
             routes=routes,
             shares=np.array([route.passengers for route in self.travel]) / populations[routes[:, 0]],
             profile=np.array(self.profile),

@@ -63,5 +63,6 @@ class Delay(Family):
             infected=(TOTAL + CASES,),
             history=history,
             populations=np.ones(1),
+            people=setup.population,
             restarts=setup.by_regression,
         )

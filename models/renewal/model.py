@@ -1,7 +1,8 @@
 """What the day-stepping models share."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -9,8 +10,10 @@ from typing import Self
 import numpy as np
 
 from models.arrays import Floats, Ints
+from models.effects import column, days_in_force, transmission_factor
 from models.model import ACTIVE, CASES, Model, Solver, doubling_and_coverage
 from models.notices import Notice
+from models.rates.tree import POPULATION
 from models.renewal.history import HISTORY_FACTOR, History
 from models.renewal.stepping import step_days
 from models.solvers.grid import Grid
@@ -23,6 +26,11 @@ class RenewalModel(Model):
     routes: Ints = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))  # [route, from or to]
     shares: Floats = field(default_factory=lambda: np.empty(0))  # of its source's people, a day
     restarts: bool = False
+    people: float  # infinite where unknown
+
+    @property
+    def changeable(self) -> Collection[str]:
+        return [next(iter(self.parameters))]
 
     @abstractmethod
     def forces(self, values: dict[str, Floats]) -> Floats:
@@ -66,13 +74,25 @@ class RenewalModel(Model):
             people[unreported, -2] = totals[unreported]
             people[:, -1] = np.maximum(self.populations[:, None] * self.reach(values) - totals, 0)
             forces = np.ascontiguousarray(self.forces(values))
-            seeding = values[HISTORY_FACTOR].copy()
+            start = (totals, reported, history.starts, values[HISTORY_FACTOR].copy())
+            factors, protected = self._effects(values, days[-1])
             network = (self.populations, self.routes, self.shares)
-            step_days(
-                forces, people, totals, reported, history.starts, seeding, *network, days[-len(out) :], outputs, out
-            )
+            step_days(forces, people, *start, factors, protected, *network, days[-len(out) :], outputs, out)
 
         return solve
+
+    def _effects(self, values: dict[str, Floats], days: int) -> tuple[Floats, Floats]:
+        """[day, candidate]: the factor on transmission, and the susceptible made immune over a city's population."""
+        times = np.arange(-1, days + 1, dtype=np.float64)[:, None] if self.effects else np.zeros((1, 1))
+        factors = np.ones((len(times) - 1, len(values[POPULATION])))
+        protected = np.zeros_like(factors)
+        for index in range(self.effects):
+            on = np.diff(days_in_force(values, index, times), axis=0)
+            factors *= 1 + on * (transmission_factor(values, index, *self.changeable) - 1)
+            # Doses go to everyone alike, and only those within the outbreak's reach matter.
+            reached = self.reach(values) / self.people if math.isfinite(self.people) else 1
+            protected += on * values[column(index, "protected")] * reached
+        return factors, protected
 
     def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
         values = self.named(candidates)

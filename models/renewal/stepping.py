@@ -14,6 +14,8 @@ def step_days(
     reported: Floats,
     starts: Ints,
     seeding: Floats,
+    factors: Floats,
+    protected: Floats,
     populations: Floats,
     routes: Ints,
     shares: Floats,
@@ -26,6 +28,7 @@ def step_days(
     One case of age τ infects forces[τ, lane] / population of the susceptible. people[city, slot, lane] is a ring of
     those infected on each recent day, with day 0 in the ring's last slot, and after the ring the susceptible.
     Through its start, a city's new cases are reported[city, day]. Then its infected are scaled by seeding[lane].
+    Unless they are empty, factors[day, lane] scale infection, and protected[day, lane] of its population are immunized.
     """
     ages, cities, lanes = len(forces), len(people), forces.shape[1]
     pressure = np.empty(LANES)
@@ -41,6 +44,10 @@ def step_days(
                     for j in range(lanes):
                         pressure[j] += force[j] * cohort[j]
                 susceptible, infected, total = people[city, ages], people[city, oldest], totals[city]
+                if len(factors):
+                    for j in range(lanes):
+                        pressure[j] *= factors[day, j]
+                        susceptible[j] = greater(susceptible[j] - protected[day, j] * populations[city], 0.0)
                 if day <= starts[city]:
                     infected[:] = reported[city, day]
                 else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.fitting.objective import Objective
+from models.fitting.space import Space
 from models.optimizers.regression import Regression, line_draws
 from models.optimizers.search import Optimizer
 from models.uncertainty.curvature import UNIFORM_PRECISION, measure_curvature
@@ -15,6 +16,7 @@ from models.uncertainty.spread import Spread, exact_groups, judged_spread
 
 _FEWEST_GENERATIONS, _MOST_GENERATIONS = 8, 80
 _RIDGE_STEPS = 6
+_FEWEST_TO_WALK = 3000
 
 
 def assess(
@@ -25,7 +27,7 @@ def assess(
     rng: np.random.Generator,
     checkpoint: Callable[[], None],
 ) -> Spread:
-    """It spends about `evaluations`. With None it takes what it needs, and also walks along the ridges."""
+    """Its chains spend about `evaluations`, and with enough of those it walks the ridges too. None is no limit."""
     space, best, size = objective.problem.space, optima[0], objective.model_dimensions
     if isinstance(optimizer, Regression):
         draws = line_draws(objective, best, rng)
@@ -35,17 +37,18 @@ def assess(
 
     curvature = measure_curvature(objective, best)
     reaches, thresholds = curvature.reaches(), curvature.thresholds()
-    limits = best[:size] + np.array([-reaches, reaches])
+    limits = best[:size] + np.array([-_downwards(space, reaches), reaches])
     if not objective.problem.loss.reported.any():
         limits = np.array([np.zeros(size), np.ones(size)])
     rises = objective.losses(optima) - objective.losses(best[None])
     rivals = np.where(rises[:, None] <= thresholds, optima[:, :size], best[:size])
     outposts, generations = optima[1:], _MOST_GENERATIONS
-    if evaluations is None:
+    if evaluations is None or evaluations > _FEWEST_TO_WALK:
         loose = np.flatnonzero(reaches > 0.1)
-        profiles = walk_profiles(objective, curvature, loose, _RIDGE_STEPS, checkpoint)
+        steps = _RIDGE_STEPS if evaluations is None else _RIDGE_STEPS // 2
+        profiles = walk_profiles(objective, curvature, loose, steps, checkpoint)
         outposts = np.concatenate([outposts, *(profile.points for profile in profiles)])
-    else:
+    if evaluations is not None:
         generations = int(np.clip(evaluations // CHAINS, _FEWEST_GENERATIONS, _MOST_GENERATIONS))
     draws = plausible_points(objective, curvature, outposts, generations, rng, checkpoint)
     # The draws see skew and curved valleys, but all at the temperature of the direction least known.
@@ -77,6 +80,14 @@ def elasticities(objective: Objective, best: Floats) -> Floats:
     changes = [np.linalg.norm(part, axis=1) / max(float(np.linalg.norm(level)), 1e-100) for part, level in parts]
     elasticity: Floats = np.abs(stretch) * np.max(changes, axis=0)
     return elasticity
+
+
+def _downwards(space: Space, reaches: Floats) -> Floats:
+    """A rate that may be 0 adds to others, so its error is a difference and not a factor. That reaches lower."""
+    widths = np.where(space.low == 0, space.log_widths, 0)[: len(reaches)]
+    lower = -np.log(np.maximum(1 - reaches * widths, 1e-300))
+    downwards: Floats = np.divide(lower, widths, out=reaches.copy(), where=widths > 0)
+    return downwards
 
 
 def _ellipse_of(draws: Floats) -> Floats:

@@ -9,18 +9,28 @@ from pydantic_core import to_json
 from models.errors import quoted
 from models.schema import Output
 from service.api.problems import ProblemError
+from worker.schemas.backtest import BacktestResult
 from worker.schemas.batch import BatchResult
 from worker.schemas.comparison import ComparisonResult
 from worker.schemas.fit_result import FitResult
-from worker.schemas.forecast import ForecastResult
+from worker.schemas.forecast_result import ForecastResult
 from worker.schemas.job import JobState
+from worker.schemas.policy import PolicyResult
 from worker.schemas.profile import ProfileResult
 from worker.schemas.refits import RefitsResult
 from worker.schemas.simulation import SimulationResult
 from worker.store.desk import StoredJob
 
 AnyResult = (
-    FitResult | ForecastResult | SimulationResult | ComparisonResult | BatchResult | ProfileResult | RefitsResult
+    FitResult
+    | ForecastResult
+    | SimulationResult
+    | ComparisonResult
+    | BatchResult
+    | ProfileResult
+    | RefitsResult
+    | PolicyResult
+    | BacktestResult
 )
 _Found = TypeVar("_Found")
 

@@ -10,11 +10,13 @@ from service.api.job_view import AnyResult, Job, JobWithResult, found, job_respo
 from service.api.problems import RETRY_SOON, ProblemError, documented
 from service.api.waiting import PREFER
 from service.api.wiring import Owner, Wired, services_of
+from worker.schemas.backtest import BacktestRequest
 from worker.schemas.batch import BatchRequest
 from worker.schemas.comparison import ComparisonRequest
 from worker.schemas.fit import FitRequest
 from worker.schemas.forecast import ForecastRequest
 from worker.schemas.job import Kind, Status
+from worker.schemas.policy import PolicyRequest
 from worker.schemas.profile import ProfileRequest
 from worker.schemas.refits import RefitsRequest
 from worker.schemas.simulation import SimulationRequest
@@ -74,7 +76,9 @@ async def get_job(request: Request) -> Response:
     | ComparisonRequest
     | BatchRequest
     | ProfileRequest
-    | RefitsRequest,
+    | RefitsRequest
+    | PolicyRequest
+    | BacktestRequest,
 )
 async def get_request(job_id: str, services: Wired, owner: Owner) -> Response:
     """The request with every default filled in. Posting it again gives the same numbers."""

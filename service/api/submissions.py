@@ -7,13 +7,23 @@ from fastapi import APIRouter, Body, Response
 from service.api.job_view import Job, JobWithResult
 from service.api.posting import JsonRoute, Posted
 from service.api.problems import documented
-from service.examples import SCHOOL_BATCH, SCHOOL_COMPARISON, SCHOOL_FIT, SCHOOL_FORECAST, SCHOOL_SIMULATION
-from worker.jobs import batch, comparison, fit, forecast, profile, simulation
+from service.examples import (
+    SCHOOL_BACKTEST,
+    SCHOOL_BATCH,
+    SCHOOL_COMPARISON,
+    SCHOOL_FIT,
+    SCHOOL_FORECAST,
+    SCHOOL_POLICY,
+    SCHOOL_SIMULATION,
+)
+from worker.jobs import backtest, batch, comparison, fit, forecast, policy, profile, simulation
 from worker.jobs.context import check_stored_size
+from worker.schemas.backtest import BacktestRequest
 from worker.schemas.batch import BatchRequest
 from worker.schemas.comparison import ComparisonRequest
 from worker.schemas.fit import FitRequest
 from worker.schemas.forecast import ForecastRequest
+from worker.schemas.policy import PolicyRequest
 from worker.schemas.profile import ProfileRequest
 from worker.schemas.simulation import SimulationRequest
 
@@ -44,7 +54,7 @@ async def create_fit(
 async def create_forecast(
     request: Annotated[ForecastRequest, _example("Five days on from the ninth", SCHOOL_FORECAST)], post: Posted
 ) -> Response:
-    """Forecast from a fit: an earlier job, or a request to be fitted first."""
+    """Forecast with the ensemble, from an earlier fit, or from a request to be fitted first."""
     basis = await post.usable_fit(request.fit, "fit") if isinstance(request.fit, str) else None
     return await post.queue("forecast", await post.check(forecast.complete, request, basis and basis.document), basis)
 
@@ -57,6 +67,25 @@ async def create_profile(
     basis = await post.usable_fit(request.fit, "fit") if isinstance(request.fit, str) else None
     completed = await post.check(profile.complete, request, basis and basis.document)
     return await post.queue("profile", completed, basis, children=len(completed.parameters or []))
+
+
+@router.post("/policies", status_code=202, response_model=Job)
+async def create_policy(
+    request: Annotated[PolicyRequest, _example("Keep under 150 boys in bed", SCHOOL_POLICY)], post: Posted
+) -> Response:
+    """Find the least restriction that keeps a series under a capacity."""
+    basis = await post.usable_fit(request.fit, "fit") if isinstance(request.fit, str) else None
+    return await post.queue("policy", await post.check(policy.complete, request, basis and basis.document), basis)
+
+
+@router.post("/backtests", status_code=202, response_model=Job)
+async def create_backtest(
+    request: Annotated[BacktestRequest, _example("Three days ahead, from four origins", SCHOOL_BACKTEST)], post: Posted
+) -> Response:
+    """Score a model's forecasts from earlier days, each as a child job."""
+    completed = await post.check(backtest.complete, request)
+    assert isinstance(completed.origins, list)
+    return await post.queue("backtest", completed, children=len(completed.origins))
 
 
 @router.post("/simulations", status_code=202, response_model=Job)

@@ -109,7 +109,16 @@ def test_docs_need_nothing_from_outside_and_every_example_runs(api):
     document = api.get("/openapi.json")
     assert set(re.findall(r'schemas/([^"]+)"', document.text)) <= set(document.json()["components"]["schemas"])
     assert not re.findall(r'"(?:ge|gt|le|lt)":', document.text), "a bound is not in JSON Schema's words"
-    for path in ("/v1/fits", "/v1/forecasts", "/v1/simulations", "/v1/comparisons", "/v1/batches", "/v1/profiles"):
+    for path in (
+        "/v1/fits",
+        "/v1/forecasts",
+        "/v1/simulations",
+        "/v1/comparisons",
+        "/v1/batches",
+        "/v1/profiles",
+        "/v1/policies",
+        "/v1/backtests",
+    ):
         (example,) = document.json()["paths"][path]["post"]["requestBody"]["content"]["application/json"][
             "examples"
         ].values()

@@ -6,9 +6,10 @@ from models.data import Clock, Data
 from models.family import Setup
 from service.examples import SCHOOL_FIT
 from tests.support.reference import solve
-from worker.jobs import fit, simulation
+from worker.jobs import fit, forecast, simulation
 from worker.jobs.context import Context
 from worker.schemas.fit import FitRequest
+from worker.schemas.forecast import ForecastRequest
 from worker.schemas.model_choice import ModelRequest
 from worker.schemas.simulation import SimulationRequest
 
@@ -69,6 +70,10 @@ def values(result, group="parameters"):
 
 def fitted(request):
     return fit.run(fit.complete(FitRequest.model_validate(request)), QUIET).model_dump()
+
+
+def forecasted(request):
+    return forecast.run(forecast.complete(ForecastRequest.model_validate(request), None), QUIET).model_dump()
 
 
 def simulated(request):

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 from models.schema import Input, Output
-from worker.jobs import batch, comparison, fit, forecast, profile, refits, simulation
+from worker.jobs import backtest, batch, comparison, fit, forecast, policy, profile, refits, simulation
 from worker.jobs.context import Context, Spawn
+from worker.schemas.backtest import BacktestRequest
 from worker.schemas.batch import BatchRequest
 from worker.schemas.comparison import ComparisonRequest
 from worker.schemas.fit import FitRequest
 from worker.schemas.forecast import ForecastRequest
+from worker.schemas.policy import PolicyRequest
 from worker.schemas.profile import ProfileRequest
 from worker.schemas.refits import RefitsRequest
 from worker.schemas.simulation import SimulationRequest
@@ -23,4 +25,6 @@ KINDS: dict[str, tuple[type[Input], Callable[[Any, Context], Output | Spawn]]] =
     "batch": (BatchRequest, batch.run),
     "profile": (ProfileRequest, profile.run),
     "refits": (RefitsRequest, refits.run),
+    "policy": (PolicyRequest, policy.run),
+    "backtest": (BacktestRequest, backtest.run),
 }

@@ -1,53 +1,50 @@
-"""A forecast's request and result."""
+"""A forecast's request."""
 
-import datetime as dt
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, StringConstraints
 
+from models.forecasting.scenarios import Scenario
+from models.forecasting.scores import HUB_LEVELS
+from models.forecasting.summary import Threshold
 from models.forecasting.weeks import Weekday
-from models.notices import Notice
-from models.schema import Finite, Input, Output
-from worker.schemas.data import Horizon
-from worker.schemas.fit import FitChoice, Seed
-from worker.schemas.fit_result import FitResult, Rows
+from models.schema import Finite, Input, Population, chosen_by, tag
+from worker.schemas.data import Horizon, ReportedData
+from worker.schemas.fit import FitRequest, Seed
 
-HUB_LEVELS = [0.01, 0.025, *(twentieths / 20 for twentieths in range(1, 20)), 0.975, 0.99]
+
+class AutoRequest(Input):
+    """The best forecast that the service can make from cases, deaths or both."""
+
+    model: Literal["auto"] = Field("auto", description="The ensemble. It is the default here.")
+    data: ReportedData = Field(description="What was reported, daily or weekly. Plain `times` are taken as days.")
+    population: Population | None = Field(None, description="The number of people, if known.")
+    seed: Seed | None = Field(None, description="The same seed gives the same numbers. Drawn when absent.")
+
+
+def _form(given: Any) -> str:
+    if isinstance(given, dict):
+        return "auto" if given.get("model", "auto") == "auto" else "fit"
+    return "id" if isinstance(given, str) else "auto" if isinstance(given, AutoRequest) else "fit"
+
+
+_FitOrAuto = Annotated[FitRequest, tag("fit")] | Annotated[AutoRequest, tag("auto")]
+FitOrAuto = Annotated[_FitOrAuto, chosen_by(lambda given: "auto" if _form(given) == "auto" else "fit")]
 
 
 class ForecastRequest(Input):
-    """Forecast with a calibrated model."""
+    """Forecast with the ensemble, or with a calibrated model."""
 
-    fit: FitChoice = Field(description="A fit's job ID, finished or not, or a whole fit request.")
+    fit: Annotated[Annotated[str, tag("id")] | _FitOrAuto, chosen_by(_form)] = Field(
+        description="Only `data`, for the ensemble; a whole fit request; or a fit's job ID, finished or not."
+    )
     horizon: Horizon = Field(28, validate_default=True, description="Days (units of `times`) past the last row.")
     quantiles: list[Annotated[Finite, Field(gt=0, lt=1)]] = Field(
         HUB_LEVELS, min_length=1, max_length=101, description="The levels; by default the forecast hubs' 23."
     )
     week_ends: Weekday = Field("saturday", description="The last day of each week in `weekly`.")
-    scenarios: dict[str, Any] = Field({}, max_length=0, description="Reserved: it must be empty.")
+    thresholds: list[Threshold] = Field([], max_length=20, description="Levels whose crossing the summary reports.")
+    scenarios: dict[Annotated[str, StringConstraints(min_length=1, max_length=100)], Scenario] = Field(
+        {}, max_length=10, description="Name to a change, or a list of them, each set against the baseline."
+    )
     seed: Seed | None = Field(None, description="The seed of the sample paths; by default the fit's.")
-
-
-class Fan(Output):
-    """One series' predictive distribution on each row."""
-
-    median: list[float] = Field(description="The median.")
-    quantiles: dict[str, list[float]] = Field(description="Level, in its shortest decimal form, to values.")
-
-
-class WeeklyForecast(Output):
-    """Sums over the whole weeks that end within the horizon, days already reported included."""
-
-    dates: list[dt.date] = Field(description="Each week's last day.")
-    series: dict[str, Fan] = Field(description="Each `new_*` series; the quantiles are those of the sum.")
-
-
-class ForecastResult(Rows):
-    """What will be reported, allowing for uncertain parameters and for observation noise."""
-
-    series: dict[str, Fan] = Field(description="Every series of the model. Totals go on from the last report.")
-    weekly: WeeklyForecast | None = Field(description="Null when the data have `times` and no dates.")
-    summary: dict[str, Any] = Field(description="Reserved: it is empty.")
-    scenarios: dict[str, Any] = Field(description="Reserved: it is empty.")
-    fit: FitResult = Field(description="The fit behind the forecast.")
-    warnings: list[Notice] = Field(description="The fit's warnings, and the forecast's own.")

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from models.schema import Output
 
-Kind = Literal["fit", "forecast", "simulation", "comparison", "batch", "profile", "refits"]
+Kind = Literal["fit", "forecast", "simulation", "comparison", "batch", "profile", "refits", "policy", "backtest"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 

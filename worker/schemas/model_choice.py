@@ -79,6 +79,8 @@ class ModelRequest(ModelSettings):
                 check(self.model)
         if not isinstance(self.model, str):
             return self.model
+        if self.model == "auto":
+            raise InputError(("model",), "unknown_model", "`auto` is for forecasts and backtests. Post it there.")
         if self.model not in CATALOG:
             detail = f"There is no model {quoted(self.model)}. {suggestion(self.model, CATALOG)}"
             raise InputError(("model",), "unknown_model", detail)

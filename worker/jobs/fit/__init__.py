@@ -1,7 +1,7 @@
 """The fit job."""
 
 import secrets
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -13,17 +13,19 @@ from worker.jobs.fit.report import report
 from worker.jobs.fit.searching import recalled, search
 from worker.schemas.fit import FitRequest, FitSettings
 from worker.schemas.fit_result import FitResult, SearchResult
+from worker.schemas.forecast import AutoRequest
 from worker.schemas.job import JobError
 from worker.schemas.refits import RefitsRequest, RefitsResult
 
 _REFITS_A_CHILD = 25
 # The share of the search's evaluations that its uncertainty may take again.
 _ASSESSING_SHARE = 0.15
-_Settings = TypeVar("_Settings", bound=FitSettings)
+_Settings = TypeVar("_Settings", bound=FitSettings | AutoRequest)
 
 
 def seeded(request: _Settings) -> _Settings:
-    return request.model_copy(update={"seed": secrets.randbits(32)}) if request.seed is None else request
+    seed = secrets.randbits(32) if request.seed is None else request.seed
+    return cast(_Settings, request.model_copy(update={"seed": seed}))
 
 
 def complete(request: FitRequest) -> FitRequest:

@@ -1,0 +1,1 @@
+"""`"model": "auto"`: an ensemble that forecasts cases and deaths from nothing but their own reports."""

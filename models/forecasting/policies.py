@@ -1,0 +1,106 @@
+"""The least restriction that keeps a series under a capacity."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.effects import Effect
+from models.model import NEW, Model
+from models.solvers.accuracy import settled_grid
+from models.solvers.grid import Grid
+from models.solvers.lanes import LANES, empty_block
+
+_FIRST_TRIES, _LATER_TRIES, _ROUNDS = 400, 100, 5
+_STRENGTH_STEP = 0.005
+
+
+@dataclass(frozen=True)
+class Trials:
+    policies: Floats  # [policy, first day or days or strength]
+    peaks: Floats  # [policy, draw]
+    still_rising: Floats  # the share of the draws that are rising on the last day
+
+    @property
+    def restrictions(self) -> Floats:
+        return self.policies[:, 1] * self.policies[:, 2]
+
+    def peaks_at(self, probability: float) -> Floats:
+        """The level that each policy keeps under with this probability."""
+        return np.asarray(np.quantile(self.peaks, probability, axis=1, method="inverted_cdf"), dtype=np.float64)
+
+    def front(self, probability: float) -> Ints:
+        """By rising restriction, the policies that no milder one equals."""
+        peaks = self.peaks_at(probability)
+        order = np.lexsort((peaks, self.restrictions))
+        lowest = np.minimum.accumulate(peaks[order])
+        kept: Ints = order[np.append(True, lowest[1:] < lowest[:-1] * (1 - 1e-6))]
+        return kept
+
+
+class PolicySearch:
+    """A policy cuts `parameter` (None for all transmission) by its strength, from its first day for its days."""
+
+    def __init__(
+        self,
+        model: Model,
+        grid: Grid,
+        horizon: int,
+        draws: Floats,
+        series: str,
+        parameter: str | None,
+        checkpoint: Callable[[], None],
+    ) -> None:
+        self._model, self._draws, self._series, self._parameter = model.onward().unreported(), draws, series, parameter
+        self._now, self._checkpoint = float(grid.times[-1 - horizon]), checkpoint
+        changed, candidates = self._changed(np.array([1, horizon / 3, 0.5]))
+        grid = settled_grid(changed, candidates[:1], grid, 1e-2)
+        self._solver = changed.solver(grid, np.array([changed.curve_of(series)]))
+        self._block = empty_block(horizon + 1, 1)
+
+    def search(self, bounds: Floats, capacity: float, probability: float, rng: np.random.Generator) -> Trials:
+        """`bounds` is [low or high, first day or days or strength]. The first trial is to do nothing."""
+        corners = np.array(np.meshgrid(*bounds.T)).reshape(3, -1).T
+        scattered = bounds[0] + rng.random((_FIRST_TRIES, 3)) ** [2, 1, 1] * (bounds[1] - bounds[0])
+        trials = self._tried(np.vstack([[bounds[0, 0], 0, 0], _rounded(np.vstack([corners, scattered]), bounds)]))
+        for round_ in range(_ROUNDS):
+            front = trials.front(probability)
+            # Half go to the whole trade-off, and half to where it meets the capacity.
+            nearest = front[np.argsort(np.abs(trials.peaks_at(probability)[front] - capacity))[:3]]
+            parents = trials.policies[
+                np.concatenate([rng.choice(part, _LATER_TRIES // 2) for part in (front, nearest)])
+            ]
+            offsets = rng.standard_normal(parents.shape) * (bounds[1] - bounds[0]) * 0.1 * 0.6**round_
+            more = self._tried(_rounded(parents + offsets, bounds))
+            trials = Trials(*(np.concatenate([vars(trials)[name], part]) for name, part in vars(more).items()))
+        return trials
+
+    def _changed(self, policy: Floats) -> tuple[Model, Floats]:
+        start, factor = self._now + policy[0] - 1, 1 - policy[2]
+        if self._parameter:
+            effect = Effect(start, start + policy[1], scales={self._parameter: factor})
+        else:
+            effect = Effect(start, start + policy[1], factor)
+        return self._model.intervened([effect], self._draws)
+
+    def _tried(self, policies: Floats) -> Trials:
+        peaks, rising = np.empty((2, len(policies), len(self._draws)))
+        for index, policy in enumerate(policies):
+            self._checkpoint()
+            candidates = self._changed(policy)[1]
+            for first in range(0, len(candidates), LANES):
+                batch = slice(first, first + LANES)
+                self._solver(candidates[batch], self._block)
+                curves = self._block[:, 0, : len(candidates[batch])]
+                with np.errstate(all="ignore"):
+                    curves = np.diff(curves, axis=0) if self._series.startswith(NEW) else curves[1:]
+                peaks[index, batch] = np.nan_to_num(curves.max(axis=0), nan=1e300, posinf=1e300)
+                rising[index, batch] = curves[-1] > curves[-2] if len(curves) > 1 else 0
+        return Trials(policies, peaks, rising.mean(axis=1))
+
+
+def _rounded(policies: Floats, bounds: Floats) -> Floats:
+    steps = np.array([1, 1, _STRENGTH_STEP])
+    rounded: Floats = np.clip((np.round(policies / steps) * steps).round(6), bounds[0], bounds[1])
+    return rounded

@@ -1,0 +1,124 @@
+"""What a request may change about the days ahead."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from models.compartments.varying import Moment
+from models.data import Data
+from models.effects import Effect
+from models.errors import InputError, quoted, suggestion, within
+from models.limits import length_within
+from models.model import Model
+from models.schema import Finite, Input, Number, Whole, chosen_by, number_or_object, tag
+from models.solvers.grid import Grid
+
+_FOR_GOOD = 1e6
+Factor = Annotated[Finite, Field(ge=0, le=1000)]
+
+
+class Scale(Input):
+    """A change in proportion to the fitted value."""
+
+    scale: Factor = Field(description="The factor.")
+
+
+class Vaccination(Input):
+    """Susceptible people made immune, for as long as there are any."""
+
+    per_day: Annotated[Number, Field(ge=0)] = Field(description="People vaccinated a day.")
+    efficacy: Finite = Field(0.9, ge=0, le=1, description="The share of them made immune.")
+
+
+class Change(Input):
+    """What differs from the baseline, and when."""
+
+    start: Moment = Field(1, description="Its first day: a date, or a count in which 1 is the forecast's first.")
+    days: Whole | None = Field(None, ge=1, le=1_000_000, description="How long it lasts; by default for good.")
+    transmission: Factor = Field(1, description="A factor on every infection: 0.7 cuts transmission by 30%.")
+    parameters: dict[
+        str, Annotated[Annotated[Number, tag("number")] | Annotated[Scale, tag("object")], chosen_by(number_or_object)]
+    ] = Field({}, description='Name to a new value, or to `{"scale": factor}`.')
+    covariates: dict[
+        str,
+        Annotated[
+            Annotated[Number, tag("number")]
+            | Annotated[list[Number], Field(min_length=1), length_within("horizon"), tag("list")],
+            chosen_by(lambda given: "list" if isinstance(given, list) else "number"),
+        ],
+    ] = Field({}, description="Name to a value, or to one for each day from `start`, of which the last holds.")
+    vaccinate: Vaccination | None = Field(None, description="Vaccination, on top of any that the model has.")
+
+    def first_day(self, data: Data) -> int:
+        last = data.clock.dates(data.times[-1:])
+        if isinstance(self.start, dt.date) and not last:
+            raise InputError(("start",), "date_needs_dates", "The rows have no dates. Count the days ahead instead.")
+        day = (self.start - last[0]).days if last and isinstance(self.start, dt.date) else self.start
+        if not isinstance(day, int | float) or day < 1 or day % 1:
+            raise InputError(
+                ("start",), "out_of_range", "A change starts after the last row. Use day 1 or a later one."
+            )
+        return int(day)
+
+    def effect(self, model: Model, data: Data) -> Effect:
+        for name, change in self.parameters.items():
+            with within("parameters", name):
+                check_changeable(model, name)
+                if not isinstance(change, Scale) and name in model.parameters:
+                    model.parameters[name].check(name, change)
+        for name in self.covariates:
+            if name not in model.covariates:
+                detail = f"The fit has no covariate {quoted(name)}. {suggestion(name, model.covariates)}"
+                raise InputError(("covariates", name), "unknown_name", detail)
+        for field, is_set, is_possible in (
+            ("transmission", self.transmission != 1, model.has_transmission),
+            ("vaccinate", self.vaccinate, model.has_susceptibles),
+        ):
+            if is_set and not is_possible:
+                raise InputError((field,), "not_applicable", "This model has nothing for that to act on. Remove it.")
+        start = float(data.times[-1]) + self.first_day(data) - 1
+        return Effect(
+            start,
+            start + (self.days or _FOR_GOOD),
+            self.transmission,
+            self.vaccinate.per_day * self.vaccinate.efficacy if self.vaccinate else 0.0,
+            {name: change.scale for name, change in self.parameters.items() if isinstance(change, Scale)},
+            {name: change for name, change in self.parameters.items() if not isinstance(change, Scale)},
+        )
+
+
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, dict) else given
+
+
+Scenario = Annotated[list[Change], Field(min_length=1, max_length=8), BeforeValidator(_as_list)]
+
+
+def check_changeable(model: Model, name: str) -> None:
+    if name not in model.changeable:
+        advice = suggestion(name, model.changeable) if model.changeable else "Use `transmission`."
+        raise InputError((), "unknown_name", f"The model has no parameter {quoted(name)} that can change. {advice}")
+
+
+def effects_of(changes: Sequence[Change], model: Model, data: Data) -> list[Effect]:
+    effects = []
+    for index, change in enumerate(changes):
+        with within(*([index] if len(changes) > 1 else [])):
+            effects.append(change.effect(model, data))
+    return effects
+
+
+def with_covariates(grid: Grid, changes: Sequence[Change], model: Model, data: Data) -> Grid:
+    """`grid` has the data's rows, and then one for each day ahead."""
+    table = grid.covariates.copy()
+    for change in changes:
+        first = len(data.times) + change.first_day(data) - 2
+        for name, values in change.covariates.items():
+            days = table[first:, model.covariates.index(name)][: change.days]
+            given = np.atleast_1d(values)
+            days[:] = given[np.minimum(np.arange(len(days)), len(given) - 1)]
+    return replace(grid, covariates=table)

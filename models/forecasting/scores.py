@@ -1,0 +1,51 @@
+"""How good quantile forecasts were, as the forecast hubs measure it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field
+
+from models.arrays import Floats
+from models.schema import Output
+
+HUB_LEVELS = [0.01, 0.025, *(twentieths / 20 for twentieths in range(1, 20)), 0.975, 0.99]
+_BASELINE_PATHS = 4000
+_BASELINE_PERIODS = 52
+
+
+class Scores(Output):
+    """Means over forecasts. Lower is better, but for coverage."""
+
+    wis: float = Field(description="The weighted interval score, over the hubs' 23 quantiles.")
+    log_wis: float = Field(description="The same, of log(1 + x).")
+    mae: float = Field(description="The absolute error of the median.")
+    coverage_50: float = Field(description="The share of reports within the central 50% interval.")
+    coverage_95: float = Field(description="The share within the central 95% interval.")
+
+
+def score(quantiles: Floats | Sequence[Sequence[float]], observed: Floats | Sequence[float]) -> Scores:
+    """`quantiles` is [forecast, level], at HUB_LEVELS."""
+    table, y = np.array(quantiles), np.maximum(observed, 0)[:, None]
+
+    def wis(q: Floats, y: Floats) -> float:
+        return float(np.mean(2 * ((y <= q) - np.array(HUB_LEVELS)) * (q - y)))
+
+    def coverage(low: float, high: float) -> float:
+        return float(np.mean((table[:, [HUB_LEVELS.index(low)]] <= y) & (y <= table[:, [HUB_LEVELS.index(high)]])))
+
+    return Scores(
+        wis=wis(table, y),
+        log_wis=wis(np.log1p(table), np.log1p(y)),
+        mae=float(np.abs(table[:, [HUB_LEVELS.index(0.5)]] - y).mean()),
+        coverage_50=coverage(0.25, 0.75),
+        coverage_95=coverage(0.025, 0.975),
+    )
+
+
+def flat_baseline(past: Floats, periods: int, rng: np.random.Generator) -> Floats:
+    """[period, level]: the last value, with its past changes added in either direction."""
+    changes = np.diff(past[-_BASELINE_PERIODS:]) if len(past) > 1 else np.zeros(1)
+    walks = rng.choice(changes, (_BASELINE_PATHS // 2, periods)) * rng.choice([-1, 1], (_BASELINE_PATHS // 2, periods))
+    ends = past[-1] + np.concatenate([walks, -walks]).cumsum(axis=1)
+    quantiles: Floats = np.maximum(np.quantile(ends, HUB_LEVELS, axis=0).T, 0)
+    return quantiles

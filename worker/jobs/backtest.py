@@ -1,0 +1,153 @@
+"""The backtest job. With several origins, each is forecast by a child."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from models.arrays import Floats
+from models.data import Data
+from models.errors import InputError, within
+from models.forecasting.periods import forecast_by_period, reported_by_period, scored_name
+from models.forecasting.scores import HUB_LEVELS, flat_baseline, score
+from models.notices import Notice
+from models.preparation.steps import prepare
+from worker.jobs import forecast
+from worker.jobs.context import Context, Spawn, check_stored_size
+from worker.jobs.fit import seeded
+from worker.jobs.forecast.forecasters import forecaster_of
+from worker.schemas.backtest import BacktestRequest, BacktestResult, Origin, Skill, Target
+from worker.schemas.fit import FitRequest
+from worker.schemas.forecast import ForecastRequest
+from worker.schemas.job import JobError
+
+# By default, an origin has at least this many periods behind it.
+_FEWEST_PERIODS = 2
+
+
+def complete(request: BacktestRequest) -> BacktestRequest:
+    """The fit's defaults stay unfilled, since those taken from all the data would tell each origin its future."""
+    if request.horizon < request.period:
+        raise InputError(("horizon",), "out_of_range", "This is shorter than a `period`. Raise it, or lower that.")
+    if isinstance(request.fit, FitRequest) and request.fit.bootstrap:
+        raise InputError(("fit", "bootstrap"), "not_applicable", "A backtest does not bootstrap. Remove this.")
+    request = request.model_copy(update={"fit": seeded(request.fit)})
+    with within("fit", "data"):
+        data = request.fit.data.table()
+    rows = _rows(request, data)
+    check_stored_size(len(rows) * len(request.fit.stored()), "origins")
+    for row in {rows[0], rows[-1]}:
+        _forecast_request(request, row)
+    reports = _reports(request)
+    if not any(np.isfinite(values).any() for row in rows for values in _observed(request, reports, row).values()):
+        detail = "No period after these origins was reported in full. Make `period` a multiple of the rows' spacing."
+        raise InputError(("period",), "nothing_to_score", detail)
+    times = data.times[rows]
+    return request.model_copy(update={"origins": data.clock.dates(times) or data.clock.times(times)})
+
+
+def run(request: BacktestRequest, context: Context) -> BacktestResult | Spawn:
+    assert isinstance(request.origins, list)
+    data = request.fit.data.table()
+    rows = _rows(request, data)
+    if context.children is None and len(rows) > 1:
+        return Spawn([("backtest", request.model_copy(update={"origins": [origin]})) for origin in request.origins])
+    if context.children is None:
+        origins = [_origin(data, rows[0], list(_targets(request, rows[0], context)), None)]
+    else:
+        origins = [
+            _origin(data, row, [], child.outcome)
+            if isinstance(child.outcome, JobError)
+            else BacktestResult.model_validate_json(child.outcome).origins[0]
+            for row, child in zip(rows, context.children, strict=True)
+        ]
+    warnings = []
+    if failed := [str(origin.date or origin.time) for origin in origins if origin.error]:
+        message = f"{len(failed)} of {len(origins)} origins have no forecast, and are not scored. See their `error`."
+        warnings.append(Notice(code="origin_failed", subject=None, message=message, dates=failed))
+    return BacktestResult(scores=list(_skills(origins)), levels=HUB_LEVELS, origins=origins, warnings=warnings)
+
+
+def _rows(request: BacktestRequest, data: Data) -> list[int]:
+    """The origins' rows, ascending."""
+    if isinstance(request.origins, int):
+        last = data.times[-1] - request.horizon // request.period * request.period
+        times = last - request.period * np.arange(request.origins)
+        rows = np.searchsorted(data.times, times[times >= _FEWEST_PERIODS * request.period] + 1e-6) - 1
+        if not len(rows) or rows.max() < 1:
+            detail = f"The data must span a horizon and {_FEWEST_PERIODS} periods. Shorten those, or give `origins`."
+            raise InputError(("horizon",), "too_few_rows", detail)
+        return sorted(set(rows[rows > 0].tolist()))
+    moments: list[dt.date] | list[float] = data.clock.dates(data.times) or data.clock.times(data.times)
+    places: dict[object, int] = {moment: row for row, moment in enumerate(moments[1:-1], 1)}
+    for index, origin in enumerate(request.origins):
+        if origin not in places:
+            detail = f"An origin is a row between the first ({moments[0]}) and the last ({moments[-1]}). Use one."
+            raise InputError(("origins", index), "out_of_range", detail)
+    return sorted({places[origin] for origin in request.origins})
+
+
+def _forecast_request(request: BacktestRequest, row: int) -> ForecastRequest:
+    fit = request.fit.model_copy(update={"data": request.fit.data.first_rows(row + 1)})
+    return forecast.complete(ForecastRequest(fit=fit, horizon=request.horizon), None)
+
+
+def _reports(request: BacktestRequest) -> Data:
+    """As they were reported, with any series that preparation makes from them."""
+    steps = request.fit.preparation if isinstance(request.fit, FitRequest) else None
+    with within("fit", "preparation"):
+        return prepare(request.fit.data.table(), steps or []).unsmoothed
+
+
+def _observed(request: BacktestRequest, data: Data, row: int, ahead: bool = True) -> dict[str, Floats]:
+    origin, period = data.times[row], request.period
+    steps = np.arange(1, request.horizon // period + 1) if ahead else np.arange(-int(origin // period), 1)
+    return {scored_name(name): reported_by_period(data, name, origin + period * steps, period) for name in data.series}
+
+
+def _targets(request: BacktestRequest, row: int, context: Context) -> Iterator[Target]:
+    forecaster = forecaster_of(_forecast_request(request, row), context)
+    assert not isinstance(forecaster, Spawn)
+    reports = _reports(request)
+    observed, past = _observed(request, reports, row), _observed(request, reports, row, ahead=False)
+    rng = np.random.default_rng(request.fit.seed)
+    for series in forecaster.baseline():
+        if series.name in observed and np.isfinite(earlier := past[series.name]).any():
+            quantiles = np.quantile(forecast_by_period(series.name, series.paths, request.period), HUB_LEVELS, axis=0).T
+            baseline = flat_baseline(earlier[np.isfinite(earlier)], len(quantiles), rng)
+            for index in np.flatnonzero(np.isfinite(observed[series.name])):
+                yield Target(
+                    series=series.name,
+                    days_ahead=(index + 1) * request.period,
+                    observed=observed[series.name][index],
+                    quantiles=quantiles[index].tolist(),
+                    baseline=baseline[index].tolist(),
+                )
+
+
+def _origin(data: Data, row: int, targets: list[Target], error: JobError | None) -> Origin:
+    times = data.times[[row]]
+    dates = data.clock.dates(times)
+    return Origin(time=data.clock.times(times)[0], date=dates[0] if dates else None, targets=targets, error=error)
+
+
+def _skills(origins: list[Origin]) -> Iterator[Skill]:
+    groups: defaultdict[tuple[str, int], list[Target]] = defaultdict(list)
+    for target in (target for origin in origins for target in origin.targets):
+        groups[target.series, 0].append(target)
+        groups[target.series, target.days_ahead].append(target)
+    for (series, days), targets in sorted(groups.items()):
+        observed = [target.observed for target in targets]
+        ours, flat = (
+            score([getattr(target, name) for target in targets], observed) for name in ("quantiles", "baseline")
+        )
+        yield Skill(
+            series=series,
+            days_ahead=days or None,
+            targets=len(targets),
+            model=ours,
+            baseline=flat,
+            relative_wis=ours.wis / flat.wis if flat.wis else None,
+            relative_log_wis=ours.log_wis / flat.log_wis if flat.log_wis else None,
+        )
