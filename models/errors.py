@@ -20,6 +20,10 @@ class InputError(Exception):
         self.detail = detail
 
 
+class NotFoundError(InputError):
+    """Something that a route names does not exist. Deeper in a request's body, it is a fault like any other."""
+
+
 class ComputationError(Exception):
     """A well-formed request that turned out to have no answer."""
 

@@ -41,6 +41,7 @@ class Settings(BaseSettings):
     allowed_hosts: str = ""
 
     max_json_bytes: int = Field(10_000_000, ge=1000)
+    max_file_bytes: int = Field(50_000_000, ge=1000)
     max_nesting: int = Field(32, ge=8, le=200)
     max_upload_seconds: PositiveFloat = 60
     max_wait_seconds: float = Field(300, ge=0)

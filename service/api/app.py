@@ -9,7 +9,7 @@ from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from service.api import catalog, health, jobs, metrics, submissions
+from service.api import catalog, collections, datasets, events, health, jobs, metrics, results, submissions
 from service.api.problems import Problem, handle_problems
 from service.api.wiring import Services
 
@@ -36,7 +36,7 @@ def create_app(services: Services) -> FastAPI:
         version=version("epifit"),
         description=_DESCRIPTION,
         redoc_url=None,
-        openapi_tags=[{"name": name} for name in ("Submit", "Jobs", "Catalog", "Health")],
+        openapi_tags=[{"name": name} for name in ("Submit", "Jobs", "Results", "Data", "Catalog", "Health")],
         redirect_slashes=False,
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
@@ -47,7 +47,7 @@ def create_app(services: Services) -> FastAPI:
     app.state.services = services
     handle_problems(app)
     # Routes are tried in order, and polling is the most frequent.
-    for routes in (jobs, submissions, catalog, health, metrics):
+    for routes in (jobs, submissions, results, events, datasets, collections, catalog, health, metrics):
         app.include_router(routes.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     _complete_openapi(app)

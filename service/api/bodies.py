@@ -1,4 +1,4 @@
-"""Reading a JSON body: capped in size and depth, and never misread in silence."""
+"""Reading a body: capped in size, and JSON in depth, and never misread in silence."""
 
 import asyncio
 import json
@@ -44,10 +44,10 @@ async def capped_body(request: Request, setting: str) -> AsyncIterator[bytes]:
                 async for chunk in request.stream():
                     chunks.append(chunk)
                     size += len(chunk)
-                    services.body_bytes += len(chunk)
+                    services.body_bytes[setting] += len(chunk)
                     if size > limit:
                         raise too_large
-                    if services.body_bytes > _BODIES_AT_ONCE * limit:
+                    if services.body_bytes[setting] > _BODIES_AT_ONCE * limit:
                         detail = f"Requests in hand hold over {_BODIES_AT_ONCE} times {name}. Try again shortly."
                         raise ProblemError(429, "too_many_bodies", detail, RETRY_SOON)
         except (TimeoutError, ClientDisconnect):
@@ -58,7 +58,7 @@ async def capped_body(request: Request, setting: str) -> AsyncIterator[bytes]:
         request._body = body
         yield body
     finally:
-        services.body_bytes -= size
+        services.body_bytes[setting] -= size
 
 
 def _parsed(body: bytes, deepest: int) -> Any:

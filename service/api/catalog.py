@@ -56,6 +56,10 @@ async def get_model(name: str) -> CatalogEntry:
     return _entry(name)
 
 
+def catalog_entry(name: str) -> CatalogEntry | None:
+    return _entry(name) if name in CATALOG else None
+
+
 @cache
 def _entry(name: str) -> CatalogEntry:
     entry = CATALOG[name]

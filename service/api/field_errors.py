@@ -1,18 +1,19 @@
 """Pydantic's errors, as pointers and sentences that say how to mend the field."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, ValidationError
 
-from models.errors import pointer_to, quoted, suggestion
+from models.errors import InputError, pointer_to, quoted, suggestion
 from models.schema import TAG_MARK
 
 _OBJECT = ("wrong_type", "Send a JSON object here.")
 _WHOLE = ("wrong_type", "Send a whole number here, without quotes.")
 _NAME = ("invalid_name", "A name starts with a letter, and has only ASCII letters, digits and underscores.")
 _WORDING = {
+    "extra_forbidden": ("unknown_field", "There is no such parameter. /docs lists them."),
     "missing": ("missing", "This is required. Add it."),
     "finite_number": (
         "not_finite",
@@ -47,11 +48,31 @@ class FieldError(BaseModel):
     detail: str = Field(description="What is wrong, and how to mend it.")
 
 
+def field_error(error: InputError) -> FieldError:
+    is_query = str(next(iter(error.location), "")).startswith("?") and len(error.location) == 1
+    return FieldError(
+        pointer=str(error.location[0]) if is_query else pointer_to(error.location), code=error.code, detail=error.detail
+    )
+
+
+def first_fault(error: ValidationError) -> InputError:
+    """For a part of a body, to be located by what encloses it."""
+    first = error.errors()[0]
+    explained = explain({**first, "loc": ("body",)})
+    return InputError(tuple(_fields(first["loc"])), explained.code, explained.detail)
+
+
+def _fields(location: Iterable[str | int]) -> Iterator[str | int]:
+    return (part for part in location if part != "[key]" and not str(part).startswith(TAG_MARK))
+
+
 def explain(error: Mapping[str, Any]) -> FieldError:
-    source, *location = (part for part in error["loc"] if part != "[key]" and not str(part).startswith(TAG_MARK))
+    source, *location = _fields(error["loc"])
     pointer = pointer_to(location) if source == "body" else f"?{location[0]}"
     code, detail = error["type"], error["msg"]
-    if code == "literal_error":
+    if source == "path" and code == "string_pattern_mismatch":
+        code, detail = "invalid_name", "Use up to 60 ASCII letters, digits, dots, dashes and underscores."
+    elif code == "literal_error":
         given, choices = str(error["input"]), re.findall(r"'([^']*)'", error["ctx"]["expected"])
         code, detail = (
             "unknown_choice",

@@ -32,6 +32,7 @@ AnyResult = (
     | PolicyResult
     | BacktestResult
 )
+_LINKS = {name: name for name in ("request", "result", "events", "cancel")} | {"csv": "result.csv", "plot": "plot.svg"}
 _Found = TypeVar("_Found")
 
 
@@ -41,6 +42,9 @@ class Links(Output):
     self: str = Field(description="The job.")
     request: str = Field(description="Its request, with every default filled in.")
     result: str = Field(description="Its result, once it has succeeded.")
+    csv: str = Field(description="The result as a table.")
+    plot: str = Field(description="The result as a picture.")
+    events: str = Field(description="Its progress, as server-sent events.")
     cancel: str = Field(description="POST here to stop it.")
 
 
@@ -70,12 +74,15 @@ def found(job_id: str, job: _Found | None) -> _Found:
 
 
 def job_response(job: StoredJob, status: int = 200) -> Response:
+    return Response(job_json(job), status, media_type="application/json")
+
+
+def job_json(job: StoredJob) -> bytes:
     # Spliced as text: polling is frequent, and a stored result is JSON already.
     result = b"" if job.document is None else b',"result":' + job.document
-    body = b'%s,"links":%s%s}' % (to_json(job.state)[:-1], to_json(_links(job.state.id)), result)
-    return Response(body, status, media_type="application/json")
+    return b'%s,"links":%s%s}' % (to_json(job.state)[:-1], to_json(_links(job.state.id)), result)
 
 
 def _links(job_id: str) -> dict[str, str]:
     path = f"/v1/jobs/{job_id}"
-    return {"self": path, "request": f"{path}/request", "result": f"{path}/result", "cancel": f"{path}/cancel"}
+    return {"self": path} | {name: f"{path}/{tail}" for name, tail in _LINKS.items()}

@@ -6,8 +6,8 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from models.schema import Output
-from service.api.job_view import AnyResult, Job, JobWithResult, found, job_response, viewed
-from service.api.problems import RETRY_SOON, ProblemError, documented
+from service.api.job_view import Job, JobWithResult, found, job_response, viewed
+from service.api.problems import documented
 from service.api.waiting import PREFER
 from service.api.wiring import Owner, Wired, services_of
 from worker.schemas.backtest import BacktestRequest
@@ -84,20 +84,6 @@ async def get_request(job_id: str, services: Wired, owner: Owner) -> Response:
     """The request with every default filled in. Posting it again gives the same numbers."""
     job = found(job_id, await services.desk.read(owner, job_id, "request"))
     return Response(job.document, media_type="application/json")
-
-
-@router.get("/{job_id}/result", response_model=AnyResult)
-async def get_result(job_id: str, services: Wired, owner: Owner) -> Response:
-    """The result; 409 until there is one."""
-    job = found(job_id, await services.desk.read(owner, job_id, "result"))
-    state = job.state
-    if job.document is not None:
-        return Response(job.document, media_type="application/json")
-    if not state.has_ended:
-        detail = f"The job is {state.status}. Ask again, or GET the job with `Prefer: wait=SECONDS`."
-        raise ProblemError(409, "job_not_finished", detail, RETRY_SOON)
-    cause = f"The job failed: {state.error.detail}" if state.error else "The job was cancelled. Post it again."
-    raise ProblemError(409, f"job_{state.status}", cause)
 
 
 @router.post("/{job_id}/cancel", response_model=Job)

@@ -21,6 +21,8 @@ from service.api.job_view import job_response
 from service.api.problems import ProblemError
 from service.api.waiting import PREFER
 from service.api.wiring import Services, services_of
+from service.datasets.library import Library
+from service.datasets.resolving import Resolver
 from worker.logs import facts
 from worker.schemas.job import JobState, Kind
 from worker.store.desk import QueueFullError, Sender, StoredJob
@@ -93,6 +95,9 @@ class JsonRoute(APIRoute):
                 # A repeat needs no checks, nor room in the queue.
                 if earlier := await services.desk.earlier_job(sender):
                     return await post.reply(earlier)
+                resolver = Resolver(Library(services, sender.owner))
+                document = await resolver.resolved(document)
+                size += resolver.values
                 # Starlette's own place for a parsed body. FastAPI takes an instance as valid.
                 request._json = await services.off_loop(size, _validated, schema, document)
                 request.scope["post"] = post

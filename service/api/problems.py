@@ -11,8 +11,8 @@ from pydantic import BaseModel, Field
 from redis.exceptions import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 
-from models.errors import InputError, pointer_to
-from service.api.field_errors import FieldError, explain
+from models.errors import InputError, NotFoundError
+from service.api.field_errors import FieldError, explain, field_error
 from worker.store.desk import KeyReusedError
 from worker.store.records import NewerFormatError
 
@@ -72,8 +72,10 @@ async def _respond(request: Request, error: Exception) -> Response:
             return _problem(error.status_code, code, f"{error.detail}. /docs lists the routes.", error.headers)
         case RequestValidationError():
             return _invalid([explain(found) for found in error.errors()[:_MOST_ERRORS]])
+        case NotFoundError() if len(error.location) <= 1:
+            return _problem(404, error.code, error.detail)
         case InputError():
-            return _invalid([FieldError(pointer=pointer_to(error.location), code=error.code, detail=error.detail)])
+            return _invalid([field_error(error)])
         case KeyReusedError():
             detail = "This key came before with another route or body. Use a new key for each new request."
             return _invalid([FieldError(pointer="?Idempotency-Key", code="idempotency_key_reused", detail=detail)])

@@ -1,10 +1,12 @@
 """The routes that accept work."""
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Body, Response
 
-from service.api.job_view import Job, JobWithResult
+from service.api.job_view import Job
+from service.api.kinds import POSTED
 from service.api.posting import JsonRoute, Posted
 from service.api.problems import documented
 from service.examples import (
@@ -27,22 +29,25 @@ from worker.schemas.policy import PolicyRequest
 from worker.schemas.profile import ProfileRequest
 from worker.schemas.simulation import SimulationRequest
 
+_Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
+
 router = APIRouter(
     prefix="/v1",
     tags=["Submit"],
     route_class=JsonRoute,
-    responses={
-        200: {"model": JobWithResult, "description": "The job ended within the time of `Prefer: wait`."},
-        **documented(401, 403, 408, 409, 413, 415, 422, 429, 503),
-    },
+    responses=documented(401, 403, 404, 408, 409, 413, 415, 422, 429, 503),
 )
+
+
+def _route(path: str) -> Callable[[_Endpoint], _Endpoint]:
+    return router.post(path, status_code=202, response_model=Job, responses=POSTED[path].ended_reply)
 
 
 def _example(summary: str, request: dict[str, Any]) -> Any:
     return Body(openapi_examples={"boarding_school": {"summary": summary, "value": request}})
 
 
-@router.post("/fits", status_code=202, response_model=Job)
+@_route("/fits")
 async def create_fit(
     request: Annotated[FitRequest, _example("Influenza in a boarding school, 1978", SCHOOL_FIT)], post: Posted
 ) -> Response:
@@ -50,7 +55,7 @@ async def create_fit(
     return await post.queue("fit", await post.check(fit.complete, request))
 
 
-@router.post("/forecasts", status_code=202, response_model=Job)
+@_route("/forecasts")
 async def create_forecast(
     request: Annotated[ForecastRequest, _example("Five days on from the ninth", SCHOOL_FORECAST)], post: Posted
 ) -> Response:
@@ -59,7 +64,7 @@ async def create_forecast(
     return await post.queue("forecast", await post.check(forecast.complete, request, basis and basis.document), basis)
 
 
-@router.post("/profiles", status_code=202, response_model=Job)
+@_route("/profiles")
 async def create_profile(
     request: Annotated[ProfileRequest, _example("Both rates of the school's fit", {"fit": SCHOOL_FIT})], post: Posted
 ) -> Response:
@@ -69,7 +74,7 @@ async def create_profile(
     return await post.queue("profile", completed, basis, children=len(completed.parameters or []))
 
 
-@router.post("/policies", status_code=202, response_model=Job)
+@_route("/policies")
 async def create_policy(
     request: Annotated[PolicyRequest, _example("Keep under 150 boys in bed", SCHOOL_POLICY)], post: Posted
 ) -> Response:
@@ -78,7 +83,7 @@ async def create_policy(
     return await post.queue("policy", await post.check(policy.complete, request, basis and basis.document), basis)
 
 
-@router.post("/backtests", status_code=202, response_model=Job)
+@_route("/backtests")
 async def create_backtest(
     request: Annotated[BacktestRequest, _example("Three days ahead, from four origins", SCHOOL_BACKTEST)], post: Posted
 ) -> Response:
@@ -88,7 +93,7 @@ async def create_backtest(
     return await post.queue("backtest", completed, children=len(completed.origins))
 
 
-@router.post("/simulations", status_code=202, response_model=Job)
+@_route("/simulations")
 async def create_simulation(
     request: Annotated[SimulationRequest, _example("Two weeks of influenza", SCHOOL_SIMULATION)], post: Posted
 ) -> Response:
@@ -96,7 +101,7 @@ async def create_simulation(
     return await post.queue("simulation", await post.check(simulation.complete, request))
 
 
-@router.post("/comparisons", status_code=202, response_model=Job)
+@_route("/comparisons")
 async def create_comparison(
     request: Annotated[ComparisonRequest, _example("Does a latent stage help?", SCHOOL_COMPARISON)], post: Posted
 ) -> Response:
@@ -105,7 +110,7 @@ async def create_comparison(
     return await post.queue("comparison", completed, children=completed.fit_count)
 
 
-@router.post("/batches", status_code=202, response_model=Job)
+@_route("/batches")
 async def create_batch(
     request: Annotated[BatchRequest, _example("A fit and a forecast", SCHOOL_BATCH)], post: Posted
 ) -> Response:

@@ -3,12 +3,14 @@
 import asyncio
 import re
 from collections import defaultdict
+from collections.abc import AsyncIterator
 from contextlib import suppress
 
 from fastapi import Request
 from redis.exceptions import RedisError
 
 from service.api.problems import RETRY_SOON, ProblemError
+from worker.schemas.job import JobState
 from worker.settings import Settings
 from worker.store.desk import JobDesk, StoredJob
 from worker.store.records import ENDED_CHANNEL
@@ -51,21 +53,29 @@ class Waiters:
     async def wait(self, request: Request, job_id: str, seconds: float) -> StoredJob | None:
         """The job with its result, as soon as it has ended, the time is up or the client has gone."""
         self.check_room()
-        self.held += 1
+        state = [state async for state in self.states(request, job_id, seconds, _RECHECK_SECONDS)][-1]
+        if state and state.status == "succeeded":
+            return await self._desk.read(request.scope["owner"], job_id, "result")
+        return StoredJob(state) if state else None
+
+    async def states(
+        self, request: Request, job_id: str, seconds: float, pause: float
+    ) -> AsyncIterator[JobState | None]:
+        """The job after each pause, and at once when it ends."""
         now = asyncio.get_running_loop().time
-        deadline = now() + seconds
-        event = asyncio.Event()
+        deadline, event = now() + seconds, asyncio.Event()
+        self.held += 1
         self._events[job_id].add(event)
         try:
             while True:
-                job = await self._desk.read(request.scope["owner"], job_id, "result")
-                if job is None or job.state.has_ended or now() >= deadline or self.closing:
-                    return job
+                yield (state := await self._desk.state(request.scope["owner"], job_id))
+                if state is None or state.has_ended or now() >= deadline or self.closing:
+                    return
                 try:
-                    await asyncio.wait_for(event.wait(), min(deadline - now(), _RECHECK_SECONDS))
+                    await asyncio.wait_for(event.wait(), min(deadline - now(), pause))
                 except TimeoutError:
                     if await request.is_disconnected():
-                        return job
+                        return
                 event.clear()
         finally:
             self.held -= 1

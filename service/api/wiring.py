@@ -11,6 +11,7 @@ from service.api.waiting import Waiters
 from worker.broker import Waker, celery_app
 from worker.settings import Settings
 from worker.store.desk import JobDesk
+from worker.store.shelf import Shelf
 
 _CHECKING_THREADS = 4
 _SMALL_BODY = 50_000
@@ -21,12 +22,15 @@ class Services:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.desk = JobDesk(settings.redis_url, settings.max_queued_jobs)
+        self.datasets, self.collections = Shelf(self.desk.redis, "dataset"), Shelf(self.desk.redis, "collection")
         self.waiters = Waiters(self.desk, settings)
         self.waker = Waker(celery_app(settings.redis_url))
         # More threads checking requests would only starve the one that answers polls.
         self._checkers = CapacityLimiter(_CHECKING_THREADS)
+        # A large file takes much memory, and Matplotlib is not made for threads.
+        self.readers, self.painters = CapacityLimiter(1), CapacityLimiter(1)
         self.replies: Counter[int] = Counter()
-        self.body_bytes = 0  # of the requests being read, checked or held
+        self.body_bytes: Counter[str] = Counter()  # by their limit: of the requests being read, checked or held
 
     async def off_loop(self, size: int, work: Callable[..., _Done], *arguments: Any) -> _Done:
         """Work in proportion to a body's size. On a small one, a thread would cost more than the work."""

@@ -40,6 +40,13 @@ def running_socket(path: Path) -> str:
     return str(_notes(path).get("socket", ""))
 
 
+def running_url(path: Path) -> str:
+    """The API's address, in a directory that is in use; empty until it answers."""
+    with suppress(OSError):
+        return (path / "url").read_text()
+    return ""
+
+
 @contextmanager
 def claimed(path: Path) -> Iterator[DataDir]:
     try:
@@ -53,6 +60,7 @@ def claimed(path: Path) -> Iterator[DataDir]:
         except BlockingIOError:
             raise InUseError(f"Another epifit is using {path}. Stop it, or choose another --data-dir.") from None
         _end_orphans(path)
+        (path / "url").unlink(missing_ok=True)
         # A socket's path is limited to about 100 bytes, so it cannot live in the data directory.
         with tempfile.TemporaryDirectory(prefix="epifit-", dir="/tmp") as private:
             try:

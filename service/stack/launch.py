@@ -5,7 +5,7 @@ import socket
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from ipaddress import ip_address
 
@@ -51,6 +51,9 @@ def launched(settings: Settings, *, api: bool, workers: bool) -> Iterator[Stack]
         if url:
             probe = f"{url}/readyz" if workers else f"{url}/healthz"
             _await(supervisor, lambda: _api_answers(probe), "Its error is above.")
+            if not settings.redis_url:
+                with suppress(OSError):
+                    (settings.data_dir / "url").write_text(url)
         yield Stack(supervisor, url)
 
 

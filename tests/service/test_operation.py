@@ -67,15 +67,15 @@ def test_a_backup_of_a_working_service_restores_its_ended_and_its_open_jobs(tmp_
         eventually(lambda: old.client.job(batch)["progress"] > 0)
         last, slow, _ = (job["id"] for job in old.client.get("/v1/jobs", params={"parent": batch}).json()["jobs"])
         waiting = old.client.submit("/v1/forecasts", {"fit": last})
-        assert run("backup", file, data_dir=tmp_path / "old").stdout.startswith("Saved 9 jobs")
+        assert run("backup", file, data_dir=tmp_path / "old").stdout.startswith("Saved 9 records")
     assert file.stat().st_mode & 0o077 == 0
 
     cut = tmp_path / "cut.gz"
     cut.write_bytes(gzip.compress(b"".join(gzip.decompress(file.read_bytes()).splitlines(keepends=True)[:-1])))
     assert "is damaged" in run("restore", cut, data_dir=tmp_path / "new").stderr
-    assert run("restore", file, data_dir=tmp_path / "new").stdout == "Restored 9 jobs; 0 were there already.\n"
+    assert run("restore", file, data_dir=tmp_path / "new").stdout == "Restored 9 records; 0 were there already.\n"
     with serve(tmp_path / "new", cache_dir, 1) as new:
-        assert run("restore", file, data_dir=tmp_path / "new").stdout == "Restored 0 jobs; 9 were there already.\n"
+        assert run("restore", file, data_dir=tmp_path / "new").stdout == "Restored 0 records; 9 were there already.\n"
         assert ended.items() <= everything(new.client).items()
         assert new.client.post("/v1/fits", json=SCHOOL_FIT, headers=key).json()["id"] == first["id"]
         new.client.post(f"/v1/jobs/{slow}/cancel")

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,9 @@ from worker.jobs.context import Context, Spawn, check_stored_size
 from worker.jobs.fit import seeded
 from worker.jobs.forecast.forecasters import forecaster_of
 from worker.schemas.backtest import BacktestRequest, BacktestResult, Origin, Skill, Target
+from worker.schemas.data import ReportedData
 from worker.schemas.fit import FitRequest
-from worker.schemas.forecast import ForecastRequest
+from worker.schemas.forecast import AutoRequest, ForecastRequest
 from worker.schemas.job import JobError
 
 # By default, an origin has at least this many periods behind it.
@@ -35,16 +37,19 @@ def complete(request: BacktestRequest) -> BacktestRequest:
     request = request.model_copy(update={"fit": seeded(request.fit)})
     with within("fit", "data"):
         data = request.fit.data.table()
+    if request.vintages:
+        request = _with_an_origin_for_each_vintage(request)
     rows = _rows(request, data)
+    times = data.times[rows]
+    request = request.model_copy(update={"origins": data.clock.dates(times) or data.clock.times(times)})
     check_stored_size(len(rows) * len(request.fit.stored()), "origins")
-    for row in {rows[0], rows[-1]}:
-        _forecast_request(request, row)
-    reports = _reports(request)
+    for index in {0, len(rows) - 1}:
+        _forecast_request(_alone(request, index), rows[index])
+    reports = _reports(request.fit)
     if not any(np.isfinite(values).any() for row in rows for values in _observed(request, reports, row).values()):
         detail = "No period after these origins was reported in full. Make `period` a multiple of the rows' spacing."
         raise InputError(("period",), "nothing_to_score", detail)
-    times = data.times[rows]
-    return request.model_copy(update={"origins": data.clock.dates(times) or data.clock.times(times)})
+    return request
 
 
 def run(request: BacktestRequest, context: Context) -> BacktestResult | Spawn:
@@ -52,7 +57,7 @@ def run(request: BacktestRequest, context: Context) -> BacktestResult | Spawn:
     data = request.fit.data.table()
     rows = _rows(request, data)
     if context.children is None and len(rows) > 1:
-        return Spawn([("backtest", request.model_copy(update={"origins": [origin]})) for origin in request.origins])
+        return Spawn([("backtest", _alone(request, index)) for index in range(len(rows))])
     if context.children is None:
         origins = [_origin(data, rows[0], list(_targets(request, rows[0], context)), None)]
     else:
@@ -67,6 +72,32 @@ def run(request: BacktestRequest, context: Context) -> BacktestResult | Spawn:
         message = f"{len(failed)} of {len(origins)} origins have no forecast, and are not scored. See their `error`."
         warnings.append(Notice(code="origin_failed", subject=None, message=message, dates=failed))
     return BacktestResult(scores=list(_skills(origins)), levels=HUB_LEVELS, origins=origins, warnings=warnings)
+
+
+def _with_an_origin_for_each_vintage(request: BacktestRequest) -> BacktestRequest:
+    """Of vintages that end on the same row, the first counts. One that ends with the data has nothing to score."""
+    assert isinstance(request.vintages, list)
+
+    def last_row(vintage: ReportedData) -> Any:
+        table = vintage.table()
+        return (table.clock.dates(table.times) or table.clock.times(table.times))[-1]
+
+    by_origin, end = dict[Any, ReportedData](), last_row(request.fit.data)
+    for index, vintage in enumerate(request.vintages):
+        with within("vintages", index):
+            if type(origin := last_row(vintage)) is not type(end):
+                raise InputError((), "dates_or_times", "Give this `dates` or `times`, as `fit.data` has.")
+        if origin < end:
+            by_origin.setdefault(origin, vintage)
+    if not by_origin:
+        raise InputError(("vintages",), "nothing_to_score", "None ends before the data do. Give earlier ones.")
+    origins = sorted(by_origin)
+    return request.model_copy(update={"origins": origins, "vintages": [by_origin[origin] for origin in origins]})
+
+
+def _alone(request: BacktestRequest, index: int) -> BacktestRequest:
+    lists = {"origins": request.origins, "vintages": request.vintages}
+    return request.model_copy(update={name: [each[index]] for name, each in lists.items() if isinstance(each, list)})
 
 
 def _rows(request: BacktestRequest, data: Data) -> list[int]:
@@ -89,15 +120,17 @@ def _rows(request: BacktestRequest, data: Data) -> list[int]:
 
 
 def _forecast_request(request: BacktestRequest, row: int) -> ForecastRequest:
-    fit = request.fit.model_copy(update={"data": request.fit.data.first_rows(row + 1)})
+    """`request` has this one origin."""
+    data = request.vintages[0] if isinstance(request.vintages, list) else request.fit.data.first_rows(row + 1)
+    fit = request.fit.model_copy(update={"data": data})
     return forecast.complete(ForecastRequest(fit=fit, horizon=request.horizon), None)
 
 
-def _reports(request: BacktestRequest) -> Data:
+def _reports(fit: FitRequest | AutoRequest) -> Data:
     """As they were reported, with any series that preparation makes from them."""
-    steps = request.fit.preparation if isinstance(request.fit, FitRequest) else None
+    steps = fit.preparation if isinstance(fit, FitRequest) else None
     with within("fit", "preparation"):
-        return prepare(request.fit.data.table(), steps or []).unsmoothed
+        return prepare(fit.data.table(), steps or []).unsmoothed
 
 
 def _observed(request: BacktestRequest, data: Data, row: int, ahead: bool = True) -> dict[str, Floats]:
@@ -107,13 +140,14 @@ def _observed(request: BacktestRequest, data: Data, row: int, ahead: bool = True
 
 
 def _targets(request: BacktestRequest, row: int, context: Context) -> Iterator[Target]:
-    forecaster = forecaster_of(_forecast_request(request, row), context)
+    forecaster = forecaster_of(asked := _forecast_request(request, row), context)
+    assert not isinstance(asked.fit, str)
     assert not isinstance(forecaster, Spawn)
-    reports = _reports(request)
-    observed, past = _observed(request, reports, row), _observed(request, reports, row, ahead=False)
+    observed, known = _observed(request, _reports(request.fit), row), _reports(asked.fit)
+    past = _observed(request, known, len(known.times) - 1, ahead=False)
     rng = np.random.default_rng(request.fit.seed)
     for series in forecaster.baseline():
-        if series.name in observed and np.isfinite(earlier := past[series.name]).any():
+        if series.name in observed.keys() & past and np.isfinite(earlier := past[series.name]).any():
             quantiles = np.quantile(forecast_by_period(series.name, series.paths, request.period), HUB_LEVELS, axis=0).T
             baseline = flat_baseline(earlier[np.isfinite(earlier)], len(quantiles), rng)
             for index in np.flatnonzero(np.isfinite(observed[series.name])):

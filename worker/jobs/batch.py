@@ -62,6 +62,9 @@ def run(request: BatchRequest, context: Context) -> BatchResult | Spawn:
         else _entry(next(children))
         for pointer in jobs
     ]
+    fitted = [*request.fits, *(entry.fit for entry in request.forecasts)]
+    for entry, fit_request in zip(entries, fitted, strict=True):
+        entry.source = None if isinstance(fit_request, str) else fit_request.data.source
     failed, fits = sum(entry.error is not None for entry in entries), len(request.fits)
     return BatchResult(succeeded=len(entries) - failed, failed=failed, fits=entries[:fits], forecasts=entries[fits:])
 

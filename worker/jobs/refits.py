@@ -15,4 +15,5 @@ def run(request: RefitsRequest, context: Context) -> RefitsResult:
     rng = np.random.default_rng([request.search.seed, request.part])
     draws = assess(request.fit.optimizer, objective, optima, None, rng, context.checkpoint).draws
     points = refits(objective, optima[0], rng.choice(draws, request.count), rng, context.checkpoint)
-    return RefitsResult(values=problem.space.values(points)[:, problem.space.free_columns].tolist())
+    names = [f"{each.name}.dispersion" if each.group == "dispersion" else each.name for each in problem.space.free]
+    return RefitsResult(names=names, values=problem.space.values(points)[:, problem.space.free_columns].tolist())

@@ -1,7 +1,7 @@
 """A backtest's request and result."""
 
 import datetime as dt
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -12,6 +12,7 @@ from models.schema import Input, Output, Whole, chosen_by, tag
 from worker.schemas.data import Horizon
 from worker.schemas.forecast import FitOrAuto
 from worker.schemas.job import JobError
+from worker.schemas.stored_data import AnyData
 
 MOST_ORIGINS = 200
 
@@ -30,6 +31,18 @@ class BacktestRequest(Input):
         8,
         description="The last rows that the forecasts see: dates or `times`. Or at most how many, a period apart, "
         "of which the last is a horizon before the data end.",
+    )
+    vintages: (
+        Annotated[
+            Annotated[list[AnyData], Field(min_length=1, max_length=MOST_ORIGINS), tag("list")]
+            | Annotated[Literal["all"], tag("word")],
+            chosen_by(lambda given: "word" if isinstance(given, str) else "list"),
+        ]
+        | None
+    ) = Field(
+        None,
+        description="In place of `origins`: the data as they stood earlier, each forecast from its own last row. "
+        "`all` takes the last version of each earlier day, where `fit.data` names a collection.",
     )
 
 

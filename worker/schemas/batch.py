@@ -38,6 +38,7 @@ class BatchEntry(Output):
     """How one request ended."""
 
     job: str | None = Field(description="Its job's ID; null if it was refused.")
+    source: str | None = Field(None, description="The `source` of its data, which names a stored region.")
     status: Literal["succeeded", "failed"] = Field(description="Whether it has a result.")
     result: str | None = Field(description="The path of its result.")
     error: JobError | None = Field(description="Why it has none.")

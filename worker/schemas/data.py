@@ -10,7 +10,7 @@ from models.arrays import Floats, Ints
 from models.data import Clock, Data
 from models.errors import InputError
 from models.limits import LIMITS, length_within, value_within
-from models.schema import Date, Input, Number, Whole
+from models.schema import Date, Input, Number, Prose, Whole
 
 Horizon = Annotated[Whole, Field(ge=1), value_within("horizon")]
 Column = Annotated[list[Number | None], length_within("rows")]
@@ -38,6 +38,7 @@ class ReportedData(Input):
         None, description="Fit from this date. Earlier rows still feed preparation, and a day-stepping model's history."
     )
     end: Date | None = Field(None, description="Leave out the rows after this date.")
+    source: Prose | None = Field(None, description="Where these come from. Filled in for stored data.")
 
     def table(self) -> Data:
         axis, positions = self._axis()

@@ -17,8 +17,8 @@ from models.optimizers.regression import Regression
 from models.preparation.steps import Backfill, Steps, prepare
 from models.reporting.settings import Reporting, with_reporting
 from models.schema import Setting, Whole, chosen_by, tag
-from worker.schemas.data import ReportedData
 from worker.schemas.model_choice import ModelRequest, ModelSettings
+from worker.schemas.stored_data import AnyData
 
 # The largest whole number that every JSON reader keeps exact.
 LARGEST_SEED = 2**53 - 1
@@ -28,7 +28,7 @@ Seed = Annotated[Whole, Field(ge=0, le=LARGEST_SEED)]
 class FitSettings(ModelSettings):
     """All of a fit but its model."""
 
-    data: ReportedData = Field(description="What was reported.")
+    data: AnyData = Field(description="What was reported.")
     preparation: Steps | None = Field(
         None,
         description="What is done to the series first, in order. By default nothing; for `regression`, `backfill`.",

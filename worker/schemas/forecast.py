@@ -9,15 +9,16 @@ from models.forecasting.scores import HUB_LEVELS
 from models.forecasting.summary import Threshold
 from models.forecasting.weeks import Weekday
 from models.schema import Finite, Input, Population, chosen_by, tag
-from worker.schemas.data import Horizon, ReportedData
+from worker.schemas.data import Horizon
 from worker.schemas.fit import FitRequest, Seed
+from worker.schemas.stored_data import AnyData
 
 
 class AutoRequest(Input):
     """The best forecast that the service can make from cases, deaths or both."""
 
     model: Literal["auto"] = Field("auto", description="The ensemble. It is the default here.")
-    data: ReportedData = Field(description="What was reported, daily or weekly. Plain `times` are taken as days.")
+    data: AnyData = Field(description="What was reported, daily or weekly. Plain `times` are taken as days.")
     population: Population | None = Field(None, description="The number of people, if known.")
     seed: Seed | None = Field(None, description="The same seed gives the same numbers. Drawn when absent.")
 

@@ -19,4 +19,5 @@ class RefitsRequest(Input):
 class RefitsResult(Output):
     """Some of a bootstrap's refits."""
 
-    values: list[list[float]] = Field(description="Each one's fitted parameters, initial states and dispersions.")
+    names: list[str] = Field(description="The fitted parameters, initial states and dispersions.")
+    values: list[list[float]] = Field(description="A row for each refit.")

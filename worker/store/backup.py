@@ -8,9 +8,10 @@ import zlib
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from worker.store.records import FORMAT, SCRIPT, STATE_FIELDS, NewerFormatError, check_format, decode_state, job_key
+from worker.store.shelf import PUT_SCRIPT, Shelved, shelf_keys
 
 _RECORDS_AT_ONCE = 100
 
@@ -20,7 +21,7 @@ class BackupError(Exception):
 
 
 def back_up(redis: Any, path: Path) -> int:
-    """Returns how many jobs were saved. The service may go on working; the file appears only once it is whole."""
+    """Returns how many records were saved. The service may go on working; the file appears only once it is whole."""
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".epifit-") as folder:
             draft, count = Path(folder, path.name), 0
@@ -30,6 +31,9 @@ def back_up(redis: Any, path: Path) -> int:
                     print(json.dumps({"epifit_backup": FORMAT}), file=file)
                     for job_id, record in _jobs(redis):
                         print(json.dumps({"job": job_id, "record": record}), file=file)
+                        count += 1
+                    for shelved in _shelved(redis):
+                        print(json.dumps(shelved), file=file)
                         count += 1
                     print(json.dumps({"records": count}), file=file)
                 raw.flush()
@@ -41,14 +45,18 @@ def back_up(redis: Any, path: Path) -> int:
 
 
 def restore(redis: Any, path: Path) -> tuple[int, int]:
-    """Returns how many jobs were added, and how many were there already. A damaged file adds none."""
+    """Returns how many records were added, and how many were there already. A damaged file adds none."""
     total = sum(1 for _ in _saved(path))
     script, saved, added = redis.register_script(SCRIPT), _saved(path), 0
+    put = redis.register_script(PUT_SCRIPT)
     while lines := list(islice(saved, _RECORDS_AT_ONCE)):
         with redis.pipeline(transaction=False) as pipeline:
             for line in lines:
                 fields = [part for pair in line["record"].items() for part in pair]
-                script(args=["restore", line["job"], *fields], client=pipeline)
+                if "job" in line:
+                    script(args=["restore", line["job"], *fields], client=pipeline)
+                else:
+                    put(shelf_keys(*line["shelved"]), [line["shelved"][2], "", *fields], client=pipeline)
             added += sum(pipeline.execute())
     return added, total - added
 
@@ -72,6 +80,27 @@ def _jobs(redis: Any) -> Iterator[tuple[str, dict[str, str]]]:
         yield from family(job_id)
 
 
+def _shelved(redis: Any) -> Iterator[dict[str, Any]]:
+    for kind in get_args(Shelved):
+        for listing in redis.scan_iter(shelf_keys(kind, "*", "")[1], count=1000):
+            owner = listing.decode().rpartition(":")[2]
+            for name in (name.decode() for name in redis.zrange(listing, 0, -1)):
+                if record := redis.hgetall(shelf_keys(kind, owner, name)[0]):
+                    yield {
+                        "shelved": [kind, owner, name],
+                        "record": {k.decode(): v.decode() for k, v in record.items()},
+                    }
+
+
+def _is_whole(line: dict[str, Any]) -> bool:
+    record = line["record"]
+    if "job" not in line:
+        kind, _, _ = line["shelved"]
+        return kind in get_args(Shelved) and bool(json.loads(record["summary"]))
+    state = decode_state(line["job"], [record[field].encode() if field in record else None for field in STATE_FIELDS])
+    return state is not None and state.has_ended == bool(state.finished_at) and "request" in record
+
+
 def _saved(path: Path) -> Iterator[dict[str, Any]]:
     damaged = BackupError(f"{path} is damaged, or is not a file from `epifit backup`. Use another copy.")
     try:
@@ -80,9 +109,7 @@ def _saved(path: Path) -> Iterator[dict[str, Any]]:
             for count, line in enumerate(map(json.loads, file)):
                 if line == {"records": count} and not file.read(1):
                     return
-                record = line["record"]
-                state = decode_state(line["job"], [record[f].encode() if f in record else None for f in STATE_FIELDS])
-                if not state or state.has_ended != bool(state.finished_at) or "request" not in record:
+                if not _is_whole(line):
                     raise damaged
                 yield line
     except NewerFormatError:

@@ -124,6 +124,11 @@ class JobDesk:
         state = _owned_state(owner, job_id, record)
         return StoredJob(state, text) if state else None
 
+    async def requests(self, owner: str, job_id: str) -> tuple[bytes, bytes | None] | None:
+        """A job's request, and that of its basis."""
+        its_owner, own, basis = await in_time(self.redis.hmget(job_key(job_id), ["owner", "request", "basis_request"]))
+        return (own, basis) if own and (its_owner or b"").decode() == owner else None
+
     async def page(
         self, owner: str, kind: Kind | None, status: Status | None, parent: str | None, before: int | None, limit: int
     ) -> tuple[list[JobState], int | None]:

@@ -1,0 +1,123 @@
+"""The routes of datasets."""
+
+import datetime as dt
+import secrets
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from pydantic import Field
+
+from models.errors import InputError
+from models.schema import Output
+from service.api.downloads import CSV_REPLY, csv_response
+from service.api.field_errors import FieldError, field_error
+from service.api.posting import sender_of
+from service.api.problems import documented
+from service.api.uploads import FILE_BODY, FileQuery, Read, Text, uploaded
+from service.api.wiring import Owner, Wired
+from service.datasets.library import Library, digest_of
+from service.datasets.schemas import Columns, Dataset, DatasetPage, DatasetSummary
+from service.exports.tables import wide_table
+from service.reading import Outline
+from worker.store.desk import KeyReusedError
+
+router = APIRouter(prefix="/v1/datasets", tags=["Data"], responses=documented(401, 403, 404, 409, 422, 503))
+UPLOAD_PROBLEMS = documented(408, 413, 429)
+
+
+async def _library(services: Wired, owner: Owner) -> Library:
+    return Library(services, owner)
+
+
+Owned = Annotated[Library, Depends(_library)]
+Region = Annotated[str | None, Query(description="The region, where there are several.")]
+Limit = Annotated[int, Query(ge=1, le=100, description="The most on the page.")]
+Cursor = Annotated[int | None, Query(ge=0, le=2**53, description="The previous page's `next_cursor`.")]
+
+
+class DatasetQuery(FileQuery):
+    name: Text = Field("", description="A name to know it by.")
+
+
+class Preview(Output):
+    """What would be read."""
+
+    outline: Outline = Field(description="The top of the file.")
+    dataset: Dataset | None = Field(description="What would be stored; null if it would be refused.")
+    error: FieldError | None = Field(description="Why it would be refused, and the query that settles it.")
+
+
+@router.post("", status_code=201, responses=UPLOAD_PROBLEMS, openapi_extra=FILE_BODY)
+async def create_dataset(
+    request: Request,
+    response: Response,
+    library: Owned,
+    query: Annotated[DatasetQuery, Query()],
+    idempotency_key: Annotated[str | None, Header(max_length=255, description="Makes it safe to repeat.")] = None,
+) -> Dataset:
+    """Read a file, and store its series as they were reported."""
+    async with uploaded(request) as upload:
+        read = await upload.read(query)
+    dataset_id = sender_of(request, None).key[:32] if idempotency_key else secrets.token_hex(16)
+    summary = _summary(dataset_id, query, read)
+    if not await library.add_dataset(summary, read.tables):
+        if await library.services.datasets.get(library.owner, dataset_id, ["digest"]) != [
+            digest_of(read.tables).encode()
+        ]:
+            raise KeyReusedError
+        summary = await library.dataset(dataset_id)
+    response.headers["Location"] = f"/v1/datasets/{dataset_id}"
+    return _shown(summary, read.first, None)
+
+
+@router.post("/preview", responses=UPLOAD_PROBLEMS, openapi_extra=FILE_BODY)
+async def preview_dataset(request: Request, query: Annotated[DatasetQuery, Query()]) -> Preview:
+    """Show what would be read from a file, and store nothing."""
+    async with uploaded(request) as upload:
+        outline = await upload.outline(query)
+        try:
+            read = await upload.read(query)
+        except InputError as error:
+            return Preview(outline=outline, dataset=None, error=field_error(error))
+    return Preview(outline=outline, dataset=_shown(_summary("", query, read), read.first, None), error=None)
+
+
+@router.get("")
+async def list_datasets(library: Owned, limit: Limit = 50, cursor: Cursor = None) -> DatasetPage:
+    """List datasets, newest first."""
+    summaries, following = await library.services.datasets.page(library.owner, cursor, limit)
+    return DatasetPage(datasets=summaries, next_cursor=following)
+
+
+@router.get("/{dataset_id}")
+async def get_dataset(dataset_id: str, library: Owned, region: Region = None) -> Dataset:
+    """A dataset, with one region's values."""
+    summary = await library.dataset(dataset_id)
+    return _shown(summary, await library.dataset_table(summary, region or next(iter(summary.regions), None)), region)
+
+
+@router.get("/{dataset_id}/data.csv", response_class=Response, responses=CSV_REPLY)
+async def export_dataset(dataset_id: str, library: Owned, region: Region = None) -> Response:
+    """A dataset as CSV: one region, or by default all."""
+    summary = await library.dataset(dataset_id)
+    regions = [region] if region else summary.regions or [""]
+    tables = {name: await library.dataset_table(summary, name or None) for name in regions}
+    return await csv_response(library.services, wide_table(tables), "dataset")
+
+
+@router.delete("/{dataset_id}", status_code=204)
+async def delete_dataset(dataset_id: str, library: Owned) -> None:
+    """Forget a dataset. Jobs keep their own copies."""
+    await library.dataset(dataset_id)
+    await library.services.datasets.delete(library.owner, dataset_id)
+
+
+def _summary(dataset_id: str, query: DatasetQuery, read: Read) -> DatasetSummary:
+    regions, now = [region for region in read.tables if region], dt.datetime.now(dt.UTC)
+    return DatasetSummary(
+        id=dataset_id, name=query.name, created_at=now, regions=regions, notes=read.notes, query=read.query
+    )
+
+
+def _shown(summary: DatasetSummary, table: Columns, region: str | None) -> Dataset:
+    return Dataset(**dict(summary), **dict(table), region=region or next(iter(summary.regions), None))

@@ -1,0 +1,37 @@
+"""A job's progress as server-sent events."""
+
+from collections.abc import AsyncIterator
+from contextlib import suppress
+
+from fastapi import APIRouter, Request
+from fastapi.responses import StreamingResponse
+from redis.exceptions import RedisError
+
+from service.api.downloads import file_reply
+from service.api.job_view import found, job_json
+from service.api.problems import documented
+from service.api.wiring import Owner, Wired
+from worker.store.desk import StoredJob
+
+router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 403, 404, 409, 422, 429, 503))
+
+
+@router.get("/{job_id}/events", response_class=StreamingResponse, responses=file_reply("text/event-stream"))
+async def get_events(job_id: str, request: Request, services: Wired, owner: Owner) -> StreamingResponse:
+    """A `progress` event on each change, and then one `ended`. Each has the job as its data.
+
+    If the stream closes before that, as it does after EPIFIT_MAX_WAIT_SECONDS, ask again.
+    """
+    found(job_id, await services.desk.state(owner, job_id))
+    services.waiters.check_room()
+
+    async def events() -> AsyncIterator[bytes]:
+        last = None
+        with suppress(RedisError):
+            async for state in services.waiters.states(request, job_id, services.settings.max_wait_seconds, 0.25):
+                if state and state != last:
+                    name = b"ended" if state.has_ended else b"progress"
+                    yield b"event: %s\ndata: %s\n\n" % (name, job_json(StoredJob(last := state)))
+
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(events(), headers=headers, media_type="text/event-stream")

@@ -1,0 +1,104 @@
+"""The routes that give a job's result, in each of its forms."""
+
+import json
+from typing import Annotated, Literal
+
+from anyio import to_thread
+from fastapi import APIRouter, Depends, Query, Response
+
+from models.errors import InputError
+from service.api.downloads import CSV_REPLY, csv_response, file_reply
+from service.api.job_view import AnyResult, found
+from service.api.kinds import POSTED, PostedKind
+from service.api.problems import RETRY_SOON, ProblemError, documented
+from service.api.wiring import Owner, Wired
+from service.exports.hubverse import hubverse_rows
+from service.exports.results import tidy_rows
+from service.plots import Choices, View, picture
+from worker.store.desk import StoredJob
+
+router = APIRouter(prefix="/v1", tags=["Results"], responses=documented(401, 403, 404, 409, 422, 503))
+
+
+async def _succeeded(job_id: str, services: Wired, owner: Owner) -> StoredJob:
+    job = found(job_id, await services.desk.read(owner, job_id, "result"))
+    state = job.state
+    if job.document is not None:
+        return job
+    if not state.has_ended:
+        detail = f"The job is {state.status}. Ask again, or GET the job with `Prefer: wait=SECONDS`."
+        raise ProblemError(409, "job_not_finished", detail, RETRY_SOON)
+    cause = f"The job failed: {state.error.detail}" if state.error else "The job was cancelled. Post it again."
+    raise ProblemError(409, f"job_{state.status}", cause)
+
+
+Succeeded = Annotated[StoredJob, Depends(_succeeded)]
+
+
+async def _choices(
+    log: Annotated[bool, Query(description="Draw counts on a log scale.")] = False,
+    view: Annotated[View, Query(description="For a fit or a forecast: what to draw.")] = "curves",
+) -> Choices:
+    return Choices(log, view)
+
+
+Chosen = Annotated[Choices, Depends(_choices)]
+
+
+@router.get("/jobs/{job_id}/result", response_model=AnyResult)
+async def get_result(job: Succeeded) -> Response:
+    """The result; 409 until there is one."""
+    return Response(job.document, media_type="application/json")
+
+
+def _add_typed_result(kind: PostedKind) -> None:
+    async def get_typed_result(job: Succeeded) -> Response:
+        if job.state.kind != kind.name:
+            raise ProblemError(404, "job_not_found", f"That job is no {kind.name}. Ask under /v1/jobs for any kind.")
+        return await get_result(job)
+
+    path, name = f"{kind.route}/{{job_id}}/result", f"get_{kind.name}_result"
+    router.get(path, name=name, response_model=kind.result, description="The same result, typed.")(get_typed_result)
+
+
+for _kind in POSTED.values():
+    _add_typed_result(_kind)
+
+
+@router.get("/jobs/{job_id}/result.csv", response_class=Response, responses=CSV_REPLY)
+async def get_result_csv(job: Succeeded, services: Wired) -> Response:
+    """The result as a tidy table, with one value a row."""
+    return await csv_response(services, tidy_rows(job.state.kind, job.document or b""), job.state.kind)
+
+
+@router.get("/jobs/{job_id}/hubverse.csv", response_class=Response, responses=CSV_REPLY)
+async def get_hubverse_csv(
+    job: Succeeded,
+    services: Wired,
+    location: Annotated[str, Query(max_length=100, description="The hub's code for the place.")] = "",
+    step: Annotated[Literal["week", "day"], Query(description="What a horizon counts.")] = "week",
+) -> Response:
+    """A forecast with dates, as hubverse model output."""
+    result = await services.in_thread(json.loads, job.document)
+    if job.state.kind != "forecast" or not result["dates"]:
+        raise InputError((), "not_applicable", "Only a forecast of data with `dates` has this form. Use result.csv.")
+    return await csv_response(services, hubverse_rows(result, location, step), "model-output")
+
+
+@router.get("/jobs/{job_id}/plot.svg", response_class=Response, responses=file_reply("image/svg+xml"))
+async def get_plot_svg(job: Succeeded, choices: Chosen, services: Wired, owner: Owner) -> Response:
+    """A picture of the result."""
+    headers = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
+    return Response(await _drawn(job, choices, "svg", services, owner), headers=headers, media_type="image/svg+xml")
+
+
+@router.get("/jobs/{job_id}/plot.png", response_class=Response, responses=file_reply("image/png"))
+async def get_plot_png(job: Succeeded, choices: Chosen, services: Wired, owner: Owner) -> Response:
+    """The same picture in pixels."""
+    return Response(await _drawn(job, choices, "png", services, owner), media_type="image/png")
+
+
+async def _drawn(job: StoredJob, choices: Choices, form: str, services: Wired, owner: str) -> bytes:
+    requests = await services.desk.requests(owner, job.state.id)
+    arguments = (job.state.kind, found(job.state.id, requests), job.document or b"", choices, form)
+    return await to_thread.run_sync(picture, *arguments, limiter=services.painters)

@@ -1,0 +1,118 @@
+"""`epifit collect`. The operator runs it; the service itself never fetches anything."""
+
+import time
+import tomllib
+from pathlib import Path
+from typing import Annotated, Self
+
+import httpx
+import typer
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError, model_validator
+
+from service.api.uploads import FileQuery
+from service.commands.connection import CommandError, Exit, Key, Service, Url, connected
+from service.commands.options import DataDir, settings_of
+from service.commands.printing import say
+
+_Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}$")]
+
+
+class _Source(FileQuery):
+    url: Annotated[str, StringConstraints(pattern=r"^https?://")] | None = None
+    file: Path | None = None
+    priority: int = 0
+    region: str | None = None
+
+    @model_validator(mode="after")
+    def _require_one_place(self) -> Self:
+        if (self.url is None) == (self.file is None):
+            raise ValueError("give either `url` or `file`")
+        return self
+
+
+class _Plan(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    collection: _Name
+    timeout: float = Field(60, gt=0, le=3600)
+    retries: int = Field(3, ge=0, le=10)
+    sources: dict[_Name, _Source] = Field(min_length=1)
+
+
+class _SourceError(Exception):
+    def __init__(self, message: str, may_pass: bool = False) -> None:
+        super().__init__(message)
+        self.may_pass = may_pass
+
+
+def collect(
+    sources: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A TOML file that lists them.")],
+    url: Url = None,
+    key: Key = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Pull files and URLs into a collection. A source that fails keeps its last values."""
+    plan, failed = _plan(sources), 0
+    most_bytes = settings_of().max_file_bytes
+    with connected(url, key, data_dir) as service:
+        for name, source in plan.sources.items():
+            try:
+                content = _fetched(source, sources.parent, plan, most_bytes)
+                say(f"{name}: {_put(service, plan, name, source, content)}")
+            except (_SourceError, CommandError) as error:
+                say(f"{name}: {error}", is_aside=True)
+                failed += 1
+    if failed:
+        raise CommandError(Exit.SOURCE_FAILED, f"{failed} of {len(plan.sources)} sources failed, and are as they were.")
+
+
+def _plan(path: Path) -> _Plan:
+    try:
+        return _Plan.model_validate(tomllib.loads(path.read_text("utf-8-sig")))
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise CommandError(Exit.REFUSED, f"In {path}, {'.'.join(map(str, first['loc']))}: {first['msg']}.") from None
+    except ValueError as error:
+        raise CommandError(Exit.REFUSED, f"{path} is not TOML in UTF-8: {error}.") from None
+
+
+def _fetched(source: _Source, folder: Path, plan: _Plan, most_bytes: int) -> bytes:
+    if source.url is None:
+        try:
+            return (folder / (source.file or "")).read_bytes()
+        except OSError as error:
+            raise _SourceError(f"Cannot read {source.file}: {error.strerror}.") from None
+    for attempt in range(plan.retries):
+        try:
+            return _downloaded(source.url, plan.timeout, most_bytes)
+        except _SourceError as error:
+            if not error.may_pass:
+                raise
+            time.sleep(2**attempt / 2)
+    return _downloaded(source.url, plan.timeout, most_bytes)
+
+
+def _downloaded(url: str, seconds: float, most_bytes: int) -> bytes:
+    """Messages leave out the URL, which may hold a token."""
+    deadline, content = time.monotonic() + seconds, bytearray()
+    try:
+        with httpx.stream("GET", url, timeout=seconds, follow_redirects=True) as reply:
+            if not reply.is_success:
+                raise _SourceError(
+                    f"It answered {reply.status_code}.", reply.is_server_error or reply.status_code == 429
+                )
+            for chunk in reply.iter_bytes():
+                content += chunk
+                if len(content) > most_bytes:
+                    raise _SourceError(f"It is over the limit of {most_bytes:,} bytes (EPIFIT_MAX_FILE_BYTES).")
+                if time.monotonic() > deadline:
+                    raise httpx.ReadTimeout("timed out")
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        raise _SourceError(f"It could not be fetched ({type(error).__name__}).", may_pass=True) from None
+    return bytes(content)
+
+
+def _put(service: Service, plan: _Plan, name: str, source: _Source, content: bytes) -> str:
+    query = source.model_dump(exclude={"url", "file"}, exclude_none=True)
+    change = service.json("PUT", f"/v1/collections/{plan.collection}/sources/{name}", content=content, params=query)
+    return f"stored as version {change['versions'][-1]['number']}" if change["changed"] else "unchanged"

@@ -1,0 +1,128 @@
+"""`epifit fit` and `epifit forecast`."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from service.commands.connection import AsJson, CommandError, Exit, Key, Service, Url, connected, print_json
+from service.commands.options import DataDir
+from service.commands.printing import print_fit, print_forecast, print_warnings, say
+
+File = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A data file, or a whole request in JSON.")]
+Pairs = list[str] | None
+
+
+def _reading(help_: str) -> Any:
+    return typer.Option(help=help_, rich_help_panel="Reading the file")
+
+
+def command(kind: str) -> Callable[..., None]:
+    """The two differ only in their defaults, and in what is printed."""
+
+    def run(
+        file: File,
+        model: Annotated[
+            str | None, typer.Option(help="A name from `epifit models`; sir for a fit, auto for a forecast.")
+        ] = None,
+        population: Annotated[float | None, typer.Option(help="The number of people, unless the file has it.")] = None,
+        parameter: Annotated[Pairs, typer.Option(help="NAME=VALUE to fix one, or NAME=LOW:HIGH to bound it.")] = None,
+        start: Annotated[str | None, typer.Option(help="Use the rows from this date.")] = None,
+        end: Annotated[str | None, typer.Option(help="Use the rows up to this date.")] = None,
+        horizon: Annotated[int | None, typer.Option(help="Days ahead (28).", hidden=kind == "fit")] = None,
+        seed: Annotated[int | None, typer.Option(help="The same seed gives the same numbers.")] = None,
+        date: Annotated[str | None, _reading("The column of dates.")] = None,
+        series: Annotated[Pairs, _reading("NAME=COLUMN, such as new_cases=cases.")] = None,
+        where: Annotated[Pairs, _reading("COLUMN=VALUE: which rows.")] = None,
+        query: Annotated[Pairs, _reading("NAME=VALUE: any other choice that a message asks for.")] = None,
+        plot: Annotated[Path | None, typer.Option(help="Write a picture to this .png or .svg file.")] = None,
+        as_json: AsJson = False,
+        url: Url = None,
+        key: Key = None,
+        data_dir: DataDir = None,
+    ) -> None:
+        if plot and plot.suffix.lower() not in (".png", ".svg"):
+            raise typer.BadParameter("End its name in .png or .svg.", param_hint="--plot")
+        if horizon is not None and kind == "fit":
+            raise typer.BadParameter("A fit has none. Use `epifit forecast`.", param_hint="--horizon")
+        choices = [("date", date), *(("series", s) for s in series or ()), *(("where", w) for w in where or ())]
+        choices = [pair for pair in choices if pair[1]] + [_pair(text, "--query") for text in query or ()]
+        settings = {name: _setting(text) for name, text in (_pair(text, "--parameter") for text in parameter or ())}
+        content = file.read_bytes()
+        with connected(url, key, data_dir) as service:
+            request, dataset = _request_in(content), None
+            if request is None:
+                dataset = service.json("POST", "/v1/datasets", content=content, params=choices)
+                for note in dataset["notes"]:
+                    say(note, is_aside=True)
+                request = {"fit": {"model": "sir" if kind == "fit" else "auto", "data": {"dataset": dataset["id"]}}}
+            fit = request["fit"]
+            fit |= _given(model=model, population=population, seed=seed)
+            fit |= {"parameters": fit.get("parameters", {}) | settings} if settings else {}
+            fit["data"] |= _given(start=start, end=end)
+            try:
+                # As text, so that a NaN reaches the service and is pointed at.
+                body = json.dumps(fit if kind == "fit" else request | _given(horizon=horizon))
+                job = service.json("POST", f"/v1/{kind}s", content=body, headers={"Content-Type": "application/json"})
+            finally:
+                # The job has its own copy.
+                if dataset:
+                    with suppress(CommandError):
+                        service.send("DELETE", f"/v1/datasets/{dataset['id']}")
+            _show(kind, service.result_of(job), as_json)
+            if plot:
+                _save(service, job, plot)
+
+    run.__doc__ = "Fit a model to a file." if kind == "fit" else "Forecast from a file."
+    return run
+
+
+def _given(**options: object) -> dict[str, object]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _pair(text: str, option: str) -> tuple[str, str]:
+    name, mark, value = text.partition("=")
+    if not mark:
+        raise typer.BadParameter(f"Write {text!r} as NAME=VALUE.", param_hint=option)
+    return name, value
+
+
+def _setting(text: str) -> float | dict[str, float]:
+    try:
+        low, *high = map(float, text.split(":", 1))
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is neither a number nor LOW:HIGH.", param_hint="--parameter") from None
+    return {"min": low, "max": high[0]} if high else low
+
+
+def _request_in(content: bytes) -> Any:
+    """As a forecast's request, with the fit's inside; None if the file is data."""
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError):
+        return None
+    request = document if isinstance(document, dict) and "fit" in document else {"fit": document}
+    return request if isinstance(request["fit"], dict) and isinstance(request["fit"].get("data"), dict) else None
+
+
+def _show(kind: str, result: Any, as_json: bool) -> None:
+    if as_json:
+        return print_json(result)
+    fit = result.get("fit", result)
+    if "parameters" in fit:
+        print_fit(fit)
+    if kind == "forecast":
+        print_forecast(result)
+    return print_warnings(result)
+
+
+def _save(service: Service, job: Any, plot: Path) -> None:
+    picture = service.send("GET", f"{job['links']['self']}/plot{plot.suffix.lower()}").content
+    try:
+        plot.write_bytes(picture)
+    except OSError as error:
+        raise CommandError(Exit.REFUSED, f"Cannot write {plot}: {error.strerror}. Choose another --plot.") from None

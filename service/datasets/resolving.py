@@ -1,0 +1,165 @@
+"""A request's references to stored data, replaced by the values. It works on the JSON, before validation."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from models.errors import InputError, quoted, suggestion, within
+from models.model import CASES, NEW, TOTAL
+from service.api.catalog import catalog_entry
+from service.api.field_errors import first_fault
+from service.datasets.deriving import Column, joined, with_derived
+from service.datasets.library import Library, version_of
+from service.datasets.schemas import Columns
+from worker.schemas.backtest import MOST_ORIGINS
+from worker.schemas.batch import MOST_ENTRIES
+from worker.schemas.stored_data import EVERY_REGION, JoinedCovariate, Source, StoredData, is_reference
+
+_MOST_VALUES = 4_000_000
+_AUTO_SERIES = [form + count for count in (CASES, "deaths") for form in (NEW, TOTAL)]
+
+
+class Resolver:
+    def __init__(self, library: Library) -> None:
+        self._library, self.values = library, 0
+
+    async def resolved(self, request: Any) -> Any:
+        """Of any kind. Whatever is malformed is left for validation to point at."""
+        if not isinstance(request, dict):
+            return request
+        request = dict(request)
+        for group in ("fits", "forecasts"):
+            if isinstance(request.get(group), list) and len(request[group]) <= MOST_ENTRIES:
+                entries = await self._entries(group, request[group])
+                # One region's faults should not hold up the others.
+                if len(entries) > len(request[group]):
+                    request.setdefault("accept_invalid", True)
+                request[group] = entries
+        if isinstance(fit := request.get("fit"), dict):
+            with within("fit"):
+                request["fit"] = await self._with_data(fit)
+            if "vintages" in request:
+                with within("vintages"):
+                    request["vintages"] = await self._vintages(request["vintages"], fit)
+        return await self._with_data(request)
+
+    async def _entries(self, group: str, given: list[Any]) -> list[Any]:
+        entries = []
+        for index, entry in enumerate(given):
+            fit = entry.get("fit", entry) if isinstance(entry, dict) else None
+            data = fit.get("data") if isinstance(fit, dict) else None
+            with within(group, index):
+                if not (isinstance(fit, dict) and is_reference(data) and data and data.get("region") == EVERY_REGION):
+                    entries.append(await self.resolved(entry))
+                    continue
+                with within(*(["data"] if fit is entry else ["fit", "data"])):
+                    regions = await self._regions(_validated(data))
+                if len(entries) + len(regions) > MOST_ENTRIES:
+                    detail = f"With its {len(regions):,} regions the batch passes {MOST_ENTRIES:,} entries. Name fewer."
+                    raise InputError((), "too_long", detail)
+                for region in regions:
+                    own = fit | {"data": data | {"region": region}}
+                    entries.append(await self.resolved(own if fit is entry else entry | {"fit": own}))
+        return entries
+
+    async def _vintages(self, given: Any, fit: dict[str, Any]) -> Any:
+        data = fit.get("data")
+        if given == "all":
+            if not (isinstance(data, dict) and isinstance(name := data.get("collection"), str)):
+                raise InputError((), "not_applicable", "Only a collection has versions. Name one in `fit.data`.")
+            # The last of each day, and not the latest, which has nothing after it to score.
+            days = {version.as_of.date(): version.number for version in (await self._library.collection(name)).versions}
+            given = [
+                {**data, "version": number, "as_of": None} for number in list(days.values())[-1 - MOST_ORIGINS : -1]
+            ]
+        if not isinstance(given, list) or len(given) > MOST_ORIGINS:
+            return given
+        vintages = []
+        for index, vintage in enumerate(given):
+            with within(index):
+                vintages.append((await self._inline(vintage, fit))[0] if is_reference(vintage) else vintage)
+        return vintages
+
+    async def _with_data(self, fit: dict[str, Any]) -> dict[str, Any]:
+        if not is_reference(fit.get("data")):
+            return fit
+        with within("data"):
+            data, population = await self._inline(fit["data"], fit)
+        has_cities = isinstance(fit.get("model"), dict) and "cities" in fit["model"]
+        return {**({"population": population} if population and not has_cities else {}), **fit, "data": data}
+
+    async def _inline(self, given: Any, fit: Mapping[str, Any]) -> tuple[dict[str, Any], float | None]:
+        reference = _validated(given)
+        table, label = await self._table(reference)
+        usable_series, usable_covariates = _usable(fit)
+        chosen = reference.series or _by_default(table.series, usable_series)
+        every = with_derived(table.series)
+        with within("series"):
+            names = chosen if isinstance(chosen, dict) else {name: name for name in chosen}
+            series = {name: _column(every, stored) for name, stored in names.items()}
+        covariates = {}
+        usual = {name: name for name in table.covariates if usable_covariates is None or name in usable_covariates}
+        for name, source in (usual if reference.covariates is None else reference.covariates).items():
+            with within("covariates", name):
+                covariates[name] = await self._covariate(table, name, source)
+        self.values += len(table.axis) * (1 + len(series) + len(covariates))
+        if self.values > _MOST_VALUES:
+            raise InputError((), "too_long", f"The stored data come to over {_MOST_VALUES:,} values. Ask for fewer.")
+        axis = {"dates": [str(date) for date in table.dates]} if table.dates else {"times": table.times}
+        window = {name: given[name] for name in ("start", "end") if name in given}
+        return axis | {"series": series, "covariates": covariates, "source": label[:1000], **window}, table.population
+
+    async def _covariate(self, table: Columns, name: str, source: str | JoinedCovariate) -> Column:
+        if isinstance(source, str):
+            return _column(table.series | table.covariates, source)
+        other = (await self._table(source))[0]
+        if (other.dates is None) != (table.dates is None):
+            raise InputError((), "dates_or_times", "One table has dates and the other has none. Join like with like.")
+        return joined(table, other, _column(other.series | other.covariates, source.name or name))
+
+    async def _table(self, source: Source) -> tuple[Columns, str]:
+        library, region = self._library, f"{source.region}, in " if source.region else ""
+        if source.dataset is not None:
+            return await library.dataset_table(
+                await library.dataset(source.dataset), source.region
+            ), f"{region}dataset {source.dataset}"
+        collection = await library.collection(source.collection or "")
+        version = version_of(collection, source.version, source.as_of)
+        return await library.merged(
+            collection, version, source.region
+        ), f"{region}version {version.number} of {collection.name}"
+
+    async def _regions(self, source: Source) -> list[str | None]:
+        if source.dataset is not None:
+            return [*(await self._library.dataset(source.dataset)).regions] or [None]
+        collection = await self._library.collection(source.collection or "")
+        return [*await self._library.regions(collection, version_of(collection, source.version, source.as_of))]
+
+
+def _validated(given: Any) -> StoredData:
+    try:
+        return StoredData.model_validate(given)
+    except ValidationError as error:
+        raise first_fault(error) from None
+
+
+def _usable(fit: Mapping[str, Any]) -> tuple[Collection[str] | None, Collection[str] | None]:
+    """The series and covariates of a model that is named; None where any may be."""
+    model = fit.get("model", "auto")
+    if model == "auto":
+        return _AUTO_SERIES, ()
+    entry = catalog_entry(model) if isinstance(model, str) else None
+    return (entry.series, entry.covariates) if entry else (None, None)
+
+
+def _by_default(stored: Collection[str], usable: Collection[str] | None) -> list[str]:
+    """No count twice, since a likelihood would take it for twice the evidence."""
+    names = [name for name in stored if usable is None or name in usable] or list(stored)
+    return [name for name in names if not (name.startswith(NEW) and TOTAL + name.removeprefix(NEW) in names)]
+
+
+def _column(columns: Mapping[str, Column], name: str) -> Column:
+    if name not in columns:
+        raise InputError((), "unknown_series", f"The stored data have no {quoted(name)}. {suggestion(name, columns)}")
+    return columns[name]

@@ -1,0 +1,127 @@
+"""Pictures of the other kinds of job."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from service.plots import Choices
+from service.plots.sheet import FAINT, INK, MAIN, NUMBER, OTHERS, numbers, panels, plain
+
+
+def _dots(panel: Axes, rows: dict[str, list[float | None]], label: str, log: bool) -> None:
+    """A line for each name, with a dot for each of its values."""
+    for place, values in enumerate(rows.values()):
+        panel.plot(np.array(values, dtype=float), [place] * len(values), "o", color=MAIN, alpha=0.7)
+    panel.set_yticks(range(len(rows)), [plain(name, 32) for name in rows])
+    panel.set(ylim=(len(rows) - 0.5, -0.5), xlabel=label, xscale="log" if log and panel.dataLim.xmin > 0 else "linear")
+    panel.xaxis.set_major_formatter(NUMBER)
+
+
+def comparison(request: Any, result: Any, choices: Choices) -> Figure:
+    ranking = result["ranking"]
+    if "runs" in ranking[0]:
+        measures = {"loss": "each seed's loss", "evaluations": "each seed's evaluations"}
+    else:
+        measures = {
+            "holdout_error": "error on the held-out days, over the mean report",
+            "aicc_difference": "AICc above the lowest",
+        }
+        measures = {key: label for key, label in measures.items() if any(entry[key] is not None for entry in ranking)}
+    figure, axes = panels("Comparison, best first", [""] * len(measures))
+    for panel, (key, label) in zip(axes, measures.items(), strict=True):
+        _dots(
+            panel,
+            {entry["label"]: [run[key] for run in entry.get("runs", [entry])] for entry in ranking},
+            label,
+            choices.log,
+        )
+    return figure
+
+
+def batch(request: Any, result: Any, choices: Choices) -> Figure:
+    endings = Counter(
+        entry["error"]["code"] if entry["error"] else "succeeded" for entry in result["fits"] + result["forecasts"]
+    )
+    figure, (panel,) = panels("Batch", [""])
+    panel.bar_label(
+        panel.barh(list(endings), list(endings.values()), color=MAIN, height=0.5, log=choices.log), padding=3
+    )
+    panel.set_xlabel("entries")
+    return figure
+
+
+def profile(request: Any, result: Any, choices: Choices) -> Figure:
+    figure, axes = panels("Profile likelihoods", list(result["profiles"]))
+    for panel, (name, curve) in zip(axes, result["profiles"].items(), strict=False):
+        threshold = curve["threshold"] - result["loss"]
+        panel.plot(
+            curve["values"],
+            np.array(curve["losses"], dtype=float) - result["loss"],
+            ".-",
+            color=MAIN,
+            label="least loss",
+        )
+        panel.axhline(threshold, color=INK, ls="--", lw=1, label="95% threshold")
+        panel.axvline(curve["value"], color=FAINT, ls=":", label="best fit")
+        panel.set(xlabel=plain(name), xscale="log" if choices.log and curve["values"][0] > 0 else "linear")
+        numbers(panel, "rise in loss", log=False, from_zero=False)
+        panel.set_ylim(top=min(panel.get_ylim()[1], 4 * threshold))
+    return figure
+
+
+def refits(request: Any, result: Any, choices: Choices) -> Figure:
+    figure, axes = panels("Bootstrap refits", result["names"])
+    for panel, values in zip(axes, np.transpose(result["values"]), strict=False):
+        panel.plot(np.sort(values), np.linspace(0, 1, len(values)), ".-", color=MAIN)
+        panel.set(xlabel="value", ylabel="share of refits below")
+    return figure
+
+
+def policy(request: Any, result: Any, choices: Choices) -> Figure:
+    figure, (panel,) = panels("What restriction buys", [""])
+    panel.plot(
+        *np.transpose([[each["restriction"], each["peak"]] for each in result["trade_off"]]),
+        ".-",
+        color=MAIN,
+        label="the best policies",
+    )
+    panel.axhline(request["capacity"], color=INK, ls="--", lw=1, label="capacity")
+    if best := result["best"]:
+        label = f"a {best['strength']:.0%} cut for {best['days']} days, from {best['start_date'] or best['start']}"
+        panel.plot(
+            best["restriction"],
+            best["peak"],
+            "D",
+            color=OTHERS[0][0],
+            ms=8,
+            label=label if best["days"] else "nothing is needed",
+        )
+    panel.set_xlabel("restriction: strength times days")
+    numbers(panel, f"peak of {plain(request['series'])}, at {request['probability']:.0%}", choices.log)
+    return figure
+
+
+def backtest(request: Any, result: Any, choices: Choices) -> Figure:
+    skills = [skill for skill in result["scores"] if skill["days_ahead"]]
+    names = list(dict.fromkeys(skill["series"] for skill in skills))
+    figure, axes = panels("Backtest", [f"{name}: {part}" for name in names for part in ("score", "coverage")])
+    for name, scores, coverage in zip(names, axes[::2], axes[1::2], strict=False):
+        own = [skill for skill in skills if skill["series"] == name]
+        days = [skill["days_ahead"] for skill in own]
+        scores.plot(days, [skill["model"]["wis"] for skill in own], "o-", color=MAIN, label="model")
+        scores.plot(days, [skill["baseline"]["wis"] for skill in own], "s--", color=FAINT, label="flat baseline")
+        numbers(scores, "WIS, lower is better", choices.log)
+        for level, (colour, dashes) in zip((50, 95), OTHERS, strict=False):
+            shares = [100 * skill["model"][f"coverage_{level}"] for skill in own]
+            coverage.plot(days, shares, color=colour, ls=dashes, marker="o", label=f"within the {level}% interval")
+            coverage.axhline(level, color=colour, lw=0.6)
+        coverage.set(ylim=(0, 105), ylabel="% of reports")
+        for panel in (scores, coverage):
+            panel.set(xlabel="days ahead", xticks=days[:: -(-len(days) // 8)])
+    return figure
+
+
+KINDS = {draw.__name__: draw for draw in (comparison, batch, profile, refits, policy, backtest)}

@@ -1,0 +1,148 @@
+"""Pictures over time: fits, forecasts and simulations."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from models.errors import InputError
+from models.model import NEW, TOTAL
+from service.datasets.deriving import with_derived
+from service.plots import Choices
+from service.plots.sheet import FAINT, INK, MAIN, NUMBER, OTHERS, moments, numbers, panels, plain
+
+# A forecast is shown with at most this many times its length of the past.
+_PAST_SHARE = 5
+
+
+def _reports(request: Any, fitted: Any) -> dict[str, Any]:
+    """The posted series on the fitted rows, with the counts of its totals."""
+    data = request["data"]
+    axis = "dates" if fitted["dates"] else "times"
+    given = np.array(data[axis], dtype="datetime64[D]" if fitted["dates"] else float).astype(float)
+    wanted = np.array(fitted[axis], dtype="datetime64[D]" if fitted["dates"] else float).astype(float)
+    order = np.argsort(given)
+    rows = order[np.minimum(np.searchsorted(given[order], wanted - 1e-9), len(order) - 1)]
+    posted = {name: [values[row] for row in rows] for name, values in data["series"].items()}
+    return _with_counts(fitted.get("prepared", {}) | posted)
+
+
+def _with_counts(series: Any) -> dict[str, Any]:
+    derived = with_derived(series)
+    return {name: np.array(v, dtype=float) for name, v in derived.items() if name in series or name.startswith(NEW)}
+
+
+def _past(panel: Axes, name: str, fit: Any, reports: dict[str, Any], first: int = 0, per_day: bool = False) -> None:
+    fitted = fit["fitted"]
+    at, curves = moments(panel, fitted)[first:], _with_counts(fitted.get("compartments", {}) | fitted["series"])
+    widths = np.diff(fitted["times"], prepend=np.nan) if per_day and name.startswith(NEW) else 1
+    if name in reports:
+        size = 4 if len(at) < 150 else 2.5
+        panel.plot(at, (reports[name] / widths)[first:], "o", ms=size, mfc="none", mec=INK, mew=0.7, label="reported")
+    if name in curves and fit["model"] != "auto":
+        # A day-stepping model only repeats its history.
+        modelled = np.arange(len(curves[name])) >= max(fitted.get("history_rows", {}).values(), default=0)
+        panel.plot(at, np.where(modelled, curves[name] / widths, np.nan)[first:], color=MAIN, lw=1.8, label="fitted")
+
+
+def _unit(name: str, per: str) -> str:
+    return f"people {per}" if name.startswith(NEW) else "people"
+
+
+def fit(request: Any, result: Any, choices: Choices) -> Figure:
+    if choices.view != "curves":
+        return _diagnostic(result, choices)
+    fitted, reports = result["fitted"], _reports(request, result["fitted"])
+    names = list(fitted["series"])
+    names += [new for name in names if name.startswith(TOTAL) and (new := NEW + name.removeprefix(TOTAL)) not in names]
+    rates = {**fitted.get("varying", {}), **({"Rt": result["rt"]["value"]} if result.get("rt") else {})}
+    figure, axes = panels(f"{result['model']}, fitted", [*names, *rates])
+    for panel, name in zip(axes, names, strict=False):
+        _past(panel, name, result, reports)
+        numbers(panel, _unit(name, "since the row before"), choices.log)
+    for panel, name in zip(axes[len(names) :], rates, strict=False):
+        at = moments(panel, fitted)
+        panel.plot(at, rates[name], color=MAIN, lw=1.8)
+        if name == "Rt":
+            panel.fill_between(
+                at, result["rt"]["low"], result["rt"]["high"], color=MAIN, alpha=0.18, lw=0, label="95% interval"
+            )
+            panel.axhline(1, color=FAINT, ls="--", lw=1)
+        numbers(panel, "infections a case" if name == "Rt" else "value", choices.log)
+    return figure
+
+
+def forecast(request: Any, result: Any, choices: Choices) -> Figure:
+    basis = result["fit"]
+    if choices.view != "curves":
+        return _diagnostic(basis, choices)
+    reports, times = _reports(request["fit"], basis["fitted"]), np.array(basis["fitted"]["times"])
+    names = [name for name in reports if name in result["series"] and not name.startswith(TOTAL)]
+    names += [name for name in reports if name in result["series"] and name.startswith(TOTAL)]
+    first = int(np.searchsorted(times, times[-1] - max(_PAST_SHARE * len(result["times"]), 60)))
+    figure, axes = panels(f"{basis['model']}, forecast", names)
+    for panel, name in zip(axes, names, strict=False):
+        _past(panel, name, basis, reports, first, per_day=True)
+        at, fan = moments(panel, result), result["series"][name]
+        levels = sorted(fan["quantiles"], key=float)
+        for wanted, shade in ((0.025, 0.16), (0.25, 0.28)):
+            low, high = (min(levels, key=lambda level, p=p: abs(float(level) - p)) for p in (wanted, 1 - wanted))  # type: ignore[misc]
+            if low != high:
+                label = f"{float(high) - float(low):.0%} interval"
+                panel.fill_between(
+                    at, fan["quantiles"][low], fan["quantiles"][high], color=MAIN, alpha=shade, lw=0, label=label
+                )
+        panel.plot(at, fan["median"], color=INK, lw=1.8, marker="." if len(at) == 1 else "", label="forecast median")
+        for index, (scenario, outcome) in enumerate(result["scenarios"].items()):
+            colour, dashes = OTHERS[index % len(OTHERS)]
+            panel.plot(
+                at,
+                outcome["series"][name]["median"],
+                color=colour,
+                ls=dashes,
+                lw=1.8 + index // len(OTHERS),
+                label=plain(scenario),
+            )
+        numbers(panel, _unit(name, "a day"), choices.log)
+    return figure
+
+
+def simulation(request: Any, result: Any, choices: Choices) -> Figure:
+    series = {name: v for name, v in result["series"].items() if not name.startswith(TOTAL) and name != "active"}
+    series |= result["varying"]
+    model = request["model"]
+    figure, axes = panels(f"{model if isinstance(model, str) else model['name']}, simulated", list(series))
+    for panel, (name, values) in zip(axes, series.items(), strict=False):
+        start = int(name.startswith(NEW))
+        panel.plot(moments(panel, result)[start:], values[start:], color=MAIN, lw=1.8)
+        numbers(panel, "value" if name in result["varying"] else _unit(name, "a day"), choices.log)
+    return figure
+
+
+def _diagnostic(result: Any, choices: Choices) -> Figure:
+    shown = result.get("search" if choices.view == "convergence" else "w_against_x")
+    if not shown:
+        detail = "`auto` has no search, and only `delay` has W against X. Leave this out."
+        raise InputError(("?view",), "not_applicable", detail)
+    figure, (panel,) = panels(f"{result['model']}, {choices.view.replace('w_against_x', 'W against X')}", [""])
+    if choices.view == "convergence":
+        spent, losses = np.array([[point["evaluations"], point["loss"]] for point in shown["history"]]).T
+        panel.step(spent, losses, where="post", color=MAIN, marker=".")
+        panel.set(xscale="log", xlabel="evaluations")
+        numbers(panel, "lowest loss so far", choices.log or losses.max() > 30 * losses.min() > 0, from_zero=False)
+    else:
+        x, w, line, used = (np.array(shown[name]) for name in ("x", "w", "line", "used"))
+        used = used.astype(bool)
+        panel.plot(x[~used], w[~used], "x", color=FAINT, ms=4, label="history")
+        panel.plot(x[used], w[used], "o", mfc="none", mec=INK, ms=4, label="fitted days")
+        panel.plot(x, line, color=MAIN, lw=1.8, label="a (K - X)")
+        panel.set_xlabel("X: total cases")
+        numbers(panel, "W: new cases over the recent ones", choices.log)
+        # The first days' few cases give wild ratios.
+        panel.set_ylim(top=min(panel.get_ylim()[1], 3 * w[used].max(initial=0) or np.inf))
+    panel.xaxis.set_major_formatter(NUMBER)
+    return figure
+
+
+KINDS = {"fit": fit, "forecast": forecast, "simulation": simulation}

@@ -1,0 +1,112 @@
+"""The sheet on which every picture is drawn: its panels, its style, and its way to bytes."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+MOST_PANELS = 12
+INK, MAIN, FAINT = "#1f2933", "#1d5c8f", "#8b98a5"
+# Each has its own dashes too, so that it can be told apart in grey.
+OTHERS = [
+    ("#c2500a", "--"),
+    ("#2a7f4f", "-."),
+    ("#7b4aa3", ":"),
+    ("#8a6d00", (0, (5, 1, 1, 1, 1, 1))),
+    ("#b03060", (0, (8, 3))),
+]
+
+_STYLE: Any = {
+    # A user's dollar signs are not mathematics.
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "epifit",
+    "font.size": 10,
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "text.color": INK,
+    "axes.edgecolor": FAINT,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.titleweight": "bold",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6eaee",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+}
+
+
+def rendered(draw: Callable[[], Figure], form: str) -> bytes:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # Such as a glyph that the font lacks.
+        warnings.simplefilter("ignore")
+        figure, file = draw(), io.BytesIO()
+        entries = {
+            label: handle
+            for axes in figure.axes
+            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        if entries:
+            figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 4))
+        figure.savefig(
+            file,
+            format=form,
+            dpi=130,
+            metadata={"Date": None, "Creator": None} if form == "svg" else {"Software": None},
+        )
+    return file.getvalue()
+
+
+def plain(text: str, longest: int = 40) -> str:
+    """A user's text: short, printable, and not hidden from a legend by a leading underscore."""
+    printable = "".join(character if character.isprintable() else " " for character in text).lstrip("_") or " "
+    return printable if len(printable) <= longest else printable[: longest - 1] + "…"
+
+
+def panels(title: str, names: Sequence[str]) -> tuple[Figure, list[Axes]]:
+    """A panel for each of the first names."""
+    count = max(min(len(names), MOST_PANELS), 1)
+    columns = 1 if count < 3 else 2 if count < 7 else 3
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(7 + 1.5 * columns, 1.1 + (3.3 if columns == 1 else 2.6) * rows), layout="constrained")
+    rest = f" (the first {count} of {len(names)})" if len(names) > count else ""
+    figure.suptitle(plain(title, 80) + rest, x=0.01, ha="left", fontsize=13, fontweight="bold")
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for panel, name in zip(axes, names, strict=False):
+        panel.set_title(plain(name))
+    return figure, axes
+
+
+def moments(panel: Axes, rows: Any) -> Any:
+    """The rows' places on the panel's time axis, which this labels."""
+    if not rows["dates"]:
+        panel.set_xlabel("time")
+        return np.array(rows["times"])
+    panel.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
+    panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    return np.array(rows["dates"], dtype="datetime64[D]")
+
+
+def numbers(panel: Axes, label: str, log: bool, from_zero: bool = True) -> None:
+    """Finish the upright axis, once all is drawn."""
+    panel.set_ylabel(label)
+    highest = panel.dataLim.ymax
+    if log and highest > 0:
+        panel.set_yscale("log", nonpositive="mask")
+        panel.set_ylim(bottom=max(panel.dataLim.minposy * 0.8, min(0.5, highest / 1e4)))
+    elif from_zero and panel.dataLim.ymin >= 0:
+        panel.set_ylim(bottom=0)
+    panel.yaxis.set_major_formatter(NUMBER)
+
+
+NUMBER = FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.5g}")

@@ -1,0 +1,37 @@
+"""From bytes to grids of text, whatever the container. The bytes say which it is, never a file's name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+from models.errors import InputError
+from service.reading.formats.archives import unpacked
+from service.reading.formats.delimited import delimited_grid
+from service.reading.formats.encodings import as_utf8
+from service.reading.formats.records import is_json, json_grids
+from service.reading.grid import Grid
+from service.reading.inquiry import Inquiry
+from service.reading.limits import at_most
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's sheets, each loaded when called. A file that has none has the one key ""."""
+
+    sheets: dict[str, Callable[[], Grid]]
+    keyed: bool = False
+
+
+def source_of(content: bytes, inquiry: Inquiry, most_bytes: int) -> Source:
+    at_most(most_bytes, len(content), "bytes in the file (EPIFIT_MAX_FILE_BYTES)", "Split it, or gzip it.")
+    content = unpacked(content, most_bytes)
+    if content.startswith(b"PK\x03\x04"):
+        from service.reading.formats.workbook import workbook_grids
+
+        return Source(workbook_grids(content))
+    text = as_utf8(content, inquiry)
+    if not text or text.isspace():
+        raise InputError((), "empty_file", "The file is empty. Send it as the request's body.")
+    if is_json(text):
+        return Source(json_grids(text), keyed=True)
+    return Source({"": cache(partial(delimited_grid, text, inquiry))})

@@ -1,0 +1,83 @@
+"""Gzip and zip, unpacked no further than the limit."""
+
+import gzip
+import io
+import lzma
+import struct
+import zipfile
+import zlib
+
+from models.errors import InputError, listed, quoted
+from service.reading.limits import EXPANSION, at_most, check_expansion
+
+_MOST_MEMBERS = 10_000
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError, struct.error, zlib.error, lzma.LZMAError)
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password",
+    b"%PDF": "a PDF document",
+    b"PAR1": "a Parquet file",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"BZh9": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"\x1f\x8b": "packed twice",
+    b"<!doctype html": "a web page",
+    b"<html": "a web page",
+    b"<?xml": "XML",
+}
+
+
+def unpacked(content: bytes, most_bytes: int) -> bytes:
+    """The file inside an archive. A workbook stays zipped, once its size is known to be bearable."""
+    try:
+        if content.startswith(b"\x1f\x8b"):
+            content = _gunzipped(content, most_bytes)
+        if content.startswith(b"PK\x03\x04"):
+            content = _unzipped(content, most_bytes)
+    except (zipfile.BadZipFile, *_DAMAGE) as error:
+        raise InputError((), "damaged_file", "The archive is damaged, cut short or locked. Pack it again.") from error
+    start = content[:100].lstrip().lower()
+    for mark, kind in _FOREIGN.items():
+        if start.startswith(mark.lower()):
+            raise InputError((), "unsupported_format", f"The file is {kind}. Send CSV, xlsx or JSON.")
+    return content
+
+
+def _gunzipped(content: bytes, most_bytes: int) -> bytes:
+    with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+        inner = stream.read(EXPANSION * most_bytes + 1)
+    check_expansion(len(inner), most_bytes)
+    return inner
+
+
+def _unzipped(content: bytes, most_bytes: int) -> bytes:
+    at_most(_MOST_MEMBERS, content.count(b"PK\x01\x02"), "files in the archive")
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = archive.infolist()
+        check_expansion(sum(member.file_size for member in members), most_bytes)
+        files = [m for m in members if not m.is_dir() and not m.filename.startswith("__MACOSX/")]
+        if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in files):
+            raise InputError((), "unsupported_format", "The archive's compression is unusual. Send the file unpacked.")
+        if "[Content_Types].xml" in archive.namelist():
+            return _stored(archive, files)
+        inner = _member(archive, files[0]) if len(files) == 1 else b""
+        if not inner or inner.startswith(b"PK\x03\x04"):
+            names = listed(quoted(member.filename) for member in files)
+            raise InputError((), "unsupported_format", f"The archive holds {names}. Send one CSV, xlsx or JSON file.")
+        return inner
+
+
+def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    # A plain read() inflates all there is before it looks at the declared size.
+    with archive.open(member) as stream:
+        return stream.read(member.file_size + 1)
+
+
+def _stored(archive: zipfile.ZipFile, files: list[zipfile.ZipInfo]) -> bytes:
+    """The same archive without compression, so that what reads it next can trust its sizes."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as copy:
+        for name, member in {member.filename: member for member in files if member.filename}.items():
+            copy.writestr(name, _member(archive, member))
+    return buffer.getvalue()

@@ -1,0 +1,32 @@
+"""A look at a file that decides nothing about its dates or series."""
+
+from service.reading.formats import source_of
+from service.reading.inquiry import Inquiry
+from service.reading.rows import label_columns
+from service.reading.sheet import headed, sheet_named
+from service.reading.types import Outline, Selection
+
+_ROWS = 10
+_LONGEST_CELL = 200
+_MOST_VALUES = 300
+_ROWS_PROBED = 20_000
+
+
+def preview(content: bytes, selection: Selection, most_bytes: int) -> Outline:
+    inquiry = Inquiry(selection)
+    source = source_of(content, inquiry, most_bytes)
+    if selection.sheet is not None:
+        name = sheet_named(source, selection.sheet)
+    else:
+        name = next((name for name in source.sheets if source.sheets[name]().height > 1), next(iter(source.sheets)))
+    sheet = headed(source, name, inquiry)
+    values = {}
+    for column in label_columns(sheet, ()):
+        # The top of a column of free text is enough to rule it out.
+        if len(sheet.cells(column, sheet.body[:_ROWS_PROBED]).texts) <= _MOST_VALUES + 1:
+            texts = sorted({text[:_LONGEST_CELL] for text in sheet.cells(column, sheet.body).texts} - {""})
+            if len(texts) <= _MOST_VALUES:
+                values[sheet.names[column]] = texts
+    rows = [[cell[:_LONGEST_CELL] for cell in row] for row in sheet.grid.rows(sheet.start, _ROWS)]
+    sheets = [name for name in source.sheets if name]
+    return Outline(sheets, name or None, sheet.names, rows, len(sheet.body), values, inquiry.notes)

@@ -1,0 +1,108 @@
+"""Which rows are read, and the region of each."""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+import numpy as np
+
+from models.errors import InputError, listed, quoted, suggestion
+from service.reading.grid import Cells, Indices
+from service.reading.inquiry import Inquiry
+from service.reading.limits import MOST_REGIONS, MOST_SERIES, at_most
+from service.reading.sheet import Sheet
+from service.reading.spellings import is_datum, stamp
+from service.reading.vocabulary import REGION, key, mentions
+
+_COLUMNS_SEARCHED = 60
+_FOOTNOTES = 20
+
+
+def chosen_rows(sheet: Sheet, inquiry: Inquiry) -> Indices:
+    """Conditions on one column are alternatives; those on different columns must all hold."""
+    _refuse_overflow(sheet)
+    at_most(MOST_SERIES, len(inquiry.selection.where), "conditions", "Use fewer.", "where")
+    wanted = defaultdict(list)
+    for condition in inquiry.selection.where:
+        column, value = _condition(sheet, condition)
+        wanted[column].append(value)
+    rows = sheet.body
+    for column, values in wanted.items():
+        cells = sheet.cells(column, rows)
+        keys = [key(text) for text in cells.texts]
+        for value in values:
+            if key(value) not in keys:
+                advice = suggestion(value, [text[:80] for text in cells.texts[:5000] if text])
+                detail = f"No chosen row has {quoted(value)} in column {quoted(sheet.names[column])}. {advice}"
+                raise InputError(("?where",), "no_rows", detail)
+        asked = set(map(key, values))
+        matching = np.array([text in asked for text in keys])[cells.codes]
+        unlabelled = np.array([not text for text in keys])[cells.codes] & ~matching
+        below = rows[1:][matching[:-1] & unlabelled[1:]]
+        if len(below := below[sheet.grid.filled(below) > 1]):
+            inquiry.note(
+                f"Skipped for having nothing in {quoted(sheet.names[column])}: {sheet.some(below)}, and any like them. "
+                "If cells are merged, fill them down."
+            )
+        rows = rows[matching]
+    return rows
+
+
+def _condition(sheet: Sheet, condition: str) -> tuple[int, str]:
+    if "=" not in condition:
+        raise InputError(("?where",), "bad_query", f"{quoted(condition)} is not a condition. Write where=COLUMN=VALUE.")
+    name, _, value = condition.partition("=")
+    if sheet.find(name) is None:
+        name, _, value = condition.rpartition("=")
+    return sheet.column(name, "where"), value
+
+
+def _refuse_overflow(sheet: Sheet) -> None:
+    """A separator inside an unquoted cell shifts the rest of its row. Only a footnote may run past the header."""
+    for index in sheet.body[sheet.grid.filled(sheet.body, len(sheet.names)) > 0]:
+        row = sheet.grid.rows(int(index), 1)[0]
+        if index + _FOOTNOTES < sheet.grid.height or stamp(row[0]) or sum(map(is_datum, row)) > 1:
+            detail = (
+                f"There are {len(row)} cells in {sheet.row(index)} and {len(sheet.names)} in the header. "
+                "Put quotes around any cell that holds the separator, or name the header's row with header=NUMBER."
+            )
+            raise InputError((), "ragged_row", detail)
+
+
+def regions_of(sheet: Sheet, column: int, rows: Indices, inquiry: Inquiry) -> Cells:
+    """Spellings that differ only in case or spacing are one region, as they are to `where`."""
+    cells = sheet.cells(column, rows)
+    at_most(MOST_REGIONS, len(set(cells.texts)), "regions", "Choose some with where=COLUMN=VALUE.", "by")
+    regions = _merged(cells)
+    if len(regions.texts) < len(set(cells.texts)):
+        inquiry.note("Regions whose names differ only in case or spacing were taken as one.")
+    if "" in regions.texts:
+        inquiry.note(f"Rows with nothing in {quoted(sheet.names[column])} make the region '(blank)'.")
+    return Cells([name or "(blank)" for name in regions.texts], regions.codes)
+
+
+def _merged(cells: Cells) -> Cells:
+    first: dict[str, tuple[int, str]] = {}
+    codes = [first.setdefault(key(text), (len(first), text))[0] for text in cells.texts]
+    return Cells([text for _, text in first.values()], np.array(codes, dtype=np.intp)[cells.codes])
+
+
+def label_columns(sheet: Sheet, used: Collection[int]) -> list[int]:
+    """The columns that may say what a row is about, those named like regions first."""
+    spare = [column for column in range(len(sheet.names)) if column not in used][:_COLUMNS_SEARCHED]
+    labels = [column for column in spare if not all(map(is_datum, sheet.sample(column)[:20]))]
+    return sorted(labels, key=lambda column: not mentions(sheet.names[column], REGION))
+
+
+def refuse_mixture(sheet: Sheet, columns: list[int], among: Indices, rows: Indices, cause: str) -> None:
+    """Refuse if one of `columns` tells the rows `among` apart, offering its values in all of `rows`."""
+    found = [column for column in columns if len(_merged(sheet.cells(column, among)).texts) > 1]
+    if not found:
+        return
+    # A column with gaps, such as provinces beside countries, is seldom the one to choose by.
+    column = min(found, key=lambda column: "" in sheet.cells(column, among).texts)
+    name, values = sheet.names[column], _merged(sheet.cells(column, rows)).texts
+    detail = (
+        f"{cause} Column {quoted(name)} has {listed(map(quoted, values))}. Choose one, as in "
+        f"where={name}={max(values, key=bool)[:80]}; or read each with by={name}; or add them up with combine=sum."
+    )
+    raise InputError(("?where",), "several_regions", detail)

@@ -1,0 +1,62 @@
+"""What is asked of a file, and what comes back."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+# As a series' column, the rows themselves; as `by`, the columns.
+EVERY = "*"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The query, as given. Whatever it leaves out is inferred where the file leaves no doubt."""
+
+    date: str | None = None
+    weeks: Literal["iso", "mmwr"] | None = None
+    series: Sequence[str] = ()
+    covariate: Sequence[str] = ()
+    where: Sequence[str] = ()
+    combine: Literal["sum", "last"] | None = None
+    sheet: str | None = None
+    by: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    separator: Literal["comma", "semicolon", "tab", "pipe", "space"] | None = None
+    encoding: str | None = None
+    header: str | None = None
+    missing: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """One region's values, by ascending `dates`, or by `times` if the file only numbers its rows."""
+
+    dates: list[datetime.date] | None
+    times: list[float] | None
+    series: dict[str, list[float | None]]
+    covariates: dict[str, list[float | None]]
+    population: float | None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Tables by region (the one key "" without `by`), and the selection completed with what was inferred."""
+
+    tables: dict[str, Table]
+    notes: list[str]
+    selection: Selection
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The top of one sheet, and the distinct `values` of its text columns that have few."""
+
+    sheets: list[str]
+    sheet: str | None
+    columns: list[str]
+    rows: list[list[str]]
+    row_count: int
+    values: dict[str, list[str]]
+    notes: list[str]

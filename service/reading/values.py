@@ -1,0 +1,82 @@
+"""Columns of cells as numbers, with the decimal mark that the file shows."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from models.errors import InputError, listed, quoted
+from service.reading.grid import Floats, Indices
+from service.reading.inquiry import Inquiry
+from service.reading.numerals import Numeral, is_missing, numeral
+from service.reading.sheet import Sheet
+
+_COLUMNS_SEARCHED = 60
+_SENTINELS = ("-99", "-999", "-9999")
+
+
+def numbers(sheet: Sheet, columns: list[int], rows: Indices, counts: bool, inquiry: Inquiry) -> Floats:
+    """The cells a column after another, NaN where missing. `counts` are expected to be whole."""
+    if not inquiry.selection.missing and (whole := sheet.grid.whole_numbers(columns, rows)) is not None:
+        return whole
+    cells = sheet.grid.cells(columns, rows)
+    declared = {mark.strip() for mark in (inquiry.selection.missing or "").split("|")}
+    parsed = [None if text in declared else numeral(text) for text in cells.texts]
+    subject = f"column {quoted(sheet.names[columns[0]])}" if len(columns) == 1 else "the table"
+
+    def cell(code: int) -> str:
+        column, row = divmod(int(np.argmax(cells.codes == code)), len(rows))
+        return f"{quoted(cells.texts[code])} in {sheet.place(rows[row], columns[column])}"
+
+    marks = {text: code for code, text in enumerate(cells.texts) if text and parsed[code] is None}
+    for text, code in marks.items():
+        if text not in declared and not is_missing(text):
+            query = "|".join([*sorted(filter(None, declared)), text[:60]])
+            detail = f"{cell(code)} is not a number. Mend it or, if it stands for no value, add missing={query}."
+            raise InputError(("?missing",), "bad_number", detail)
+    if marks:
+        inquiry.note(f"In {subject}, read as missing: {listed(map(quoted, marks))}.")
+    known = [found for found in parsed if found]
+    if suffixes := sorted({found.suffix for found in known} - {""}):
+        inquiry.note(f"In {subject}, dropped after numbers: {listed(map(quoted, suffixes))}.")
+    for text in _SENTINELS:
+        if text not in declared and text in cells.texts:
+            inquiry.note(f"In {subject}, {text} was read as a number. If it stands for no value, add missing={text}.")
+
+    unsure = next((code for code, found in enumerate(parsed) if found and found.point != found.comma), None)
+    if unsure is not None:
+        mark = "point" if "." in cells.texts[unsure] else "comma"
+        shown = _shown(known) or ({mark} if any(f.point == f.comma and abs(f.point) >= 1000 for f in known) else set())
+        if inquiry.selection.decimal is None:
+            shown = shown or _shown_elsewhere(sheet, columns) or _customary(mark, counts, inquiry)
+            if len(shown) != 1:
+                raise _ambiguous(cell(unsure), parsed[unsure])
+            inquiry.infer(f"The decimal mark is a {min(shown)}, which settles {cell(unsure)}", decimal=min(shown))
+        elif len(_shown(known)) == 1 and inquiry.selection.decimal not in shown:
+            inquiry.note(
+                f"{cell(unsure)} was read with decimal={inquiry.selection.decimal}, unlike others in {subject}."
+            )
+    comma = inquiry.selection.decimal == "comma"
+    return np.array([(found.comma if comma else found.point) if found else np.nan for found in parsed])[cells.codes]
+
+
+def _shown(numerals: Iterable[Numeral | None]) -> set[str]:
+    return {found.shows for found in numerals if found and found.shows}
+
+
+def _shown_elsewhere(sheet: Sheet, columns: list[int]) -> set[str]:
+    for searched in (columns, range(len(sheet.names))):
+        if shown := _shown(numeral(text) for c in searched[:_COLUMNS_SEARCHED] for text in sheet.sample(c)):
+            return shown
+    return set()
+
+
+def _customary(mark: str, counts: bool, inquiry: Inquiry) -> set[str]:
+    """The decimal mark that goes with the separator, if it also makes counts whole and leaves others fractional."""
+    custom = {"comma": "point", "semicolon": "comma"}.get(inquiry.selection.separator or "")
+    return {custom} if custom and (mark != custom) == counts else set()
+
+
+def _ambiguous(cell: str, found: Numeral | None) -> InputError:
+    assert found is not None
+    detail = f"{cell} is {found.point:g} with decimal=point, and {found.comma:g} with decimal=comma. Add one of them."
+    return InputError(("?decimal",), "ambiguous_number", detail)

@@ -1,0 +1,123 @@
+"""Collections, and `epifit collect`."""
+
+import threading
+from collections import Counter
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+
+from tests.support.processes import run, serve
+
+
+def days(*counts, first=0):
+    rows = (
+        f"{np.datetime64('2021-03-01') + day},{'' if count is None else count}"
+        for day, count in enumerate(counts, first)
+    )
+    return "\n".join(["date,new_cases", *rows]).encode()
+
+
+def put(api, path, content, **query):
+    reply = api.put(f"/v1/collections/{path}", content=content, params=query)
+    assert reply.status_code == 200, reply.text
+    return reply.json()
+
+
+def test_sources_merge_by_priority_and_each_version_stays_readable(api):
+    put(api, "farm/sources/press", days(5, 6, 7, 8), region="North", as_of="2021-03-05")
+    put(api, "farm/sources/ministry", days(5, 60, None), region="North", priority=9, as_of="2021-03-07")
+    assert not put(api, "farm/sources/press", days(5, 6, 7, 8), region="North")["changed"]
+    merged = api.get("/v1/collections/farm/data").json()
+    assert (merged["series"]["new_cases"], merged["sources"]["new_cases"]) == (
+        [5, 60, 7, 8],
+        ["ministry"] * 2 + ["press"] * 2,
+    )
+    assert merged["disagreements"] == [
+        {"date": "2021-03-02", "name": "new_cases", "values": {"ministry": 60, "press": 6}}
+    ]
+    assert "North,2021-03-02,new_cases,60,ministry" in api.get("/v1/collections/farm/data.csv").text
+
+    assert put(api, "farm/sources/press", days(1, 2), region="South")["regions"] == ["North", "South"]
+    assert api.delete("/v1/collections/farm/sources/ministry").json()["regions"] == ["South"]
+    assert api.get("/v1/collections/farm/data", params={"version": 2}).json() == merged
+    assert api.get("/v1/collections/farm/data", params={"as_of": "2021-03-06"}).json()["series"]["new_cases"] == [
+        5,
+        6,
+        7,
+        8,
+    ]
+    assert api.put("/v1/collections/farm/sources/late?as_of=2021-01-01", content=days(1, 2)).status_code == 422
+    missing = ("farm/data?version=9", "farm/data?as_of=2020-01-01", "other")
+    assert [api.get(f"/v1/collections/{path}").status_code for path in missing] == [404] * 3
+    assert api.delete("/v1/collections/farm").status_code == 204
+    assert "farm" not in [each["name"] for each in api.get("/v1/collections").json()["collections"]]
+
+
+def test_a_backtest_uses_the_data_as_they_stood(api):
+    put(api, "revised/sources/s", days(*[100] * 28), as_of="2021-03-29")
+    put(api, "revised/sources/s", days(*[900] * 42), as_of="2021-04-12")
+    request = {"fit": {"data": {"collection": "revised"}, "seed": 1}, "horizon": 7}
+    then, now = (
+        api.compute("/v1/backtests", request | more)["origins"]
+        for more in ({"vintages": "all"}, {"origins": ["2021-03-28"]})
+    )
+    assert [(o["date"], o["targets"][0]["observed"], o["targets"][0]["baseline"][11]) for o in then + now] == [
+        ("2021-03-28", 6300, 700),
+        ("2021-03-28", 6300, 6300),
+    ]
+    assert then[0]["targets"][0]["quantiles"][11] < 900 < now[0]["targets"][0]["quantiles"][11]
+
+
+@contextmanager
+def agencies():
+    asked, done = Counter(), threading.Event()
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked[self.path] += 1
+            if self.path == "/silent":
+                done.wait(10)
+                return
+            is_down = self.path == "/flaky" and asked[self.path] == 1
+            self.send_response(503 if is_down else 404 if self.path == "/gone" else 200)
+            self.end_headers()
+            self.wfile.write(b"<html>Maintenance</html>" if self.path == "/broken" else days(7, 8, 9))
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}", asked
+        done.set()
+        server.shutdown()
+
+
+def test_collect_retries_and_one_failed_source_loses_nothing(api, tmp_path):
+    put(api, "pulled/sources/broken", days(1, 1, 1, 1, 1), priority=-1)
+    (tmp_path / "local.csv").write_bytes(days(70, first=3) + b"\n2021-03-03,\n")
+    with agencies() as (url, asked):
+        sources = [f'[sources.{name}]\nurl = "{url}/{name}"' for name in ("gone", "silent", "broken", "flaky")]
+        sources.append('[sources.local]\nfile = "local.csv"\npriority = 5\nseries = ["new_cases=new_cases"]')
+        (tmp_path / "sources.toml").write_text("\n".join(['collection = "pulled"\ntimeout = 1\nretries = 1', *sources]))
+        collected = run("collect", tmp_path / "sources.toml", "--url", api.base_url)
+    assert (collected.returncode, asked) == (6, {"/gone": 1, "/silent": 2, "/broken": 1, "/flaky": 2})
+    assert [line.partition(":")[0] for line in collected.stderr.splitlines()[:3]] == ["gone", "silent", "broken"]
+    assert api.get("/v1/collections/pulled/data").json()["series"]["new_cases"] == [7, 8, 9, 70, 1]
+
+
+def test_stored_data_belong_to_their_key_and_survive_a_backup(tmp_path, cache_dir):
+    keys = {"api_keys": "lab:a,city:b"}
+    with serve(tmp_path / "old", cache_dir, 1, **keys) as old:
+        old.client.headers["X-API-Key"] = "a"
+        dataset = old.client.post("/v1/datasets", content=days(1, 2, 3)).json()
+        put(old.client, "c/sources/s", days(4, 5))
+        assert run("backup", tmp_path / "saved", data_dir=tmp_path / "old").returncode == 0
+    assert run("restore", tmp_path / "saved", data_dir=tmp_path / "new").returncode == 0
+    with serve(tmp_path / "new", cache_dir, 1, **keys) as new:
+        paths = (f"/v1/datasets/{dataset['id']}", "/v1/collections/c/data")
+        mine, others = ([new.client.get(path, headers={"X-API-Key": key}) for path in paths] for key in "ab")
+        assert (mine[0].json(), mine[1].json()["series"]) == (dataset, {"new_cases": [4, 5]})
+        assert [reply.status_code for reply in others] == [404, 404]
+        assert new.client.get("/v1/datasets", headers={"X-API-Key": "b"}).json()["datasets"] == []
