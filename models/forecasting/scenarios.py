@@ -37,7 +37,7 @@ class Vaccination(Input):
 class Change(Input):
     """What differs from the baseline, and when."""
 
-    start: Moment = Field(1, description="Its first day: a date, or a count in which 1 is the forecast's first.")
+    start: Moment = Field(1.0, description="Its first day: a date, or a count in which 1 is the forecast's first.")
     days: Whole | None = Field(None, ge=1, le=1_000_000, description="How long it lasts; by default for good.")
     transmission: Factor = Field(1, description="A factor on every infection: 0.7 cuts transmission by 30%.")
     parameters: dict[

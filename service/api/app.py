@@ -10,7 +10,8 @@ from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from service.api import catalog, collections, datasets, events, health, jobs, metrics, results, submissions
-from service.api.problems import Problem, handle_problems
+from service.api.openapi import complete_openapi
+from service.api.problems import handle_problems
 from service.api.wiring import Services
 
 _DESCRIPTION = """
@@ -50,20 +51,5 @@ def create_app(services: Services) -> FastAPI:
     for routes in (jobs, submissions, results, events, datasets, collections, catalog, health, metrics):
         app.include_router(routes.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
-    _complete_openapi(app)
+    complete_openapi(app)
     return app
-
-
-def _complete_openapi(app: FastAPI) -> None:
-    """FastAPI lists only the models of `application/json` replies, and does not know of the gate's keys."""
-    generate = app.openapi
-
-    def openapi() -> dict[str, object]:
-        document = generate()
-        problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
-        document["components"]["schemas"] |= {**problem.pop("$defs"), "Problem": problem}
-        document["components"]["securitySchemes"] = {"api_key": {"type": "http", "scheme": "bearer"}}
-        document["security"] = [{}, {"api_key": []}]
-        return document
-
-    app.openapi = openapi  # type: ignore[method-assign]

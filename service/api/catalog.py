@@ -1,9 +1,10 @@
 """The routes that describe the catalog."""
 
 from functools import cache
+from typing import Annotated
 
 import numpy as np
-from fastapi import APIRouter
+from fastapi import APIRouter, Path
 from pydantic import Field
 
 from models.catalog import CATALOG, AnyFamily
@@ -49,7 +50,7 @@ async def list_models() -> Catalog:
 
 
 @router.get("/{name}", response_model_exclude_none=True, responses=documented(404, 422))
-async def get_model(name: str) -> CatalogEntry:
+async def get_model(name: Annotated[str, Path(description="The model's name.")]) -> CatalogEntry:
     """One model of the catalog."""
     if name not in CATALOG:
         raise ProblemError(404, "unknown_model", f"There is no model {quoted(name)}. {suggestion(name, CATALOG)}")

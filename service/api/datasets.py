@@ -4,7 +4,7 @@ import datetime as dt
 import secrets
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 from pydantic import Field
 
 from models.errors import InputError
@@ -18,7 +18,6 @@ from service.api.wiring import Owner, Wired
 from service.datasets.library import Library, digest_of
 from service.datasets.schemas import Columns, Dataset, DatasetPage, DatasetSummary
 from service.exports.tables import wide_table
-from service.reading import Outline
 from worker.store.desk import KeyReusedError
 
 router = APIRouter(prefix="/v1/datasets", tags=["Data"], responses=documented(401, 403, 404, 409, 422, 503))
@@ -30,6 +29,7 @@ async def _library(services: Wired, owner: Owner) -> Library:
 
 
 Owned = Annotated[Library, Depends(_library)]
+DatasetId = Annotated[str, Path(description="The dataset's ID.")]
 Region = Annotated[str | None, Query(description="The region, where there are several.")]
 Limit = Annotated[int, Query(ge=1, le=100, description="The most on the page.")]
 Cursor = Annotated[int | None, Query(ge=0, le=2**53, description="The previous page's `next_cursor`.")]
@@ -39,10 +39,22 @@ class DatasetQuery(FileQuery):
     name: Text = Field("", description="A name to know it by.")
 
 
+class FileOutline(Output):
+    """The top of a file."""
+
+    sheets: list[str] = Field(description="A workbook's sheets.")
+    sheet: str | None = Field(description="The one shown.")
+    columns: list[str] = Field(description="The columns' names.")
+    rows: list[list[str]] = Field(description="The first rows, as text.")
+    row_count: int = Field(description="How many rows there are.")
+    values: dict[str, list[str]] = Field(description="The distinct values of each text column that has few.")
+    notes: list[str] = Field(description="What was inferred about the file's form.")
+
+
 class Preview(Output):
     """What would be read."""
 
-    outline: Outline = Field(description="The top of the file.")
+    outline: FileOutline = Field(description="The top of the file.")
     dataset: Dataset | None = Field(description="What would be stored; null if it would be refused.")
     error: FieldError | None = Field(description="Why it would be refused, and the query that settles it.")
 
@@ -74,7 +86,7 @@ async def create_dataset(
 async def preview_dataset(request: Request, query: Annotated[DatasetQuery, Query()]) -> Preview:
     """Show what would be read from a file, and store nothing."""
     async with uploaded(request) as upload:
-        outline = await upload.outline(query)
+        outline = FileOutline(**vars(await upload.outline(query)))
         try:
             read = await upload.read(query)
         except InputError as error:
@@ -90,14 +102,14 @@ async def list_datasets(library: Owned, limit: Limit = 50, cursor: Cursor = None
 
 
 @router.get("/{dataset_id}")
-async def get_dataset(dataset_id: str, library: Owned, region: Region = None) -> Dataset:
+async def get_dataset(dataset_id: DatasetId, library: Owned, region: Region = None) -> Dataset:
     """A dataset, with one region's values."""
     summary = await library.dataset(dataset_id)
     return _shown(summary, await library.dataset_table(summary, region or next(iter(summary.regions), None)), region)
 
 
 @router.get("/{dataset_id}/data.csv", response_class=Response, responses=CSV_REPLY)
-async def export_dataset(dataset_id: str, library: Owned, region: Region = None) -> Response:
+async def export_dataset(dataset_id: DatasetId, library: Owned, region: Region = None) -> Response:
     """A dataset as CSV: one region, or by default all."""
     summary = await library.dataset(dataset_id)
     regions = [region] if region else summary.regions or [""]
@@ -106,7 +118,7 @@ async def export_dataset(dataset_id: str, library: Owned, region: Region = None)
 
 
 @router.delete("/{dataset_id}", status_code=204)
-async def delete_dataset(dataset_id: str, library: Owned) -> None:
+async def delete_dataset(dataset_id: DatasetId, library: Owned) -> None:
     """Forget a dataset. Jobs keep their own copies."""
     await library.dataset(dataset_id)
     await library.services.datasets.delete(library.owner, dataset_id)

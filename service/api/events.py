@@ -8,7 +8,7 @@ from fastapi.responses import StreamingResponse
 from redis.exceptions import RedisError
 
 from service.api.downloads import file_reply
-from service.api.job_view import found, job_json
+from service.api.job_view import JobId, found, job_json
 from service.api.problems import documented
 from service.api.wiring import Owner, Wired
 from worker.store.desk import StoredJob
@@ -17,7 +17,7 @@ router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 4
 
 
 @router.get("/{job_id}/events", response_class=StreamingResponse, responses=file_reply("text/event-stream"))
-async def get_events(job_id: str, request: Request, services: Wired, owner: Owner) -> StreamingResponse:
+async def get_events(job_id: JobId, request: Request, services: Wired, owner: Owner) -> StreamingResponse:
     """A `progress` event on each change, and then one `ended`. Each has the job as its data.
 
     If the stream closes before that, as it does after EPIFIT_MAX_WAIT_SECONDS, ask again.

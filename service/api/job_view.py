@@ -1,8 +1,8 @@
 """A job in a reply."""
 
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
-from fastapi import Response
+from fastapi import Path, Response
 from pydantic import ConfigDict, Field
 from pydantic_core import to_json
 
@@ -33,6 +33,7 @@ AnyResult = (
     | BacktestResult
 )
 _LINKS = {name: name for name in ("request", "result", "events", "cancel")} | {"csv": "result.csv", "plot": "plot.svg"}
+JobId = Annotated[str, Path(description="The job's ID.")]
 _Found = TypeVar("_Found")
 
 

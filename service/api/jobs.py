@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from models.schema import Output
-from service.api.job_view import Job, JobWithResult, found, job_response, viewed
+from service.api.job_view import Job, JobId, JobWithResult, found, job_response, viewed
 from service.api.problems import documented
 from service.api.waiting import PREFER
 from service.api.wiring import Owner, Wired, services_of
@@ -49,7 +49,7 @@ async def list_jobs(
 
 # This route is polled. It reads its own parameters, which is several times quicker than having them injected.
 _POLLING_PARAMETERS = [
-    {"name": "job_id", "in": "path", "required": True, "schema": {"type": "string"}},
+    {"name": "job_id", "in": "path", "required": True, "description": "The job's ID.", "schema": {"type": "string"}},
     {"name": "prefer", "in": "header", "description": PREFER, "schema": {"type": "string"}},
 ]
 
@@ -80,14 +80,14 @@ async def get_job(request: Request) -> Response:
     | PolicyRequest
     | BacktestRequest,
 )
-async def get_request(job_id: str, services: Wired, owner: Owner) -> Response:
+async def get_request(job_id: JobId, services: Wired, owner: Owner) -> Response:
     """The request with every default filled in. Posting it again gives the same numbers."""
     job = found(job_id, await services.desk.read(owner, job_id, "request"))
     return Response(job.document, media_type="application/json")
 
 
 @router.post("/{job_id}/cancel", response_model=Job)
-async def cancel_job(job_id: str, services: Wired, owner: Owner) -> Response:
+async def cancel_job(job_id: JobId, services: Wired, owner: Owner) -> Response:
     """Stop a job and its children. One that has already ended stays as it is."""
     found(job_id, await services.desk.state(owner, job_id))
     services.waker.wake(await services.desk.cancel(job_id))
@@ -95,7 +95,7 @@ async def cancel_job(job_id: str, services: Wired, owner: Owner) -> Response:
 
 
 @router.delete("/{job_id}", status_code=204)
-async def delete_job(job_id: str, services: Wired, owner: Owner) -> None:
+async def delete_job(job_id: JobId, services: Wired, owner: Owner) -> None:
     """Forget a job and its children, stopping them first if need be."""
     found(job_id, await services.desk.state(owner, job_id))
     services.waker.wake(await services.desk.delete(job_id))

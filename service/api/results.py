@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, Query, Response
 
 from models.errors import InputError
 from service.api.downloads import CSV_REPLY, csv_response, file_reply
-from service.api.job_view import AnyResult, found
+from service.api.job_view import AnyResult, JobId, found
 from service.api.kinds import POSTED, PostedKind
 from service.api.problems import RETRY_SOON, ProblemError, documented
 from service.api.wiring import Owner, Wired
@@ -20,7 +20,7 @@ from worker.store.desk import StoredJob
 router = APIRouter(prefix="/v1", tags=["Results"], responses=documented(401, 403, 404, 409, 422, 503))
 
 
-async def _succeeded(job_id: str, services: Wired, owner: Owner) -> StoredJob:
+async def _succeeded(job_id: JobId, services: Wired, owner: Owner) -> StoredJob:
     job = found(job_id, await services.desk.read(owner, job_id, "result"))
     state = job.state
     if job.document is not None:

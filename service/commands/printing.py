@@ -32,6 +32,10 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
+def _count(value: float) -> str:
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+
+
 def print_fit(fit: Any) -> None:
     def row(name: str, each: Any) -> tuple[str, str, str]:
         spread = f"{number(each['low'])} to {number(each['high'])}"
@@ -42,9 +46,8 @@ def print_fit(fit: Any) -> None:
     estimates = fit["parameters"] | initial | fit["derived"]
     print_table(f"{fit['model']}, fitted", ("", "value", "95% interval"), (row(*pair) for pair in estimates.items()))
     search = fit["search"]
-    say(
-        f"Loss ({fit['loss']['kind']}) {number(fit['loss']['value'])}; {search['stop']} in {search['evaluations']:,} evaluations."
-    )
+    loss = f"Loss ({fit['loss']['kind']}) {number(fit['loss']['value'])}"
+    say(f"{loss}; {search['stop']} in {search['evaluations']:,} evaluations.")
 
 
 def print_forecast(result: Any) -> None:
@@ -60,7 +63,7 @@ def print_forecast(result: Any) -> None:
         if {"0.025", "0.975"} <= fan["quantiles"].keys():
             low, high = "0.025", "0.975"
         columns = (table["dates"] or table["times"], fan["median"], fan["quantiles"][low], fan["quantiles"][high])
-        rows = [(at, number(middle), f"{number(a)} to {number(b)}") for at, middle, a, b in zip(*columns, strict=True)]
+        rows = [(at, _count(middle), f"{_count(a)} to {_count(b)}") for at, middle, a, b in zip(*columns, strict=True)]
         header = ("week ending" if by_week else "day", "median", f"{float(high) - float(low):.0%} interval")
         print_table(f"{name}, forecast by {result['fit']['model']}", header, rows)
 

@@ -78,8 +78,7 @@ def forecast(request: Any, result: Any, choices: Choices) -> Figure:
     if choices.view != "curves":
         return _diagnostic(basis, choices)
     reports, times = _reports(request["fit"], basis["fitted"]), np.array(basis["fitted"]["times"])
-    names = [name for name in reports if name in result["series"] and not name.startswith(TOTAL)]
-    names += [name for name in reports if name in result["series"] and name.startswith(TOTAL)]
+    names = sorted(reports.keys() & result["series"].keys(), key=lambda name: (name.startswith(TOTAL), name))
     first = int(np.searchsorted(times, times[-1] - max(_PAST_SHARE * len(result["times"]), 60)))
     figure, axes = panels(f"{basis['model']}, forecast", names)
     for panel, name in zip(axes, names, strict=False):

@@ -1,0 +1,44 @@
+"""What FastAPI's OpenAPI document lacks, or has in a form that client generators misread."""
+
+from functools import cache
+from typing import Any
+
+from fastapi import FastAPI
+
+from service.api.problems import Problem
+
+
+def complete_openapi(app: FastAPI) -> None:
+    generate = app.openapi
+
+    @cache
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        # FastAPI lists only the models of `application/json` replies, and does not know of the gate's keys.
+        problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+        document["components"]["schemas"] |= {**problem.pop("$defs"), "Problem": problem}
+        document["components"]["securitySchemes"] = {"api_key": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{}, {"api_key": []}]
+        _simplify(document)
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _simplify(part: Any) -> None:
+    if isinstance(part, dict):
+        # The forms of a union may overlap, as a model's name and a declaration with that name do.
+        if "oneOf" in part:
+            part["anyOf"] = part.pop("oneOf")
+        if "anyOf" in part:
+            part["anyOf"] = [inner for option in part["anyOf"] for inner in _options(option)]
+        # Generators take a default only for one plain type. The descriptions give the others.
+        if "default" in part and ("anyOf" in part or isinstance(part["default"], dict | list)):
+            del part["default"]
+    for inner in part.values() if isinstance(part, dict) else part if isinstance(part, list) else ():
+        _simplify(inner)
+
+
+def _options(schema: dict[str, Any]) -> list[dict[str, Any]]:
+    nested = schema.get("oneOf") or schema.get("anyOf")
+    return [inner for option in nested for inner in _options(option)] if nested else [schema]

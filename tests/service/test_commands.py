@@ -1,0 +1,118 @@
+"""The command line, the examples, and the README's commands."""
+
+import json
+import os
+import pty
+import re
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from models.catalog import CATALOG
+from tests.support.processes import EPIFIT, environment, run, serve
+
+ROOT = Path(__file__).parents[2]
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.mark.parametrize("name", [*CATALOG, "declared"])
+def test_each_models_example_fits_well(api, name):
+    result = api.compute("/v1/fits", json.loads((EXAMPLES / f"{name}.json").read_text()))
+    assert min(series["r_squared"] for series in result["goodness"]["series"].values()) > 0.6
+
+
+def test_the_polling_client_prints_a_fit(api):
+    command = [sys.executable, EXAMPLES / "poll.py", str(api.base_url), EXAMPLES / "sir.json"]
+    assert subprocess.check_output(command, text=True, env=os.environ | {"no_proxy": "*"}).startswith("beta = 1.7 ")
+
+
+def test_the_readmes_commands_work(api, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    (tmp_path / "run").symlink_to(EPIFIT)
+    lines = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)).splitlines()
+    # The demo has a test of its own, and this is the other.
+    script = "\n".join(line for line in lines if not line.startswith(("./run demo", "./run test")))
+    settings = environment(url=api.base_url) | {"no_proxy": "*"}
+    script = script.replace("http://127.0.0.1:8000", str(api.base_url))
+    output = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=settings, text=True)
+    assert ("new_deaths, forecast by auto" in output, '"status":"succeeded"' in output) == (True, True)
+    assert (tmp_path / "forecast.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_call_starts_its_own_stack_or_finds_the_one_in_its_directory(tmp_path, cache_dir):
+    options = [
+        "--population",
+        3e6,
+        "--series",
+        "new_cases=new_cases",
+        "--end",
+        "2025-02-01",
+        "--parameter",
+        "gamma=0.2",
+    ]
+    fit = run(
+        "fit",
+        EXAMPLES / "outbreak.csv",
+        *options,
+        "--parameter",
+        "beta=.1:1",
+        "--json",
+        cwd=tmp_path,
+        cache_dir=cache_dir,
+    )
+    result = json.loads(fit.stdout)
+    assert (fit.returncode, result["fitted"]["dates"][-1], result["parameters"]["gamma"]["value"]) == (
+        0,
+        "2025-02-01",
+        0.2,
+    )
+    with serve(tmp_path / "epifit-data", cache_dir, 1) as service:
+        (job,) = service.client.get("/v1/jobs").json()["jobs"]
+        assert re.search(rf"{job['id']} +fit +succeeded", run("jobs", cwd=tmp_path).stdout)
+        assert json.loads(run("jobs", job["id"], cwd=tmp_path).stdout) == result
+        assert "dI/dt = beta * S * I / N - gamma * I" in run("models", "sir", cwd=tmp_path).stdout
+        assert service.client.get("/v1/datasets").json()["datasets"] == []
+
+
+def test_exit_codes_tell_causes_apart(api, tmp_path):
+    model = {"compartments": ["S", "I"], "parameters": {"a": 1}, "flows": [{"from": "S", "to": "I", "rate": "log(-a)"}]}
+    (tmp_path / "broken.json").write_text(
+        json.dumps(json.loads((EXAMPLES / "sir.json").read_text()) | {"model": model})
+    )
+    calls = [
+        (["fit", tmp_path / "none.csv"], 2, "does not exist"),
+        (["fit", EXAMPLES / "outbreak.csv"], 3, "number of people"),
+        (["fit", tmp_path / "broken.json"], 4, "log of a negative"),
+    ]
+    for arguments, status, words in calls:
+        done = run(*arguments, "--url", api.base_url)
+        assert (done.returncode, words in " ".join(done.stderr.replace("│", "").split()), done.stdout) == (
+            status,
+            True,
+            "",
+        )
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        assert run("jobs", "--url", f"http://127.0.0.1:{closed.getsockname()[1]}").returncode == 5
+
+
+def test_a_terminal_gets_a_progress_bar_and_none_of_a_users_control_codes(api, tmp_path):
+    request = json.loads((EXAMPLES / "declared.json").read_text())
+    request["model"]["name"] = "\x1b]0;mine\x07[bold]"
+    (tmp_path / "request.json").write_text(json.dumps(request))
+    ours, theirs = pty.openpty()
+    command, shown = [EPIFIT, "fit", tmp_path / "request.json", "--url", str(api.base_url)], b""
+    with (
+        subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment() | {"TERM": "xterm"}),
+        suppress(OSError),
+    ):
+        os.close(theirs)
+        while part := os.read(ours, 4096):
+            shown += part
+    os.close(ours)
+    assert ("━".encode() in shown, b"mine [bold]" in shown, b"\x1b]0;" in shown) == (True, True, False)
