@@ -96,7 +96,7 @@ def _well_known(sheet: Sheet, used: Collection[int | None]) -> list[Measure]:
         if meant.name in found:
             raise _rivals(sheet, meant.name, found[meant.name], column)
         found[meant.name] = Measure(meant.name, column, unsure=meant.kind is None and meant.measure != "active")
-    return list(found.values())
+    return [found[name] for name in sorted(found)]
 
 
 def _rivals(sheet: Sheet, name: str, measure: Measure, column: int) -> InputError:

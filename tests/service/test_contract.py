@@ -89,7 +89,8 @@ def test_every_field_and_parameter_is_described_and_every_error_is_ours(document
 
 def test_a_generated_client_completes_a_fit_and_a_forecast(api, document, tmp_path):
     (tmp_path / "openapi.json").write_text(json.dumps(document))
-    (tmp_path / "config.json").write_text('{"post_hooks": []}')
+    pictures = dict.fromkeys(("image/png", "image/svg+xml"), "application/octet-stream")
+    (tmp_path / "config.json").write_text(json.dumps({"post_hooks": [], "content_type_overrides": pictures}))
     options = [
         "--path",
         "openapi.json",

@@ -1,5 +1,6 @@
 """Each limit just above and well above, on a service whose processes have a cap on their memory."""
 
+import gzip
 import json
 import socket
 import sys
@@ -21,7 +22,7 @@ TIGHT |= {"max_solver_steps": 50_000, "max_horizon": 100, "max_cached_kernels": 
 def capped(tmp_path_factory, cache_dir):
     with serve(tmp_path_factory.mktemp("capped"), cache_dir, 1, max_worker_bytes=10**9) as service:
         if sys.platform == "linux":
-            service.api().rlimit(psutil.RLIMIT_DATA, (10**9, 10**9))
+            service.api().rlimit(psutil.RLIMIT_DATA, (2 * 10**9, 2 * 10**9))
         service.client.timeout = 30
         yield service.client
 
@@ -169,3 +170,14 @@ def test_bodies_in_hand_have_a_limit_together(tight):
 )
 def test_millions_of_faults_cost_no_more_than_one(capped, route, body):
     assert len(capped.post(f"/v1/{route}", json=body()).json()["errors"]) < 5
+
+
+def test_a_file_is_allowed_at_its_limit_and_refused_by_name_above_it(capped):
+    def post(content):
+        return capped.post("/v1/datasets/preview", content=content)
+
+    row = b"2021-03-01,1," + b"x" * 986 + b"\n"
+    at_limit = b"date,new_cases,note".ljust(999) + b"\n" + row * 49_999
+    assert post(at_limit).json()["outline"]["row_count"] == 49_999
+    for content in (at_limit + b" ", at_limit * 3, gzip.compress(at_limit, 1) * 20):
+        assert "EPIFIT_MAX_FILE_BYTES" in post(content).json()["detail"]

@@ -174,5 +174,5 @@ class FitResult(Output):
     loss: LossResult = Field(description="How close the fit is.")
     fitted: FittedCurves = Field(description="The fitted curves.")
     w_against_x: WAgainstX | None = Field(description="For `delay` alone.")
-    search: SearchResult = Field(description="How the search went.")
+    search: SearchResult = Field(description="The optimizer's runs, and the optima that they found.")
     warnings: list[Notice] = Field(description="What to know before using this fit.")
