@@ -7,7 +7,6 @@ from fastapi import APIRouter, Request
 from fastapi.responses import StreamingResponse
 from redis.exceptions import RedisError
 
-from service.api.downloads import file_reply
 from service.api.job_view import JobId, found, job_json
 from service.api.problems import documented
 from service.api.wiring import Owner, Wired
@@ -16,7 +15,9 @@ from worker.store.desk import StoredJob
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 403, 404, 409, 422, 429, 503))
 
 
-@router.get("/{job_id}/events", response_class=StreamingResponse, responses=file_reply("text/event-stream"))
+@router.get(
+    "/{job_id}/events", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}}
+)
 async def get_events(job_id: JobId, request: Request, services: Wired, owner: Owner) -> StreamingResponse:
     """A `progress` event on each change, and then one `ended`. Each has the job as its data.
 

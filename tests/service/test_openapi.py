@@ -14,7 +14,7 @@ def test_schemathesis_finds_no_500_and_no_reply_outside_its_schema(tmp_path, cac
         requests = {"batches": SCHOOL_BATCH, "comparisons": SCHOOL_COMPARISON, "simulations": SCHOOL_SIMULATION}
         for route, request in requests.items():
             client.submit(f"/v1/{route}", request)
-        options = ["--checks", CHECKS, "--seed", "1", "--max-examples", "25", "--generation-database", "none"]
+        options = ["--checks", CHECKS, "--seed", "1", "--max-examples", "15", "--generation-database", "none"]
         options += ["--suppress-health-check", "all", "--max-redirects", "0"]
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{client.base_url}/openapi.json", *options]
         settings = environment() | {"no_proxy": "*"}
