@@ -6,10 +6,9 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
-from service.api import catalog, collections, datasets, events, health, jobs, metrics, results, submissions
+from service.api import catalog, collections, datasets, events, health, jobs, metrics, page, results, submissions
 from service.api.openapi import complete_openapi
 from service.api.problems import handle_problems
 from service.api.wiring import Services
@@ -48,8 +47,7 @@ def create_app(services: Services) -> FastAPI:
     app.state.services = services
     handle_problems(app)
     # Routes are tried in order, and polling is the most frequent.
-    for routes in (jobs, submissions, results, events, datasets, collections, catalog, health, metrics):
+    for routes in (jobs, submissions, results, events, datasets, collections, catalog, health, metrics, page):
         app.include_router(routes.router)
-    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     complete_openapi(app)
     return app

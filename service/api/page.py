@@ -1,0 +1,31 @@
+"""The web page. It is only a client of the API."""
+
+from functools import cache
+from importlib.resources import files
+
+from fastapi import APIRouter, HTTPException, Response
+
+router = APIRouter(include_in_schema=False)
+
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml", "csv": "text/csv"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob:; base-uri 'none'; frame-ancestors 'none'",
+    "Cache-Control": "no-cache",
+}
+
+
+@cache
+def _contents() -> dict[str, bytes]:
+    return {file.name: file.read_bytes() for file in files("service").joinpath("page").iterdir() if file.is_file()}
+
+
+@router.get("/")
+async def get_page() -> Response:
+    return await get_page_file("index.html")
+
+
+@router.get("/page/{name}")
+async def get_page_file(name: str) -> Response:
+    if name not in _contents():
+        raise HTTPException(404)
+    return Response(_contents()[name], headers=_HEADERS, media_type=_TYPES.get(name.rpartition(".")[2]))

@@ -1,0 +1,36 @@
+// Calls to the service, with the API key if there is one.
+
+export const key = {
+  get: () => sessionStorage.getItem("key") ?? "",
+  set: (value) => sessionStorage.setItem("key", value),
+};
+
+export async function call(path, options = {}) {
+  const headers = { ...options.headers, ...(key.get() && { Authorization: `Bearer ${key.get()}` }) };
+  const reply = await fetch(path, { ...options, headers });
+  if (reply.ok) return reply;
+  const problem = await reply.json().catch(() => ({ detail: `The service answered ${reply.status}.` }));
+  throw Object.assign(new Error(problem.detail), { status: reply.status });
+}
+
+export const get = async (path, options) => (await call(path, options)).json();
+
+export async function start(route, request) {
+  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(request) };
+  location.hash = `#/jobs/${(await get(`/v1/${route}`, options)).id}`;
+}
+
+// EventSource could not send the key.
+export async function follow(job, show, signal) {
+  while (!job.finished_at) {
+    const stream = (await call(job.links.events, { signal })).body.pipeThrough(new TextDecoderStream()).getReader();
+    let text = "";
+    for (let part = await stream.read(); !part.done; part = await stream.read()) {
+      const events = (text + part.value).split("\n\n");
+      text = events.pop();
+      for (const event of events) show((job = JSON.parse(event.slice(event.indexOf("{")))));
+    }
+    if (!job.finished_at) await new Promise((resolve) => setTimeout(resolve, 1000));
+  }
+  return job;
+}

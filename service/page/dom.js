@@ -1,0 +1,45 @@
+// Elements are built and never parsed, so whatever a user wrote stays text.
+
+export function element(tag, properties = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  return fill(node, ...children);
+}
+
+export function fill(node, ...children) {
+  node.replaceChildren(...children.flat(2).filter((child) => child || child === 0));
+  return node;
+}
+
+export const heading = (text) => element("h2", {}, text);
+export const aside = (text) => element("p", { className: "aside" }, text);
+export const row = (...children) => element("div", { className: "row" }, children);
+export const field = (label, control) => element("label", {}, label, Object.assign(control, { ariaLabel: label }));
+export const button = (label, onclick) => element("button", { type: "button", onclick }, label);
+export const failure = (error) => element("p", { className: "error", role: "alert" }, error.message ?? error.detail);
+export const folded = (title, ...children) => element("details", {}, element("summary", {}, title), children);
+
+export function choice(options, value, onchange) {
+  const select = element("select", { onchange }, options.map(([key, text]) => element("option", { value: key }, text)));
+  return Object.assign(select, { value });
+}
+
+export function table(header, rows) {
+  const line = (tag, cells) => element("tr", {}, cells.map((cell) => element(tag, {}, cell)));
+  const parts = [element("thead", {}, line("th", header)), element("tbody", {}, rows.map((cells) => line("td", cells)))];
+  return element("div", { className: "scroll", tabIndex: 0 }, element("table", {}, parts));
+}
+
+// A form whose failure is shown beneath it.
+export function form(submit, ...children) {
+  const message = element("div");
+  const onsubmit = (event) => {
+    event.preventDefault();
+    fill(message);
+    submit(event.submitter?.value).catch((error) => fill(message, failure(error)));
+  };
+  return element("form", { onsubmit }, children, message);
+}
+
+export const number = (value) =>
+  value.toLocaleString("en", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+export const span = (interval) => `${number(interval.low)} to ${number(interval.high)}`;
