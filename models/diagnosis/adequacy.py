@@ -71,8 +71,10 @@ def _remedy(problem: Problem, name: str) -> str:
     if not problem.model.compartments:
         return "the model cannot take its shape. Fit one wave, with `data.start` and `data.end`, or use `subepidemic`."
     fraction = f'`"reporting": {{"{name}": {{"fraction": {{"min": 0.0001, "max": 1}}}}}}`'
+    partly = f"If the wave ended with few of the population counted, add {fraction}. "
+    has_fraction = any(channel.fraction for channel in problem.model.channels.values())
     return (
-        f"the model cannot take its shape. If the wave ended with few of the population counted, add {fraction}. "
+        f"the model cannot take its shape. {'' if has_fraction else partly}"
         "If behaviour changed or there are several waves, let transmission change with `varying`."
     )
 

@@ -65,7 +65,7 @@ export async function columnChooser(view, file, onRead) {
       ),
       more,
       error ? failure(error) : element("p", { role: "status" }, `Read ${Object.keys(dataset.series).join(", ")} from ${rows[0]} to ${rows.at(-1)}.`),
-      dataset?.notes.map(aside),
+      dataset && folded(`${dataset.notes.length} notes on how it was read`, dataset.notes.map(aside)),
     );
   }
 

@@ -4,12 +4,14 @@ import { aside, heading, number, span, table } from "./dom.js";
 
 export function findings(result) {
   const fit = result.fit ?? result;
-  return [weeks(result.weekly), averted(result.scenarios), fit.members && members(fit), fit.parameters && estimates(fit)].flat();
+  return [weeks(result.weekly, fit), averted(result.scenarios), fit.members && members(fit), fit.parameters && estimates(fit)].flat();
 }
 
-function weeks(weekly) {
+function weeks(weekly, fit) {
   if (!weekly?.dates.length) return null;
-  const names = Object.keys(weekly.series).slice(0, 4);
+  const isReported = (name) => [name, name.replace("new_", "total_")].some((form) => form in fit.fitted.series);
+  const names = Object.keys(weekly.series).filter(isReported).slice(0, 4);
+  if (!names.length) return null;
   const cell = ({ median, quantiles }, week) => {
     const [low, high] = [quantiles["0.025"]?.[week], quantiles["0.975"]?.[week]];
     return low === undefined || high === undefined ? number(median[week]) : `${number(median[week])} (${span({ low, high })})`;
@@ -19,8 +21,9 @@ function weeks(weekly) {
 }
 
 function averted(scenarios = {}) {
+  const people = (value) => number(Math.round(10 * value) / 10 || 0);
   const rows = Object.entries(scenarios).flatMap(([name, outcome]) =>
-    Object.entries(outcome.averted).map(([count, interval]) => [name, count, number(interval.value), span(interval)]));
+    Object.entries(outcome.averted).map(([count, interval]) => [name, count, people(interval.value), `${people(interval.low)} to ${people(interval.high)}`]));
   return rows.length > 0 && [heading("What each scenario averts"), table(["scenario", "count", "averted", "95% interval"], rows)];
 }
 

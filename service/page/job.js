@@ -28,13 +28,14 @@ export async function showJob(view, id, signal) {
 function warnings(all) {
   // The table of parameters says this too, so it does not crowd out the rest.
   const ofValues = all.filter(({ code }) => ["not_identifiable", "at_bound"].includes(code));
-  const shown = ({ message }) => element("p", { className: "warning" }, message);
+  const asCodeIfOdd = (part, index) => (index % 2 ? element("code", {}, part) : part);
+  const shown = ({ message }) => element("p", { className: "warning" }, message.split("`").map(asCodeIfOdd));
   const values = ofValues.length > 0 && folded(`${ofValues.length} warnings about values that the data do not determine`, ofValues.map(shown));
   return [all.filter((warning) => !ofValues.includes(warning)).map(shown), values];
 }
 
 function plot(job) {
-  const [frame, log] = [element("div", { className: "scroll", tabIndex: 0 }), element("input", { type: "checkbox", onchange: draw })];
+  const [frame, log] = [element("div"), element("input", { type: "checkbox", onchange: draw })];
   async function draw() {
     try {
       const src = URL.createObjectURL(await (await call(`${job.links.plot}?log=${log.checked}`)).blob());
