@@ -10,17 +10,15 @@ from pydantic import Field
 from scipy.special import gammaln, xlogy
 
 from models.arrays import Floats
-from models.fitting import scoring
+from models.fitting import linearizing, scoring
 from models.fitting.observations import Observations
 from models.schema import Input, Number, chosen_by, tag
 
 LossKind = Literal["sse", "mse", "poisson", "negbin"]
 
-# The variance is mean + mean² / dispersion: from wildly spiky to as good as Poisson.
-LOWEST_DISPERSION, HIGHEST_DISPERSION = 0.05, 1e4
-_LOG_MIDDLE = float(np.log(LOWEST_DISPERSION * HIGHEST_DISPERSION)) / 2
-_LOG_RADIUS = float(np.log(HIGHEST_DISPERSION / LOWEST_DISPERSION)) / 2
-_CHEBYSHEV_DEGREE = 63
+_NODES = chebyshev.chebpts1(64)
+# From values at the nodes to Chebyshev coefficients, by the polynomials' orthogonality there.
+_INTERPOLATION = chebyshev.chebvander(_NODES, len(_NODES) - 1) * np.append(1, [2] * (len(_NODES) - 1)) / len(_NODES)
 
 _FAMILIES = {"poisson": scoring.POISSON, "negbin": scoring.NEGATIVE_BINOMIAL}
 
@@ -82,25 +80,18 @@ class Loss:
         """A table [..., point], in its series' parts."""
         return np.split(table, self.bounds[1:-1], axis=-1)
 
-    def complete(self, sums: Floats, dispersions: Floats) -> Floats:
-        """Weighted losses [candidate, series], from the sums of `scoring.score`."""
+    @cached_property
+    def arguments(self) -> tuple[int, Floats, Floats, Floats]:
+        """For a kernel: the family, the reports, and each series' factor and constants."""
         if self.family == scoring.NEGATIVE_BINOMIAL:
-            positions = (np.log(dispersions) - _LOG_MIDDLE) / _LOG_RADIUS
-            scoring.add_chebyshev(self._dispersion_terms, positions, sums)
-        elif self.family == scoring.POISSON:
-            sums += self._log_factorials
-        with np.errstate(all="ignore"):
-            return sums * self.factors
+            constants = self._dispersion_terms()
+        else:
+            constants = (self._log_factorials if self.is_likelihood else np.zeros(len(self.series)))[:, None].copy()
+        return self.family, self.reported, self.factors, constants
 
     def curvatures(self, means: Floats, dispersions: Floats) -> Floats:
-        """The loss's expected second derivative in each mean; its first is this times (mean - reported)."""
-        factors = np.repeat(self.factors, self.sizes)
-        if self.family == scoring.SQUARES:
-            return np.broadcast_to(2 * factors, means.shape)
-        means = np.maximum(means, scoring.SMALLEST_MEAN)
-        if self.family == scoring.POISSON:
-            return factors / means
-        return factors / (means + means**2 / np.repeat(dispersions, self.sizes, axis=1))
+        """Of one candidate."""
+        return linearizing.curvatures(means, self.bounds, self.family, self.factors, dispersions)
 
     def excess(self, loss: float) -> float:
         """How far a loss is above that of a perfect fit: the scale against which changes are judged."""
@@ -124,12 +115,10 @@ class Loss:
     def _log_factorials(self) -> Floats:
         return np.add.reduceat(gammaln(self.reported + 1), self.bounds[:-1])
 
-    @cached_property
     def _dispersion_terms(self) -> Floats:
         """The log-gamma terms depend on the dispersion alone, and smoothly: tabulate them once."""
-
-        nodes = chebyshev.chebpts1(_CHEBYSHEV_DEGREE + 1)
-        k = np.exp(_LOG_MIDDLE + _LOG_RADIUS * nodes)
+        k = np.exp(scoring.LOG_MIDDLE + scoring.LOG_RADIUS * _NODES)
         by_point = gammaln(k) - k * np.log(k) - gammaln(self.reported[:, None] + k)
         terms = np.add.reduceat(by_point, self.bounds[:-1]) + self._log_factorials[:, None]
-        return np.ascontiguousarray(chebyshev.chebfit(nodes, terms.T, _CHEBYSHEV_DEGREE).T, dtype=np.float64)
+        coefficients: Floats = terms @ _INTERPOLATION
+        return coefficients

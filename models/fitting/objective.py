@@ -1,22 +1,23 @@
 """The loss of points in the unit cube: the hot path."""
 
-from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from models.arrays import Floats
-from models.fitting import scoring
+from models.fitting import linearizing, scoring
 from models.fitting.problem import Problem
 from models.solvers.grid import Grid
 from models.solvers.lanes import LANES, empty_block
 
 _SLOPE_STEP = 1e-7
-_DISPERSION_STEP = 1e-3
-_MOST_SLOPES_AT_ONCE = 2_000_000
 
 
 class Objective:
-    """Solves LANES candidates at a time into one block that stays in cache, and scores them there."""
+    """Solves LANES candidates at a time into one block that stays in cache, and scores them there.
+
+    The block is its own, so each thread needs another objective.
+    """
 
     def __init__(self, problem: Problem, grid: Grid, prior_weight: float = 0) -> None:
         """`prior_weight` is the loss that is worth one unit of log-likelihood."""
@@ -27,84 +28,87 @@ class Objective:
         self._solver = model.reporting_solver(grid, outputs)
         self._block = empty_block(len(grid.times), len(outputs))
         self._points = (self._block, output_of_series, loss.bounds, loss.rows, loss.since)
-        self._dispersions = sum(quantity.group == "dispersion" for quantity in problem.space.free)
-        self.model_dimensions = problem.space.dimensions - self._dispersions
+        self.model_dimensions = sum(quantity.group != "dispersion" for quantity in problem.space.free)
+        # A point, and one nudged along each axis.
+        self.linearization_cost = self.model_dimensions + 1
+        self._nudges = np.eye(self.linearization_cost, problem.space.dimensions, -1)
+
+    def on(self, grid: Grid) -> "Objective":
+        return Objective(self.problem, grid, self.prior_weight)
 
     def finer(self) -> "Objective":
-        return Objective(self.problem, self.grid.finer(), self.prior_weight)
+        return self.on(self.grid.finer())
 
     def losses(self, points: Floats) -> Floats:
         """Infinity for a candidate that diverges."""
-        with np.errstate(all="ignore"):
-            losses = self.losses_by_series(points).sum(axis=1)
-            if len(priors := self.problem.priors):
+        losses = self._scored(points)[:, -1].copy()
+        if len(priors := self.problem.priors):
+            with np.errstate(all="ignore"):
                 losses += self.prior_weight / 2 * np.sum(priors.scores(self.problem.space, points) ** 2, axis=1)
-        return np.where(np.isfinite(losses), losses, np.inf)
+            losses[np.isnan(losses)] = np.inf
+        return losses
 
     def losses_by_series(self, points: Floats) -> Floats:
-        loss = self.problem.loss
-        values, dispersions = self.problem.split(points)
-        sums = np.empty((len(points), len(loss.series)))
-        for batch in self._solved(values):
-            scoring.score(loss.family, *self._points, loss.reported, dispersions[batch], sums[batch])
-        return loss.complete(sums, dispersions)
+        return self._scored(points)[:, :-1]
 
     def means(self, points: Floats) -> Floats:
         """[candidate, point]: what each expects to have been reported."""
-        means = np.empty((len(points), len(self.problem.loss.reported)))
-        for batch in self._solved(self.problem.split(points)[0]):
-            scoring.read_means(*self._points, means[batch])
-        return means
+        means = self._table_for(len(points))
+        self._read_means(self.problem.split(points)[0], means)
+        return means[: len(points)]
 
-    def sensitivities(self, points: Floats) -> tuple[Floats, Floats]:
-        """The means, and their slopes [candidate, dimension, point] in all but the dispersions."""
-        count, dimensions = len(points), self.model_dimensions
-        steps = np.where(points[:, :dimensions] > 0.5, -_SLOPE_STEP, _SLOPE_STEP)
-        nudged = np.repeat(points[:, None], dimensions + 1, axis=1)
-        nudged[:, np.arange(dimensions) + 1, np.arange(dimensions)] += steps
-        means = self.means(nudged.reshape(count * (dimensions + 1), points.shape[1])).reshape(count, dimensions + 1, -1)
+    def sensitivities(self, point: Floats) -> tuple[Floats, Floats]:
+        """One point's means, and their slopes [dimension, point] in all but the dispersions."""
+        steps, nudged = self._nudged(point[None])
+        means = self.means(nudged)
         with np.errstate(all="ignore"):
-            return means[:, 0], (means[:, 1:] - means[:, :1]) / steps[:, :, None]
-
-    @property
-    def linearization_cost(self) -> int:
-        return self.model_dimensions + 1 + (3 if self._dispersions else 0)
+            return means[0], np.nan_to_num((means[1:] - means[0]) / steps.T, posinf=0, neginf=0)
 
     def linearize(self, points: Floats) -> tuple[Floats, Floats]:
         """Each point's gradient and Gauss-Newton Hessian; for a likelihood, its Fisher information."""
-        numbers = len(points) * self.linearization_cost * len(self.problem.loss.reported)
-        if numbers > _MOST_SLOPES_AT_ONCE and len(points) > 1:
-            first, second = (self.linearize(half) for half in np.array_split(points, 2))
-            return np.concatenate([first[0], second[0]]), np.concatenate([first[1], second[1]])
-        loss, split = self.problem.loss, self.model_dimensions
-        gradients = np.zeros(points.shape)
-        hessians = np.zeros((*points.shape, points.shape[1]))
-        means, slopes = self.sensitivities(points)
-        with np.errstate(all="ignore"):
-            weighted = slopes * loss.curvatures(means, self.problem.split(points)[1])[:, None]
-            gradients[:, :split] = (weighted @ (means - loss.reported)[:, :, None])[:, :, 0]
-            hessians[:, :split, :split] = weighted @ slopes.transpose(0, 2, 1)
-            if self._dispersions:
-                tail = np.arange(split, points.shape[1])
-                gradients[:, tail], hessians[:, tail, tail] = self._dispersion_derivatives(points)
-            if len(priors := self.problem.priors):
+        loss, cost, means = self.problem.loss, self.linearization_cost, self._means_of_a_group
+        gradients, hessians = np.empty(points.shape), np.zeros((*points.shape, points.shape[1]))
+        steps, nudged = self._nudged(points)
+        values, dispersions = self.problem.split(nudged)
+        group = len(means) // cost
+        for first in range(0, len(points), group):
+            own, rows = slice(first, first + group), slice(first * cost, (first + group) * cost)
+            self._read_means(values[rows], means)
+            linearizing.normal_equations(
+                means, steps[own], loss.bounds, *loss.arguments, dispersions[rows], gradients[own], hessians[own]
+            )
+        if len(priors := self.problem.priors):
+            with np.errstate(all="ignore"):
                 pulls, stiffnesses = priors.linearized(self.problem.space, points)
                 gradients += self.prior_weight * pulls
                 hessians += self.prior_weight * stiffnesses[:, None] * np.eye(points.shape[1])
         return gradients, hessians
 
-    def _dispersion_derivatives(self, points: Floats) -> tuple[Floats, Floats]:
-        # Each dispersion touches its own series only, so all can be nudged at once.
-        split = self.model_dimensions
-        stencil = np.repeat(points[None], 3, axis=0)
-        centres = np.clip(points[:, split:], _DISPERSION_STEP, 1 - _DISPERSION_STEP)
-        stencil[:, :, split:] = centres + _DISPERSION_STEP * np.array([-1, 0, 1])[:, None, None]
-        below, at, above = self.losses_by_series(np.concatenate(stencil)).reshape(3, len(points), -1)
-        slopes = (above - below) / (2 * _DISPERSION_STEP)
-        return slopes, np.maximum((above - 2 * at + below) / _DISPERSION_STEP**2, np.abs(slopes))
+    @cached_property
+    def _means_of_a_group(self) -> Floats:
+        return self._table_for(max(self.linearization_cost, LANES))
 
-    def _solved(self, values: Floats) -> Iterator[slice]:
-        for start in range(0, len(values), LANES):
-            batch = slice(start, start + LANES)
+    def _table_for(self, candidates: int) -> Floats:
+        return np.empty((candidates + -candidates % 8, len(self.problem.loss.reported)))
+
+    def _nudged(self, points: Floats) -> tuple[Floats, Floats]:
+        steps = np.where(points > 0.5, -_SLOPE_STEP, _SLOPE_STEP)
+        nudged = (points[:, None] + steps[:, None] * self._nudges).reshape(
+            len(points) * self.linearization_cost, points.shape[1]
+        )
+        return np.ascontiguousarray(steps[:, : self.model_dimensions]), nudged
+
+    def _read_means(self, values: Floats, means: Floats) -> None:
+        for first in range(0, len(values), LANES):
+            self._solver(batch := values[first : first + LANES], self._block)
+            scoring.read_means(*self._points, means[first : first + len(batch) + -len(batch) % 8])
+
+    def _scored(self, points: Floats) -> Floats:
+        loss = self.problem.loss
+        values, dispersions = self.problem.split(points)
+        losses = np.empty((len(points), len(loss.series) + 1))
+        for first in range(0, len(points), LANES):
+            batch = slice(first, first + LANES)
             self._solver(values[batch], self._block)
-            yield batch
+            scoring.score(*self._points, *loss.arguments, dispersions[batch], losses[batch])
+        return losses

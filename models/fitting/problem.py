@@ -10,7 +10,8 @@ from models.cleaning.counts import cleaned
 from models.cleaning.settings import Cleaning, finding
 from models.data import Data
 from models.errors import InputError, quoted, suggestion
-from models.fitting.loss import HIGHEST_DISPERSION, LOWEST_DISPERSION, Loss, LossSettings
+from models.fitting.loss import Loss, LossSettings
+from models.fitting.scoring import HIGHEST_DISPERSION, LOWEST_DISPERSION
 from models.fitting.observations import Observations
 from models.fitting.priors import Prior, Priors, priors_on
 from models.fitting.quantities import (

@@ -2,107 +2,123 @@
 
 `block` is [row, output, lane]. A point is the value at `rows[p]`, less the value at `since[p]` where that
 is not negative. Series s reads output `outputs[s]`, and owns the points from `bounds[s]` to `bounds[s + 1]`.
+`constants[s]` are its terms that the means do not enter: a Chebyshev expansion in its dispersion, or else one number.
 """
+
+import math
 
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.solvers.lanes import LANES, greater, inlined, kernel, log_of_positive, padded
+from models.solvers.lanes import LANES, greater, inlined, kernel, log_of_positive, log_of_ratio, padded
 
 # The least that a likelihood takes a model to expect, so that no report is impossible.
 SMALLEST_MEAN = 1e-9
 
 SQUARES, POISSON, NEGATIVE_BINOMIAL = range(3)
 
-# So many factors below 1e30 multiply without overflow.
-_FACTORS_PER_LOG = 8
-_MEAN, _SUM, _DISPERSION, _PRODUCT = (slot * LANES for slot in range(4))
+# The variance is mean + mean² / dispersion: from wildly spiky to as good as Poisson.
+LOWEST_DISPERSION, HIGHEST_DISPERSION = 0.05, 1e4
+LOG_MIDDLE = math.log(LOWEST_DISPERSION * HIGHEST_DISPERSION) / 2
+LOG_RADIUS = math.log(HIGHEST_DISPERSION / LOWEST_DISPERSION) / 2
 
-
-@inlined
-def _read_point(block: Floats, output: int, row: int, since: int, w: Floats, lanes: int) -> None:
-    if since < 0:
-        for j in range(lanes):
-            w[_MEAN + j] = block[row, output, j]
-    else:
-        for j in range(lanes):
-            w[_MEAN + j] = block[row, output, j] - block[since, output, j]
+# So many factors below 1e19 multiply without overflow.
+_FACTORS_PER_LOG = 16
+SUM, DISPERSION, _PRODUCT, _POSITION, _LATER, _LATEST, SCRATCH = (slot * LANES for slot in range(7))
 
 
 @kernel
 def read_means(block: Floats, outputs: Ints, bounds: Ints, rows: Ints, since: Ints, means: Floats) -> None:
-    """Fill means[lane, point] with what each candidate expects at each point."""
-    w = np.empty(LANES)
-    for series in range(len(outputs)):
-        for point in range(bounds[series], bounds[series + 1]):
-            _read_point(block, outputs[series], rows[point], since[point], w, len(means))
-            for j in range(len(means)):
-                means[j, point] = w[j]
+    """Fill means[lane, point] with what each candidate expects at each point. It has whole vectors of lanes."""
+    # Eight lanes share a cache line.
+    for first in range(np.uint64(0), np.uint64(len(means)), np.uint64(8)):
+        for series in range(len(outputs)):
+            output = np.uint64(outputs[series])
+            for point in range(np.uint64(bounds[series]), np.uint64(bounds[series + 1])):
+                row, earlier = np.uint64(rows[point]), since[point]
+                if earlier < 0:
+                    for j in range(8):
+                        lane = first + np.uint64(j)
+                        means[lane, point] = block[row, output, lane]
+                else:
+                    for j in range(8):
+                        lane = first + np.uint64(j)
+                        means[lane, point] = block[row, output, lane] - block[np.uint64(earlier), output, lane]
 
 
 @kernel
 def score(
-    family: int,
     block: Floats,
     outputs: Ints,
     bounds: Ints,
     rows: Ints,
     since: Ints,
+    family: int,
     reported: Floats,
+    factors: Floats,
+    constants: Floats,
     dispersions: Floats,
-    sums: Floats,
+    losses: Floats,
 ) -> None:
-    """Fill sums[lane, series] with the terms of the loss that depend on the model's means."""
-    count = len(sums)
+    """Fill losses[lane, series], and its last column with their sum, or with infinity where that has no value."""
+    count = len(losses)
     lanes = padded(count)
-    w = np.empty(4 * LANES)
+    w = np.empty(SCRATCH)
+    for j in range(count):
+        losses[j, -1] = 0.0
     for series in range(len(outputs)):
         for j in range(lanes):
-            w[_SUM + j] = 0.0
+            w[SUM + j] = 0.0 if family == NEGATIVE_BINOMIAL else constants[series, 0]
             w[_PRODUCT + j] = 1.0
-            w[_DISPERSION + j] = dispersions[min(j, count - 1), series] if family == NEGATIVE_BINOMIAL else 0
-        last = bounds[series + 1] - 1
+            w[DISPERSION + j] = dispersions[min(j, count - 1), series] if family == NEGATIVE_BINOMIAL else 0
+        last, output = bounds[series + 1] - 1, np.uint64(outputs[series])
         for point in range(bounds[series], last + 1):
-            y, row, output = reported[point], np.uint64(rows[point]), np.uint64(outputs[series])
+            y, row = reported[point], np.uint64(rows[point])
             if family == SQUARES and since[point] < 0:
                 for j in range(lanes):
-                    w[_SUM + j] += (block[row, output, j] - y) ** 2
+                    w[SUM + j] += (block[row, output, j] - y) ** 2
                 continue
-            _read_point(block, outputs[series], rows[point], since[point], w, lanes)
+            earlier, is_rise = (np.uint64(since[point]), 1.0) if since[point] >= 0 else (row, 0.0)
             if family == SQUARES:
                 for j in range(lanes):
-                    w[_SUM + j] += (w[_MEAN + j] - y) ** 2
+                    w[SUM + j] += (block[row, output, j] - block[earlier, output, j] - y) ** 2
             elif family == POISSON:
                 for j in range(lanes):
-                    mean = greater(w[_MEAN + j], SMALLEST_MEAN)
-                    w[_SUM + j] += mean - y * log_of_positive(mean)
+                    mean = greater(block[row, output, j] - is_rise * block[earlier, output, j], SMALLEST_MEAN)
+                    w[SUM + j] += mean - y * log_of_positive(mean)
             else:
                 # y log(1 + k / mean) + k log(1 + mean / k), the second as the log of a product.
                 for j in range(lanes):
-                    mean = greater(w[_MEAN + j], SMALLEST_MEAN)
-                    widened = mean + w[_DISPERSION + j]
-                    w[_SUM + j] += y * log_of_positive(widened / mean)
+                    mean = greater(block[row, output, j] - is_rise * block[earlier, output, j], SMALLEST_MEAN)
+                    widened = mean + w[DISPERSION + j]
+                    w[SUM + j] += y * log_of_ratio(widened, mean)
                     w[_PRODUCT + j] *= widened
                 if (last - point) % _FACTORS_PER_LOG == 0:
                     for j in range(lanes):
                         # Zero times the product carries a diverged candidate's NaN or infinity past the log.
                         product = w[_PRODUCT + j]
-                        w[_SUM + j] += w[_DISPERSION + j] * log_of_positive(product) + 0.0 * product
+                        w[SUM + j] += w[DISPERSION + j] * log_of_positive(product) + 0.0 * product
                         w[_PRODUCT + j] = 1.0
+        if family == NEGATIVE_BINOMIAL:
+            add_chebyshev(constants[series], w, lanes)
         for j in range(count):
-            sums[j, series] = w[_SUM + j]
+            losses[j, series] = factors[series] * w[SUM + j]
+            losses[j, -1] += losses[j, series]
+    for j in range(count):
+        if not np.isfinite(losses[j, -1]):
+            losses[j, -1] = np.inf
 
 
-@kernel
-def add_chebyshev(coefficients: Floats, positions: Floats, sums: Floats) -> None:
-    """Add to sums[candidate, series] the series' Chebyshev expansion at positions[candidate, series]."""
-    x, later, latest = np.empty(len(sums)), np.empty(len(sums)), np.empty(len(sums))
-    for series in range(len(coefficients)):
-        for j in range(len(sums)):
-            x[j], later[j], latest[j] = positions[j, series], 0.0, 0.0
-        for degree in range(coefficients.shape[1] - 1, 0, -1):
-            coefficient = coefficients[series, degree]
-            for j in range(len(sums)):
-                later[j], latest[j] = coefficient + 2 * x[j] * later[j] - latest[j], later[j]
-        for j in range(len(sums)):
-            sums[j, series] += coefficients[series, 0] + x[j] * later[j] - latest[j]
+@inlined
+def add_chebyshev(coefficients: Floats, w: Floats, lanes: int) -> None:
+    """Add to each lane's sum the expansion in the logarithm of its dispersion."""
+    for j in range(lanes):
+        w[_POSITION + j] = 2 * (log_of_positive(w[DISPERSION + j]) - LOG_MIDDLE) / LOG_RADIUS
+        w[_LATER + j] = w[_LATEST + j] = 0.0
+    for degree in range(len(coefficients) - 1, 0, -1):
+        coefficient = coefficients[degree]
+        for j in range(lanes):
+            later = w[_LATER + j]
+            w[_LATER + j], w[_LATEST + j] = coefficient - w[_LATEST + j] + w[_POSITION + j] * later, later
+    for j in range(lanes):
+        w[SUM + j] += coefficients[0] + w[_POSITION + j] / 2 * w[_LATER + j] - w[_LATEST + j]

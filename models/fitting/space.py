@@ -60,10 +60,10 @@ class Space:
         self.free = tuple(quantity for quantity in quantities if not quantity.fixed)
         self.free_columns = np.flatnonzero([not quantity.fixed for quantity in quantities])
         self._template = np.array([quantity.low for quantity in quantities])
-        self._remainder, self._others = remainder, list(others)
+        # The remainder's column, and then the others'.
+        self._people = np.array([] if remainder is None else [remainder, *others], dtype=np.int64)
         groups = ([column for column in group if not quantities[column].fixed] for group in ascending)
         self._ascending = [group for group in groups if len(group) > 1]
-        self._whole = [column for column in self.free_columns if quantities[column].whole]
         offsets = [quantity.log_offset for quantity in self.free]
         self._logarithmic = np.flatnonzero([offset is not None for offset in offsets])
         self._offsets = np.array([offset for offset in offsets if offset is not None])
@@ -75,7 +75,7 @@ class Space:
         self._width = self._scaled(self.high) + margins - self._origin
         self.log_widths = np.where([offset is not None for offset in offsets], self._width, 0)
         shifts = [np.nan if offset is None else offset for offset in offsets]
-        self._axes = np.array([self._origin, self._width, shifts, self.low, self.high])
+        self._axes = np.array([self._origin, self._width, shifts, self.low, self.high, margins])
 
     @property
     def dimensions(self) -> int:
@@ -83,20 +83,11 @@ class Space:
 
     def values(self, points: Floats) -> Floats:
         """Every quantity at these points of the cube, before any is sorted or the remainder is worked out."""
-        values = np.empty((len(points), len(self.quantities)))
-        values[:] = self._template
-        _decode(np.ascontiguousarray(points), self._axes, self.free_columns, values)
-        if self._whole:
-            values[:, self._whole] = np.round(values[:, self._whole])
-        return values
+        return self._decoded(points, self._people[:0])
 
     def candidates(self, points: Floats) -> Floats:
         """The candidates at these points of the cube. Those with too many people are NaN."""
-        candidates = self._in_order(self.values(points))
-        if self._remainder is not None:
-            rest = candidates[:, self._remainder] - candidates[:, self._others].sum(axis=1)
-            candidates[:, self._remainder] = np.where(rest >= 0, rest, np.nan)
-        return candidates
+        return self._in_order(self._decoded(points, self._people))
 
     def points(self, free_values: Floats) -> Floats:
         """Where these values of the free quantities lie in the cube."""
@@ -113,6 +104,11 @@ class Space:
         """The points whose values lie these shares of the way between their bounds."""
         return np.clip(self.points(self.low + shares * (self.high - self.low)), 0, 1)
 
+    def _decoded(self, points: Floats, people: Ints) -> Floats:
+        values = np.empty((len(points), len(self.quantities)))
+        _decode(np.ascontiguousarray(points), self._axes, self.free_columns, self._template, people, values)
+        return values
+
     def _in_order(self, values: Floats) -> Floats:
         for group in self._ascending:
             values[:, group] = np.sort(values[:, group])
@@ -125,8 +121,11 @@ class Space:
 
 
 @kernel
-def _decode(points: Floats, axes: Floats, columns: Ints, values: Floats) -> None:
+def _decode(points: Floats, axes: Floats, columns: Ints, template: Floats, people: Ints, values: Floats) -> None:
     line = np.empty(len(points))
+    for i in range(len(points)):
+        for column in range(len(template)):
+            values[i, column] = template[column]
     for axis in range(len(columns)):
         origin, width, offset, low, high = axes[0, axis], axes[1, axis], axes[2, axis], axes[3, axis], axes[4, axis]
         for i in range(len(points)):
@@ -136,5 +135,12 @@ def _decode(points: Floats, axes: Floats, columns: Ints, values: Floats) -> None
             value = lesser(greater(scaled if np.isnan(offset) else exp(scaled) - offset, low), high)
             # Rounding must neither leave the bounds nor miss them.
             line[i] = low if line[i] <= 0 else (high if line[i] >= 1 else value)
+        column, is_whole = np.uint64(columns[axis]), axes[5, axis] > 0
         for i in range(len(points)):
-            values[i, columns[axis]] = line[i]
+            values[i, column] = np.rint(line[i]) if is_whole else line[i]
+    for i in range(len(points) if len(people) else 0):
+        others = 0.0
+        for other in range(1, len(people)):
+            others += values[i, people[other]]
+        rest = values[i, people[0]] - others
+        values[i, people[0]] = rest if rest >= 0 else np.nan

@@ -5,7 +5,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
 from models.arrays import Floats
-from models.fitting.loss import HIGHEST_DISPERSION, LOWEST_DISPERSION
+from models.fitting.scoring import HIGHEST_DISPERSION, LOWEST_DISPERSION
 from models.schema import LARGEST_NUMBER
 
 # A model that expects nobody where somebody was reported should not decide the whole dispersion.

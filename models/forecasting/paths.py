@@ -11,7 +11,7 @@ from models.cleaning.settings import Cleaning
 from models.data import Data
 from models.effects import Effect
 from models.errors import ComputationError
-from models.fitting.loss import HIGHEST_DISPERSION
+from models.fitting.scoring import HIGHEST_DISPERSION
 from models.fitting.observations import observe
 from models.fitting.problem import Problem
 from models.fitting.quantities import fixed_at_zero

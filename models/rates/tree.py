@@ -44,11 +44,13 @@ def call(operation: str, *arguments: Node) -> Node:
     """A call, with nested sums and products flattened so that their operands can be regrouped."""
     if operation not in ("sum", "product"):
         return Call(operation, arguments)
-    flat: list[Node] = []
-    for argument in arguments:
-        nested = isinstance(argument, Call) and argument.operation == operation
-        flat.extend(argument.arguments if nested and isinstance(argument, Call) else [argument])
-    return flat[0] if len(flat) == 1 else Call(operation, tuple(flat))
+    flat = tuple(operand for argument in arguments for operand in operands(argument, operation))
+    return flat[0] if len(flat) == 1 else Call(operation, flat)
+
+
+def operands(node: Node, operation: str) -> tuple[Node, ...]:
+    """The terms of a sum, or the factors of a product. Anything else is its own only one."""
+    return node.arguments if isinstance(node, Call) and node.operation == operation else (node,)
 
 
 def walk(node: Node) -> Iterator[Node]:
@@ -64,7 +66,7 @@ def names(*nodes: Node) -> set[str]:
 
 
 def has_factor(node: Node, name: str) -> bool:
-    return Name(name) in (node.arguments if isinstance(node, Call) and node.operation == "product" else [node])
+    return Name(name) in operands(node, "product")
 
 
 def depth(node: Node) -> int:

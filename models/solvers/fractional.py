@@ -15,10 +15,11 @@ from models.solvers.grid import Grid
 from models.solvers.kernel_cache import compiled
 from models.solvers.lanes import LANES
 from models.solvers.memory import MODES_AT_ONCE, Memory
-from models.solvers.system import HEADER, System, Translation, indented, lane, over_lanes
+from models.solvers.system import System
+from models.solvers.translation import ARGUMENT_TYPES, ARGUMENTS, HEADER, Translation, indented, lane, over_lanes
 
-_ARGUMENTS = "values, times, substeps, covariates, outputs, rates, weights, scales, out"
-_SIGNATURE = "void(f8[:, ::1], f8[::1], i8[::1], f8[:, ::1], i8[::1], f8[::1], f8[::1], f8[::1], f8[:, :, ::1])"
+_ARGUMENTS = f"{ARGUMENTS}, rates, weights, scales, out"
+_SIGNATURE = f"void({ARGUMENT_TYPES}, f8[::1], f8[::1], f8[::1], f8[:, :, ::1])"
 
 # The column that holds each state's order; None for an ordinary derivative.
 Orders = tuple[str | None, ...]
@@ -46,14 +47,7 @@ def fractional_solver(system: System, orders: Orders, grid: Grid, outputs: Ints)
         weights, scales = memory.weights(lane_orders).ravel(), 1 / gamma(lane_orders.ravel() + 2)
         kernel(
             system.with_slopes(candidates),
-            grid.times,
-            grid.substeps,
-            grid.covariates,
-            outputs,
-            memory.rates,
-            weights,
-            scales,
-            out,
+            *grid.arrays, outputs, memory.rates, weights, scales, out
         )
 
     return solve

@@ -1,6 +1,7 @@
 """The steps that a solver takes between the rows of a series."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from models.limits import LIMITS
 
 # Bounds may allow rates far faster than any that fit. A search does not pay more than this for them.
 MOST_SEARCH_STEPS = 20_000
+_MOST_RECURRING = 63
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,11 @@ class Grid:
         """Steps no longer than these, between other rows."""
         return replace(Grid.with_step(times, covariates, self.longest_step), exact=self.exact)
 
+    @cached_property
+    def arrays(self) -> tuple[Floats, Ints, Floats, Ints]:
+        """For a kernel. The last numbers the rows whose covariates recur most, from 1; the other rows have 0."""
+        return self.times, self.substeps, self.covariates, _recurring(self.covariates)
+
     @property
     def longest_step(self) -> float:
         return float(np.max(np.diff(self.times) / self.substeps))
@@ -48,3 +55,12 @@ class Grid:
                 "lower the largest values or bounds, and raise any low fractional order.",
             )
         return replace(self, substeps=2 * self.substeps)
+
+
+def _recurring(covariates: Floats) -> Ints:
+    if not covariates.size:
+        return np.zeros(len(covariates), dtype=np.int64)
+    _, kinds, counts = np.unique(covariates, axis=0, return_inverse=True, return_counts=True)
+    ranks = np.argsort(np.argsort(-counts, kind="stable")) + 1
+    numbers: Ints = np.where((counts > 1) & (ranks <= _MOST_RECURRING), ranks, 0)[kinds.ravel()]
+    return numbers

@@ -1,6 +1,6 @@
 """What every kernel shares: the lane layout, compiler options, and arithmetic that vectorizes.
 
-numba's own `exp` and `log` are scalar library calls, and one of them in a loop over lanes stops the
+numba's own `exp`, `log`, `sin` and `cos` are scalar library calls, and one of them in a loop over lanes stops the
 whole loop from vectorizing. These are plain arithmetic, good to a few units in the last place.
 """
 
@@ -9,11 +9,12 @@ import math
 import sys
 import zlib
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
 
 from models.arrays import Floats
 
@@ -27,14 +28,25 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use and cache on disk. It runs without the GIL, so that heartbeats go on."""
-    # numba watches only the kernel's own file. With this in its name, a change here compiles it again too.
-    function.__qualname__ += f"_{zlib.crc32(inspect.getsource(sys.modules[__name__]).encode()):08x}"
+    # numba watches only the kernel's own file. With this in its name, a change in a helper's compiles it again too.
+    helpers = {value.__module__ for value in function.__globals__.values() if is_jitted(value)} - {function.__module__}
+    function.__qualname__ += f"_{sum(map(_checksum, helpers | {__name__})):x}"
     return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
 
 
 def inlined(function: _Function) -> _Function:
     """A helper that disappears into the kernel that calls it."""
     return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def summing(function: _Function) -> _Function:
+    """A helper whose sums may be taken in any order, which lets a loop that adds up vectorize."""
+    return cast(_Function, numba.njit(error_model="numpy", fastmath={"contract", "nsz", "reassoc"})(function))
+
+
+@cache
+def _checksum(module: str) -> int:
+    return zlib.crc32(inspect.getsource(sys.modules[module]).encode())
 
 
 def empty_block(rows: int, outputs: int, lanes: int = LANES) -> Floats:
@@ -67,6 +79,11 @@ _ONE_BITS = np.float64(1.0).view(np.uint64)
 _TWO_TO_52_BITS = np.float64(2.0**52).view(np.uint64)
 _MANTISSA = np.uint64(2**52 - 1)
 _EXPONENT_SHIFT = np.uint64(52)
+_SIGN_SHIFT = np.uint64(63)
+_HALF_A_DOUBLING = np.uint64(2**51)
+_PI_HIGH = float(np.float32(math.pi))
+_PI_LOW = -8.742278000372485e-08
+_SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(10)))
 
 
 @inlined
@@ -83,6 +100,11 @@ def lesser(a: float, b: float) -> float:
 @inlined
 def greater(a: float, b: float) -> float:
     return b if b > a else a
+
+
+@inlined
+def clamped(x: float) -> float:
+    return lesser(greater(x, 0.0), 1.0)
 
 
 @inlined
@@ -117,6 +139,20 @@ def log_of_positive(x: float) -> float:
 
 
 @inlined
+def log_of_ratio(larger: float, smaller: float) -> float:
+    """Of normal positive numbers, to twelve digits, with one division where `log` of their quotient has two."""
+    doublings = (_bits(larger) - _bits(smaller) + _HALF_A_DOUBLING) & ~_MANTISSA
+    scaled: float = _from_bits(_bits(smaller) + doublings)
+    twos: float = _from_bits((doublings >> _EXPONENT_SHIFT) | _TWO_TO_52_BITS) - 2.0**52
+    s = (larger - scaled) / (larger + scaled)
+    z = s * s
+    z2 = z * z
+    # 2 artanh(s) / s, interpolated at Chebyshev points for |s| <= 0.2.
+    high = 0.39999995751617423 + z * 0.28572272609246946 + z2 * (0.22163791582813905 + z * 0.19816429019349677)
+    return twos * math.log(2) + s * (2 + z * 0.6666666667007793 + z2 * high)
+
+
+@inlined
 def log(x: float) -> float:
     regular = log_of_positive(x)
     irregular = -math.inf if x == 0 else (x if x > 0 else math.nan)
@@ -129,6 +165,28 @@ def power(base: float, exponent: float) -> float:
     regular = exp(exponent * log_of_positive(base))
     at_zero = 0.0 if exponent > 0 else (1.0 if exponent == 0 else math.inf)
     return at_zero if base <= 0 else (regular if base < math.inf else base)
+
+
+@inlined
+def _sine(x: float, half_turns: float) -> float:
+    """sin(x + half_turns * π)."""
+    shifted = x * (1 / math.pi) + half_turns + _ROUNDER
+    turned = shifted - _ROUNDER - half_turns
+    r = x - turned * _PI_HIGH - turned * _PI_LOW
+    z, series = r * r, 0.0
+    for coefficient in _SINE_SERIES:
+        series = series * z + coefficient
+    return lesser(greater(_from_bits(_bits(r * series) ^ (_bits(shifted) << _SIGN_SHIFT)), -1.0), 1.0)
+
+
+@inlined
+def sin(x: float) -> float:
+    return _sine(x, 0.0)
+
+
+@inlined
+def cos(x: float) -> float:
+    return _sine(x, 0.5)
 
 
 @inlined
@@ -151,7 +209,7 @@ def hermite(w: Floats, lanes: int, time: float, count: int, days: int, values: i
         piece += 1
     begin = w[(days + piece) * LANES]
     width = w[(days + piece + 1) * LANES] - begin
-    u = lesser(greater((time - begin) / width, 0.0), 1.0)
+    u = clamped((time - begin) / width)
     risen, bend = u * u * (3 - 2 * u), width * u * (1 - u)
     value, slope, out = w[(values + piece) * LANES :], w[(slopes + piece) * LANES :], w[target * LANES :]
     for j in range(lanes):

@@ -6,41 +6,60 @@ from models.arrays import Floats, Ints
 from models.model import Solver
 from models.solvers.grid import Grid
 from models.solvers.kernel_cache import compiled
-from models.solvers.system import HEADER, System, Translation, indented, lane, over_lanes
+from models.solvers.system import System
+from models.solvers.translation import ARGUMENT_TYPES, ARGUMENTS, HEADER, Translation, indented, lane, over_lanes
 
 # RK4 is stable on a decay rate r while r * h < 2.78.
 STABLE_RATE_TIMES_STEP = 2.5
 
-_SIGNATURE = "void(f8[:, ::1], f8[::1], i8[::1], f8[:, ::1], i8[::1], f8[:, :, ::1])"
+_SIGNATURE = f"void({ARGUMENT_TYPES}, f8[:, :, ::1])"
 
 
 def rk4_solver(system: System, grid: Grid, outputs: Ints) -> Solver:
     kernel = compiled(rk4_source(system), _SIGNATURE)
 
     def solve(candidates: Floats, out: Floats) -> None:
-        kernel(system.with_slopes(candidates), grid.times, grid.substeps, grid.covariates, outputs, out)
+        kernel(system.with_slopes(candidates), *grid.arrays, outputs, out)
 
     return solve
 
 
 @lru_cache(maxsize=64)
 def rk4_source(system: System) -> str:
+    """The stages' terms are averaged, and not their slopes, so a state that no rate uses costs one operation."""
     translation = Translation(system)
     states = range(len(system.states))
     slots = [lane(translation.first_state + i) for i in states]
-    step = [f"y{i} = {slots[i]}" for i in states]
-    step += translation.slopes("a", [f"y{i}" for i in states], "t")
-    for previous, stage, advance in (("a", "b", "half"), ("b", "c", "half"), ("c", "d", "h")):
-        step += [f"u{i} = y{i} + {advance} * {previous}{i}" for i in states]
-        step += translation.slopes(stage, [f"u{i}" for i in states], f"(t + {advance})")
-    step += [f"{slots[i]} = y{i} + sixth * (a{i} + d{i} + 2.0 * (b{i} + c{i}))" for i in states]
+    halves = [f"k{index}" for index in range(len(translation.coefficients))]
+
+    def terms(stage: str, state: str, time: str, factor: str = "") -> list[str]:
+        sources = translation.terms([f"{state}{i}" for i in states], time)
+        return [f"{stage}{k} = {factor}{source}" for k, source in enumerate(sources)]
+
+    def half_step(stage: str, targets: list[str]) -> list[str]:
+        return [f"{targets[i]} = y{i} {translation.change(i, halves, stage)}" for i in states]
+
+    staged, first = [f"u{i}" for i in states], terms("a", "y", "t")
+    step = [
+        *(f"{name} = half * {source}" for name, source in zip(halves, translation.coefficients, strict=True)),
+        *(f"y{i} = {slots[i]}" for i in states),
+        *first,
+        *half_step("a", staged),
+        *terms("b", "u", "(t + half)"),
+        *half_step("b", staged),
+        # Doubled, which both the whole step to the last stage and the average need.
+        *terms("c", "u", "(t + half)", "2.0 * "),
+        *(f"m{k} = a{k} + 2.0 * b{k} + c{k}" for k in range(len(first))),
+        *half_step("c", staged),
+        *terms("d", "u", "(t + h)"),
+        *(f"m{k} = (m{k} + d{k}) * (1 / 3)" for k in range(len(first))),
+        *half_step("m", slots),
+    ]
     advance_row = [
         "h = (times[row + 1] - times[row]) / substeps[row]",
         "half = h / 2",
-        "sixth = h / 6",
         "for substep in range(substeps[row]):",
         *indented(["t = times[row] + substep * h", *translation.before_step(), *over_lanes(step)]),
     ]
     body = translation.load() + translation.over_rows(advance_row)
-    signature = "def solve(values, times, substeps, covariates, outputs, out):"
-    return "\n".join([*HEADER, "@kernel", signature, *indented(body), ""])
+    return "\n".join([*HEADER, "@kernel", f"def solve({ARGUMENTS}, out):", *indented(body), ""])

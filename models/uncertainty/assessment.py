@@ -72,11 +72,11 @@ def with_refits(spread: Spread, objective: Objective, best: Floats, refits: Floa
 def elasticities(objective: Objective, best: Floats) -> Floats:
     """For each value: the percent by which the series that it moves most changes, when it changes by one percent."""
     space, loss, size = objective.problem.space, objective.problem.loss, objective.model_dimensions
-    means, slopes = objective.sensitivities(best[None])
+    means, slopes = objective.sensitivities(best)
     steps = np.where(best > 0.5, -1e-6, 1e-6)
     values, nudged = space.values(np.array([best, best + steps]))[:, space.free_columns]
     stretch = np.divide(values * steps, nudged - values, out=np.zeros_like(values), where=nudged != values)[:size]
-    parts = zip(loss.by_series(np.nan_to_num(slopes[0], posinf=0, neginf=0)), loss.by_series(means[0]), strict=True)
+    parts = zip(loss.by_series(slopes), loss.by_series(means), strict=True)
     changes = [np.linalg.norm(part, axis=1) / max(float(np.linalg.norm(level)), 1e-100) for part, level in parts]
     elasticity: Floats = np.abs(stretch) * np.max(changes, axis=0)
     return elasticity

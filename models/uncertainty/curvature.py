@@ -54,9 +54,8 @@ class Curvature:
 def measure_curvature(objective: Objective, best: Floats) -> Curvature:
     problem, size = objective.problem, objective.model_dimensions
     loss, scatters = problem.loss, measure_scatter(objective, best)
-    means, slopes = objective.sensitivities(best[None])
-    slopes = np.nan_to_num(slopes[0], posinf=0, neginf=0)
-    weighted = slopes * loss.curvatures(means, problem.split(best[None])[1])
+    means, slopes = objective.sensitivities(best)
+    weighted = slopes * loss.curvatures(means, problem.split(best[None])[1][0])
     hessian = weighted @ slopes.T
     parts = zip(scatters, loss.by_series(weighted), strict=True)
     variance = sum((scatter.variance_of(weights) for scatter, weights in parts), start=np.zeros((size, size)))
