@@ -1,15 +1,17 @@
 """The whole search: independent runs of an optimizer, each polished, and the winner checked on finer steps."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from models.arrays import Floats
 from models.errors import ComputationError
 from models.fitting.objective import Objective
 from models.fitting.problem import Problem
+from models.fitting.run import MOST_OPTIMA, SAME_LOSS, SAME_POINT
+from models.fitting.run_ahead import Runs
 from models.limits import LIMITS
 from models.optimizers.polish import polish
 from models.optimizers.search import Optimizer, Population, Search
@@ -19,12 +21,7 @@ Stop = Literal["converged", "runs_disagree", "budget_spent", "nothing_to_fit"]
 Progress = Callable[[float, int, float], None]
 
 _EVALUATIONS_PER_DIMENSION = 30_000
-_MOST_OPTIMA = 12
-_ELITE_STARTS = 4
-_FRESH_STARTS = 8
 _MOST_RUNS = 8
-_SAME_LOSS = 5e-4
-_SAME_POINT = 0.02
 _SOLVER_ACCURACY = 1e-4
 
 
@@ -51,14 +48,16 @@ def calibrate(
     progress: Progress,
     prior_weight: float,
     earlier: Calibration | None = None,
+    spare_cores: int = 0,
 ) -> Calibration:
     """An `earlier` search, under another weight of the priors, lends its optima and counts against the budget."""
     budget = evaluation_budget(problem, optimizer)
     winners: list[float] = []
 
-    def report(search: Search) -> None:
-        done = max(search.evaluations / budget, len(winners) / (len(winners) + 1.5))
-        progress(done, search.evaluations, search.best_loss)
+    def report(current: Search) -> None:
+        spent = search.evaluations + (current.evaluations if current is not search else 0)
+        done = max(spent / budget, len(winners) / (len(winners) + 1.5))
+        progress(done, spent, min(search.best_loss, current.best_loss))
 
     search = Search(Objective(problem, problem.search_grid(), prior_weight), budget, report)
     found = Population(np.empty((0, search.dimensions)), np.empty(0))
@@ -66,61 +65,35 @@ def calibrate(
     if earlier:
         search.evaluations = earlier.evaluations
         found = Population(earlier.optima.points, search.objective.losses(earlier.optima.points))
-        stop = "budget_spent" if search.remaining < budget // 4 else None
+        stop = "budget_spent" if budget - search.evaluations < budget // 4 else None
     if not search.dimensions:
         found, stop = search.evaluate(np.empty((1, 0))), "nothing_to_fit"
     # The last descent, on finer steps, keeps a share of the budget.
     ceiling = budget - (budget // 20 if optimizer.polish else 0)
-    while stop is None:
-        outcome, exhausted = _run(search, optimizer, rng, ceiling)
-        found += outcome
-        winners.append(float(outcome.losses.min(initial=np.inf)))
-        if sum(search.agree(min(winners), loss, _SAME_LOSS) for loss in winners) >= optimizer.confirmations:
-            stop = "converged"
-        elif exhausted:
-            stop = "budget_spent"
-        elif len(winners) == _MOST_RUNS:
-            stop = "runs_disagree"
+    seeds = rng.integers(2**63, size=_MOST_RUNS).tolist()
+    with closing(Runs(search.objective, optimizer, seeds, report)) as runs:
+        needed = optimizer.confirmations
+        while stop is None:
+            # Once runs have disagreed, more are likely to.
+            ahead = spare_cores if len(winners) >= optimizer.confirmations else min(needed - 1, 2 * spare_cores)
+            run = runs.take(len(winners), ceiling - search.evaluations, ahead)
+            search.include(run.search)
+            found += run.ends
+            winners.append(float(run.ends.losses.min(initial=np.inf)))
+            needed = optimizer.confirmations - sum(search.agree(min(winners), loss, SAME_LOSS) for loss in winners)
+            if needed <= 0:
+                stop = "converged"
+            elif ceiling - search.evaluations < max(4 * run.members, run.search.evaluations // 4):
+                stop = "budget_spent"
+            elif len(winners) == _MOST_RUNS:
+                stop = "runs_disagree"
 
-    search.limit = budget
-    optima = _refined(search, found.distinct(_MOST_OPTIMA, _SAME_POINT), optimizer.polish)
+    optima = _refined(search, found.distinct(MOST_OPTIMA, SAME_POINT), optimizer.polish)
     best = float(optima.losses[0])
     # Losses on coarse steps may dip a little below the truth.
     history = [(spent, loss) for spent, loss in search.history if loss > best and spent < search.evaluations]
     history.append((search.evaluations, best))
     return Calibration(search.objective, optima, search.evaluations, len(winners) or int(bool(earlier)), stop, history)
-
-
-def _run(search: Search, optimizer: Optimizer, rng: np.random.Generator, ceiling: int) -> tuple[Population, bool]:
-    """One run's distinct ends, and whether the budget has no room for another."""
-    begun = search.evaluations
-    search.limit = ceiling - ((ceiling - begun) // 4 if optimizer.polish else 0)
-    population = optimizer.run(search, rng, optimizer.polish)
-    search.limit = ceiling
-    ends = population.distinct(_MOST_OPTIMA, _SAME_POINT)
-    if optimizer.polish:
-        ends = polish(search, ends[:_ELITE_STARTS], tolerance=1e-5, most_rounds=100).ranked()
-        while len(ends):
-            before = float(ends.losses[0])
-            ends = (ends + _explored(search, ends.points[:1], rng)).ranked()
-            if search.agree(float(ends.losses[0]), before, _SAME_LOSS):
-                break
-    return ends, search.remaining < max(4 * len(population), (search.evaluations - begun) // 4)
-
-
-def _explored(search: Search, best: Floats, rng: np.random.Generator) -> Population:
-    """Descents from elsewhere: a population gathers in the widest valley, which is not always the deepest.
-
-    Some start afresh. The others start from the best point, with one value or a few thrown across their range.
-    """
-    space, dimensions = search.objective.problem.space, search.dimensions
-    thrown = np.eye(dimensions, dtype=bool) | (rng.random((dimensions, dimensions)) < 1 / dimensions)
-    shares = rng.uniform(0, 0.5, thrown.shape)
-    far = np.where(best < space.evenly(np.full_like(best, 0.5)), space.evenly(1 - shares), shares)
-    starts = np.concatenate([np.where(thrown, far, best), space.evenly(rng.random((_FRESH_STARTS, dimensions)))])
-    if search.remaining < len(starts):
-        return Population(starts[:0], np.empty(0))
-    return polish(search, search.evaluate(starts), tolerance=1e-5, most_rounds=100)
 
 
 def _refined(search: Search, optima: Population, polishing: bool) -> Population:
@@ -140,4 +113,4 @@ def _refined(search: Search, optima: Population, polishing: bool) -> Population:
         optima = Population(ordered(optima.points), optima.losses).ranked()
         loss, check = float(optima.losses[0]), float(search.objective.finer().losses(optima.points[:1])[0])
         if search.agree(min(loss, check), max(loss, check), _SOLVER_ACCURACY):
-            return optima.distinct(_MOST_OPTIMA, _SAME_POINT)
+            return optima.distinct(MOST_OPTIMA, SAME_POINT)

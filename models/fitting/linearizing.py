@@ -9,9 +9,9 @@ from models.fitting.scoring import (
     DISPERSION,
     LOG_RADIUS,
     NEGATIVE_BINOMIAL,
-    SQUARES,
     SCRATCH,
     SMALLEST_MEAN,
+    SQUARES,
     SUM,
     add_chebyshev,
 )
@@ -45,8 +45,11 @@ def normal_equations(
     gradients: Floats,
     hessians: Floats,
 ) -> None:
-    """Each start has a row of means[row, point], and then one for each of its steps[start, axis]. They are used up."""
-    size, weighted = steps.shape[1], np.empty(len(reported))
+    """Each start has a row of means[row, point], and then one for each of its steps[start, axis].
+
+    The latter are left as the slopes of the means, each point's weighted by the loss's curvature there.
+    """
+    size, errors, slopes = steps.shape[1], np.empty(len(reported)), np.empty(len(reported))
     for start in range(len(steps)):
         own, gradient, hessian = means[start * (size + 1) :], gradients[start], hessians[start]
         base, ks = own[0], dispersions[start * (size + 1)]
@@ -57,35 +60,54 @@ def normal_equations(
             gradient[size + series] = factors[series] * slope
             hessian[size + series, size + series] = factors[series] * greater(bend, abs(slope))
         for axis in range(size):
-            slopes, scale = own[axis + 1], 1 / steps[start, axis]
+            row, scale = own[axis + 1], 1 / steps[start, axis]
             for point in range(len(base)):
-                slopes[point] = (slopes[point] - base[point]) * scale
+                slopes[point] = (row[point] - base[point]) * scale
+                row[point] = slopes[point] * weights[point]
+            _dots(own[1 : axis + 2], slopes, hessian[axis])
+            for other in range(axis):
+                hessian[other, axis] = hessian[axis, other]
         for point in range(len(base)):
-            base[point] -= reported[point]
-        for axis in range(size):
-            slopes = own[axis + 1]
-            for point in range(len(base)):
-                weighted[point] = slopes[point] * weights[point]
-            for first in range(0, axis + 2, 4):
-                sums = _four_dots(weighted, own, first, axis + 1)
-                for row in range(first, min(first + 4, axis + 2)):
-                    if row:
-                        hessian[axis, row - 1] = hessian[row - 1, axis] = sums[row - first]
-                    else:
-                        gradient[axis] = sums[0]
+            errors[point] = base[point] - reported[point]
+        _dots(own[1 : size + 1], errors, gradient)
+
+
+@kernel
+def add_bends(
+    table: Floats, size: int, hessians: Floats, points: Floats, trials: Floats, means: Floats, gradients: Floats
+) -> None:
+    """Add to gradients[start, rung] the pull of the part of each trial's means that its start's slopes missed.
+
+    `table` is as `normal_equations` left it, with `size` slopes for each start.
+    """
+    moves, pulls = np.empty(table.shape[1]), np.empty(size)
+    for start in range(len(trials)):
+        own = table[start * (size + 1) :]
+        for rung in range(trials.shape[1]):
+            base, reached = own[0], means[start * trials.shape[1] + rung]
+            for point in range(len(moves)):
+                moves[point] = reached[point] - base[point]
+            _dots(own[1 : size + 1], moves, pulls)
+            for axis in range(size):
+                pull = pulls[axis]
+                for other in range(size):
+                    pull -= hessians[start, axis, other] * (trials[start, rung, other] - points[start, other])
+                gradients[start, rung, axis] += pull
 
 
 @summing
-def _four_dots(line: Floats, table: Floats, first: int, last: int) -> tuple[float, float, float, float]:
-    """With the rows from `first`, and none past `last`. Four at once need fewer loads."""
-    i, j, k, m = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
-    a = b = c = d = 0.0
-    for point in range(len(line)):
-        a += line[point] * table[i, point]
-        b += line[point] * table[j, point]
-        c += line[point] * table[k, point]
-        d += line[point] * table[m, point]
-    return a, b, c, d
+def _dots(table: Floats, line: Floats, out: Floats) -> None:
+    """Each row's product with `line`. Four rows at once need fewer loads."""
+    last = len(table) - 1
+    for i in range(0, len(table), 4):
+        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        a = b = c = d = 0.0
+        for point in range(len(line)):
+            a += line[point] * table[i, point]
+            b += line[point] * table[j, point]
+            c += line[point] * table[k, point]
+            d += line[point] * table[m, point]
+        out[m], out[k], out[j], out[i] = d, c, b, a
 
 
 @inlined

@@ -1,6 +1,6 @@
 """The loss of points in the unit cube: the hot path."""
 
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from models.solvers.grid import Grid
 from models.solvers.lanes import LANES, empty_block
 
 _SLOPE_STEP = 1e-7
+
+
+class Linearization(NamedTuple):
+    points: Floats
+    gradients: Floats
+    hessians: Floats  # Gauss-Newton's; for a likelihood, the Fisher information
+    table: Floats  # as `linearizing.normal_equations` leaves it
+    data_hessians: Floats  # without the priors
 
 
 class Objective:
@@ -53,9 +61,7 @@ class Objective:
 
     def means(self, points: Floats) -> Floats:
         """[candidate, point]: what each expects to have been reported."""
-        means = self._table_for(len(points))
-        self._read_means(self.problem.split(points)[0], means)
-        return means[: len(points)]
+        return self._means(self.problem.split(points)[0])
 
     def sensitivities(self, point: Floats) -> tuple[Floats, Floats]:
         """One point's means, and their slopes [dimension, point] in all but the dispersions."""
@@ -64,32 +70,26 @@ class Objective:
         with np.errstate(all="ignore"):
             return means[0], np.nan_to_num((means[1:] - means[0]) / steps.T, posinf=0, neginf=0)
 
-    def linearize(self, points: Floats) -> tuple[Floats, Floats]:
-        """Each point's gradient and Gauss-Newton Hessian; for a likelihood, its Fisher information."""
-        loss, cost, means = self.problem.loss, self.linearization_cost, self._means_of_a_group
+    def linearize(self, points: Floats) -> Linearization:
+        loss = self.problem.loss
         gradients, hessians = np.empty(points.shape), np.zeros((*points.shape, points.shape[1]))
         steps, nudged = self._nudged(points)
         values, dispersions = self.problem.split(nudged)
-        group = len(means) // cost
-        for first in range(0, len(points), group):
-            own, rows = slice(first, first + group), slice(first * cost, (first + group) * cost)
-            self._read_means(values[rows], means)
-            linearizing.normal_equations(
-                means, steps[own], loss.bounds, *loss.arguments, dispersions[rows], gradients[own], hessians[own]
-            )
+        table, of_the_data = self._means(values), hessians
+        linearizing.normal_equations(table, steps, loss.bounds, *loss.arguments, dispersions, gradients, hessians)
         if len(priors := self.problem.priors):
             with np.errstate(all="ignore"):
                 pulls, stiffnesses = priors.linearized(self.problem.space, points)
                 gradients += self.prior_weight * pulls
-                hessians += self.prior_weight * stiffnesses[:, None] * np.eye(points.shape[1])
-        return gradients, hessians
+                hessians = hessians + self.prior_weight * stiffnesses[:, None] * np.eye(points.shape[1])
+        return Linearization(points, gradients, hessians, table, of_the_data)
 
-    @cached_property
-    def _means_of_a_group(self) -> Floats:
-        return self._table_for(max(self.linearization_cost, LANES))
-
-    def _table_for(self, candidates: int) -> Floats:
-        return np.empty((candidates + -candidates % 8, len(self.problem.loss.reported)))
+    def bent_gradients(self, at: Linearization, trials: Floats) -> Floats:
+        """For trials [start, rung]: gradients whose steps allow for how the means bent on the way to each."""
+        gradients = at.gradients[:, None].repeat(trials.shape[1], axis=1)
+        means = self.means(trials.reshape(-1, trials.shape[2]))
+        linearizing.add_bends(at.table, self.model_dimensions, at.data_hessians, at.points, trials, means, gradients)
+        return gradients
 
     def _nudged(self, points: Floats) -> tuple[Floats, Floats]:
         steps = np.where(points > 0.5, -_SLOPE_STEP, _SLOPE_STEP)
@@ -98,10 +98,12 @@ class Objective:
         )
         return np.ascontiguousarray(steps[:, : self.model_dimensions]), nudged
 
-    def _read_means(self, values: Floats, means: Floats) -> None:
+    def _means(self, values: Floats) -> Floats:
+        means = np.empty((len(values) + -len(values) % 8, len(self.problem.loss.reported)))
         for first in range(0, len(values), LANES):
-            self._solver(batch := values[first : first + LANES], self._block)
-            scoring.read_means(*self._points, means[first : first + len(batch) + -len(batch) % 8])
+            self._solver(values[first : first + LANES], self._block)
+            scoring.read_means(*self._points, means[first : first + LANES])
+        return means[: len(values)]
 
     def _scored(self, points: Floats) -> Floats:
         loss = self.problem.loss

@@ -11,7 +11,6 @@ from models.cleaning.settings import Cleaning, finding
 from models.data import Data
 from models.errors import InputError, quoted, suggestion
 from models.fitting.loss import Loss, LossSettings
-from models.fitting.scoring import HIGHEST_DISPERSION, LOWEST_DISPERSION
 from models.fitting.observations import Observations
 from models.fitting.priors import Prior, Priors, priors_on
 from models.fitting.quantities import (
@@ -21,6 +20,7 @@ from models.fitting.quantities import (
     model_space,
     parameter_settings,
 )
+from models.fitting.scoring import HIGHEST_DISPERSION, LOWEST_DISPERSION
 from models.fitting.space import Quantity, Space
 from models.model import NEW, Model
 from models.notices import Notice

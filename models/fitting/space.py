@@ -135,9 +135,9 @@ def _decode(points: Floats, axes: Floats, columns: Ints, template: Floats, peopl
             value = lesser(greater(scaled if np.isnan(offset) else exp(scaled) - offset, low), high)
             # Rounding must neither leave the bounds nor miss them.
             line[i] = low if line[i] <= 0 else (high if line[i] >= 1 else value)
-        column, is_whole = np.uint64(columns[axis]), axes[5, axis] > 0
+        own, is_whole = np.uint64(columns[axis]), axes[5, axis] > 0
         for i in range(len(points)):
-            values[i, column] = np.rint(line[i]) if is_whole else line[i]
+            values[i, own] = np.rint(line[i]) if is_whole else line[i]
     for i in range(len(points) if len(people) else 0):
         others = 0.0
         for other in range(1, len(people)):

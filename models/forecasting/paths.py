@@ -11,10 +11,10 @@ from models.cleaning.settings import Cleaning
 from models.data import Data
 from models.effects import Effect
 from models.errors import ComputationError
-from models.fitting.scoring import HIGHEST_DISPERSION
 from models.fitting.observations import observe
 from models.fitting.problem import Problem
 from models.fitting.quantities import fixed_at_zero
+from models.fitting.scoring import HIGHEST_DISPERSION
 from models.forecasting.noise import likeliest_dispersion, reported_counts
 from models.model import ACTIVE, NEW, TOTAL
 from models.solvers.accuracy import settled_grid

@@ -19,5 +19,5 @@ class LeastSquares(Optimizer):
     starts: Whole = Field(16, ge=1, le=256, description="Descents in each run.")
 
     def run(self, search: Search, rng: np.random.Generator, handover: bool) -> Population:
-        sample = search.sample(min(_SAMPLED_PER_START * self.starts, max(search.remaining // 4, 1)), rng)
+        sample = search.sample(max(search.affordable(4 * _SAMPLED_PER_START * self.starts) // 4, 1), rng)
         return polish(search, sample.ranked()[: self.starts], tolerance=1e-5 if handover else 1e-8, most_rounds=200)

@@ -1,18 +1,22 @@
 """Bounded Levenberg-Marquardt from several starts at once, so that the solver's lanes stay full.
 
-Each round tries a ladder of dampings for every start. On a likelihood this is Fisher scoring.
+Each round tries a ladder of dampings for every start. On a likelihood this is Fisher scoring. These losses have narrow
+valleys that curve, so each step is taken twice: the second allows for the bend that the first met (geodesic
+acceleration), and goes several times as far before it leaves the valley's floor.
 """
 
 import numpy as np
 
 from models.arrays import Floats, Ints
+from models.optimizers.damped_steps import damped_steps
 from models.optimizers.search import Population, Search
 from models.solvers.lanes import kernel
 
 _LADDER = np.array([0.03, 0.3, 3.0, 30.0])
 _FIRST_DAMPING = 1.0
 _LOWEST_DAMPING, _HIGHEST_DAMPING = 1e-7, 1e12
-_PATIENCE = 4
+_PATIENCE = 3
+_MOST_SLOPES_AT_ONCE = 2_000_000
 
 
 def polish(
@@ -22,89 +26,66 @@ def polish(
 
     With `held`, each start keeps its place on that axis, and none is given up for being behind the others.
     """
-    points, losses = starts.points.copy(), starts.losses.copy()
-    excess = search.objective.problem.loss.excess
-    dampings = np.full(len(starts), _FIRST_DAMPING)
-    trail = [np.full(len(starts), np.inf)] * _PATIENCE
+    objective, points, losses = search.objective, starts.points.copy(), starts.losses.copy()
+    loss, axes = objective.problem.loss, np.full(len(starts), -1) if held is None else held
+    dampings, trail = np.full(len(starts), _FIRST_DAMPING), np.full((_PATIENCE, len(starts)), np.inf)
     moving = np.flatnonzero(np.isfinite(losses))
-    cost = search.objective.linearization_cost + len(_LADDER)
+    cost = objective.linearization_cost + 2 * len(_LADDER)
+    at_once = max(_MOST_SLOPES_AT_ONCE // (cost * len(loss.reported)), 1)
     for round_ in range(most_rounds):
-        moving = moving[: search.remaining // cost]
+        moving = moving[: search.affordable(cost * len(moving)) // cost]
         if not len(moving):
             break
-        gradients, hessians = search.linearize(points[moving])
-        if held is not None:
-            gradients[np.arange(len(moving)), held[moving]] = np.nan
-        scales = np.array([excess(loss) for loss in losses[moving].tolist()])
-        ladders = dampings[moving, None] * _LADDER
-        trials = np.empty((len(moving), len(_LADDER), search.dimensions))
-        _bounded_steps(points[moving], gradients, hessians, ladders * scales[:, None], trials)
-        tried = search.evaluate(trials.reshape(-1, search.dimensions)).losses.reshape(ladders.shape)
-        best = np.arange(len(moving)), tried.argmin(axis=1)
-        gained = tried[best] < losses[moving]
-        points[moving[gained]], losses[moving[gained]] = trials[best][gained], tried[best][gained]
-        dampings[moving] = np.maximum(np.where(gained, ladders[best], ladders[:, -1] * 100), _LOWEST_DAMPING)
-
-        recent = trail[-_PATIENCE][moving] - losses[moving]
-        trail.append(losses.copy())
-        # A start that would not catch the leader at its present pace is given up.
-        hopeful = (losses[moving] - recent * (most_rounds - round_) <= losses.min()) | (held is not None)
-        moving = moving[(recent > tolerance * scales) & hopeful & (dampings[moving] < _HIGHEST_DAMPING)]
+        scales = np.array([loss.excess(each) for each in losses[moving].tolist()])
+        for first in range(0, len(moving), at_once):
+            some = moving[first : first + at_once]
+            ladders = (dampings[some] * scales[first : first + at_once])[:, None] * _LADDER
+            tried = _trials(search, points[some], ladders, axes[some])
+            _take_gains(some, tried.points, tried.losses, points, losses, dampings)
+        rounds_left = most_rounds - round_ if held is None else np.inf
+        moving = _still_moving(
+            moving, losses, trail[round_ % _PATIENCE], dampings, tolerance * scales, 1.0 * rounds_left
+        )
     return Population(points, losses)
 
 
+def _trials(search: Search, points: Floats, ladders: Floats, held: Ints) -> Population:
+    objective = search.objective
+    search.evaluations += len(points) * objective.linearization_cost + ladders.size
+    at = objective.linearize(points)
+    straight = damped_steps(points, at.gradients.reshape(len(points), 1, -1), at.hessians, ladders, held)
+    bent = damped_steps(points, objective.bent_gradients(at, straight), at.hessians, ladders, held)
+    return search.evaluate(bent.reshape(ladders.size, -1))
+
+
 @kernel
-def _bounded_steps(points: Floats, gradients: Floats, hessians: Floats, dampings: Floats, out: Floats) -> None:
-    """Fill out[start, rung] with the minimum of the damped quadratic model, kept within the cube."""
-    size = points.shape[1]
-    factor, target, step = np.empty((size, size)), np.empty(size), np.empty(size)
-    free = np.empty(size, dtype=np.int64)
-    pinned = np.empty(size, dtype=np.bool_)
-    for start in range(len(points)):
-        x, gradient, hessian = points[start], gradients[start], hessians[start]
-        for rung in range(dampings.shape[1]):
-            for i in range(size):
-                step[i] = 0.0
-                outward = (x[i] <= 0 and gradient[i] > 0) or (x[i] >= 1 and gradient[i] < 0)
-                pinned[i] = outward or not np.isfinite(gradient[i] + hessian[i, i])
-            # Walk towards the minimum over the free axes; pin the first to meet a bound, and go again.
-            for _ in range(size):
-                count = 0
-                for i in range(size):
-                    if not pinned[i]:
-                        free[count] = i
-                        count += 1
-                for a in range(count):
-                    i = free[a]
-                    for b in range(a + 1):
-                        entry = hessian[i, free[b]]
-                        for c in range(b):
-                            entry -= factor[a, c] * factor[b, c]
-                        if b < a:
-                            factor[a, b] = entry / factor[b, b]
-                        else:
-                            factor[a, a] = np.sqrt(max(entry, 1e-14 * hessian[i, i]) + dampings[start, rung])
-                    entry = -gradient[i]
-                    for k in range(size):
-                        if pinned[k] and step[k] != 0:
-                            entry -= hessian[i, k] * step[k]
-                    for c in range(a):
-                        entry -= factor[a, c] * target[c]
-                    target[a] = entry / factor[a, a]
-                share, blocking = 1.0, -1
-                for a in range(count - 1, -1, -1):
-                    for c in range(a + 1, count):
-                        target[a] -= factor[c, a] * target[c]
-                    target[a] /= factor[a, a]
-                    i = free[a]
-                    allowed = min(max(target[a], -x[i]), 1 - x[i])
-                    if allowed != target[a] and (allowed - step[i]) / (target[a] - step[i]) < share:
-                        share, blocking = (allowed - step[i]) / (target[a] - step[i]), i
-                for a in range(count):
-                    step[free[a]] += share * (target[a] - step[free[a]])
-                if blocking < 0:
-                    break
-                pinned[blocking] = True
-            for i in range(size):
-                moved = x[i] + step[i] if np.isfinite(step[i]) else x[i]
-                out[start, rung, i] = 0.0 if moved < 1e-12 else (1.0 if moved > 1 - 1e-12 else moved)
+def _take_gains(starts: Ints, trials: Floats, tried: Floats, points: Floats, losses: Floats, dampings: Floats) -> None:
+    """Move each start to its best trial and take that rung's damping; if none gained, go above the ladder."""
+    for index in range(len(starts)):
+        start, factor = starts[index], 100 * _LADDER[-1]
+        for rung in range(len(_LADDER)):
+            trial = index * len(_LADDER) + rung
+            if tried[trial] < losses[start]:
+                losses[start], factor = tried[trial], _LADDER[rung]
+                for axis in range(points.shape[1]):
+                    points[start, axis] = trials[trial, axis]
+        dampings[start] = max(dampings[start] * factor, _LOWEST_DAMPING)
+
+
+@kernel
+def _still_moving(
+    moving: Ints, losses: Floats, earlier: Floats, dampings: Floats, least_gains: Floats, rounds_left: float
+) -> Ints:
+    """`earlier` are the losses of a few rounds ago, and become those of now."""
+    kept, count, leader = np.empty_like(moving), 0, np.inf
+    for loss in losses:
+        leader = min(leader, loss)
+    for index in range(len(moving)):
+        start = moving[index]
+        gain, earlier[start] = earlier[start] - losses[start], losses[start]
+        # A start that would not catch the leader at its present pace is given up.
+        is_hopeful = losses[start] - gain * rounds_left <= leader
+        if gain > least_gains[index] and is_hopeful and dampings[start] < _HIGHEST_DAMPING:
+            kept[count] = start
+            count += 1
+    return kept[:count]

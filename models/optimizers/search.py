@@ -1,5 +1,6 @@
 """What optimizers share: a budget of evaluations, the record of progress, and their common settings."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -60,30 +61,35 @@ class Search:
         self.dimensions = objective.problem.space.dimensions
         self.limit = budget
         self.evaluations = 0
+        self.is_pinched = False  # whether a higher limit could have changed anything
         self.best_loss = np.inf
         self.history: list[tuple[int, float]] = []
         self._report = report
 
-    @property
-    def remaining(self) -> int:
-        return self.limit - self.evaluations
+    def affordable(self, wanted: int) -> int:
+        """As many of these evaluations as the limit allows. Optimizers learn of the limit in no other way."""
+        allowed = min(wanted, max(self.limit - self.evaluations, 0))
+        self.is_pinched |= allowed < wanted
+        return allowed
 
     def evaluate(self, points: Floats) -> Population:
         losses = self.objective.losses(points)
         self.evaluations += len(points)
-        if (lowest := float(losses.min())) < self.best_loss:
+        if (lowest := float(losses[losses.argmin()])) < self.best_loss:
             self.best_loss = lowest
             self.history.append((self.evaluations, lowest))
         self._report(self)
         return Population(points, losses)
 
-    def linearize(self, points: Floats) -> tuple[Floats, Floats]:
-        self.evaluations += len(points) * self.objective.linearization_cost
-        return self.objective.linearize(points)
+    def include(self, later: "Search") -> None:
+        """Count another search as this one's sequel."""
+        self.history += [(self.evaluations + spent, loss) for spent, loss in later.history if loss < self.best_loss]
+        self.evaluations += later.evaluations
+        self.best_loss = min(self.best_loss, later.best_loss)
 
     def sample(self, size: int, rng: np.random.Generator) -> Population:
         """A Latin hypercube of up to `size` points, half of them even in the values and not in the cube."""
-        size = min(size, self.remaining)
+        size = self.affordable(size)
         strata = rng.permuted(np.tile(np.arange(size), (self.dimensions, 1)), axis=1).T
         points = (strata + rng.random(strata.shape)) / size
         points[::2] = self.objective.problem.space.evenly(points[::2])
@@ -91,7 +97,7 @@ class Search:
 
     def agree(self, better: float, worse: float, share: float) -> bool:
         """Whether two losses differ by less than this share of what is left to gain."""
-        return bool(np.isfinite(worse)) and worse - better <= share * self.objective.problem.loss.excess(better)
+        return math.isfinite(worse) and worse - better <= share * self.objective.problem.loss.excess(better)
 
 
 class Optimizer(Input, ABC):

@@ -18,7 +18,7 @@ class Settling:
         losses = np.sort(population.losses)
         best = float(losses[0])
         self._bests.append(best)
-        if self._search.remaining < len(population):
+        if self._search.affordable(len(population)) < len(population):
             return True
         if len(self._bests) > self._patience:
             earlier = self._bests[-1 - self._patience]

@@ -45,10 +45,7 @@ def fractional_solver(system: System, orders: Orders, grid: Grid, outputs: Ints)
     def solve(candidates: Floats, out: Floats) -> None:
         lane_orders[:, : len(candidates)] = candidates[:, columns].T
         weights, scales = memory.weights(lane_orders).ravel(), 1 / gamma(lane_orders.ravel() + 2)
-        kernel(
-            system.with_slopes(candidates),
-            *grid.arrays, outputs, memory.rates, weights, scales, out
-        )
+        kernel(system.with_slopes(candidates), *grid.arrays, outputs, memory.rates, weights, scales, out)
 
     return solve
 

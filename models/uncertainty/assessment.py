@@ -15,7 +15,7 @@ from models.uncertainty.profiles import walk_profiles
 from models.uncertainty.spread import Spread, exact_groups, judged_spread
 
 _FEWEST_GENERATIONS, _MOST_GENERATIONS = 8, 80
-_RIDGE_STEPS = 6
+_RIDGE_STEPS, _RIDGE_ROUNDS = 6, 12
 _FEWEST_TO_WALK = 3000
 
 
@@ -46,7 +46,7 @@ def assess(
     if evaluations is None or evaluations > _FEWEST_TO_WALK:
         loose = np.flatnonzero(reaches > 0.1)
         steps = _RIDGE_STEPS if evaluations is None else _RIDGE_STEPS // 2
-        profiles = walk_profiles(objective, curvature, loose, steps, checkpoint)
+        profiles = walk_profiles(objective, curvature, loose, steps, _RIDGE_ROUNDS, checkpoint)
         outposts = np.concatenate([outposts, *(profile.points for profile in profiles)])
     if evaluations is not None:
         generations = int(np.clip(evaluations // CHAINS, _FEWEST_GENERATIONS, _MOST_GENERATIONS))

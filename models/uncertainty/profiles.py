@@ -39,9 +39,9 @@ class Profile:
 
 
 def walk_profiles(
-    objective: Objective, curvature: Curvature, axes: Ints, steps: int, checkpoint: Callable[[], None]
+    objective: Objective, curvature: Curvature, axes: Ints, steps: int, rounds: int, checkpoint: Callable[[], None]
 ) -> list[Profile]:
-    """About `steps` on each side of the best point. All the walks share each call of the solver."""
+    """About `steps` on each side of the best point, each with `rounds` of descent. All share the solver's calls."""
     best, size = curvature.best, objective.model_dimensions
     search = Search(objective, 2**62, lambda _: checkpoint())
     lowest, thresholds = float(objective.losses(best[None])[0]), curvature.thresholds()
@@ -61,7 +61,7 @@ def walk_profiles(
         ahead = np.clip(points[walking] + headings[walking] * lengths[walking, None], 0, 1)
         aside = points[walking].copy()
         aside[own] = ahead[own] = np.where(np.abs(ahead[own] - 0.5) > 0.5 - 1e-9, ahead[own].round(), ahead[own])
-        found = polish(search, search.evaluate(ahead).improved_by(search.evaluate(aside)), 1e-5, 30, held[walking])
+        found = polish(search, search.evaluate(ahead).improved_by(search.evaluate(aside)), 1e-5, rounds, held[walking])
         headings[walking] = (found.points - points[walking]) / lengths[walking, None]
         points[walking] = found.points
         for axis, point, loss in zip(held[walking].tolist(), found.points, found.losses.tolist(), strict=True):

@@ -101,5 +101,5 @@ def test_crowding_prefers_an_unlike_member_to_a_fitter_copy():
 
 
 def test_a_stray_gene_returns_between_the_bound_and_its_target():
-    repaired = within_bounds(np.array([[-3, 0.3, 7]]), np.array([[0.4, 0.9, 0.6]]), 0.5)
-    assert repaired[0] == pytest.approx([0.2, 0.3, 0.8])
+    repaired = [within_bounds(gene, target, 0.5) for gene, target in [(-3.0, 0.4), (0.3, 0.9), (7.0, 0.6)]]
+    assert repaired == pytest.approx([0.2, 0.3, 0.8])

@@ -52,3 +52,4 @@ class Context:
     # On the run after a spawn: the children in their order, each read from the store when it is reached.
     children: Iterator[Child] | None = None
     memo: bytes = b""
+    spare_cores: int = 0  # that no other job was using when this one began

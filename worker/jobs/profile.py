@@ -17,6 +17,8 @@ from worker.jobs.fit.searching import recalled, search
 from worker.schemas.job import JobError
 from worker.schemas.profile import ProfileCurve, ProfileRequest, ProfileResult
 
+_ROUNDS = 30
+
 
 def complete(request: ProfileRequest, stored_fit: bytes | None) -> ProfileRequest:
     basis = completed_fit(request.fit, stored_fit)
@@ -47,7 +49,7 @@ def run(request: ProfileRequest, context: Context) -> ProfileResult | Spawn:
     basis = fit_request(request.fit, context)
     problem, stored = basis.problem(), stored_result(context)
     found = request.search or (stored and stored.search)
-    found = found or search(basis, problem, np.random.default_rng(basis.seed), context.progress)[1]
+    found = found or search(basis, problem, np.random.default_rng(basis.seed), context)[1]
     name, *others = request.parameters or []
     if others:
         each = [{"fit": basis, "parameters": [name], "search": found} for name in (name, *others)]
@@ -55,7 +57,7 @@ def run(request: ProfileRequest, context: Context) -> ProfileResult | Spawn:
     objective, optima = recalled(problem, found)
     axes = np.array([_names(problem.space).index(name)])
     (profile,) = walk_profiles(
-        objective, measure_curvature(objective, optima[0]), axes, request.steps, context.checkpoint
+        objective, measure_curvature(objective, optima[0]), axes, request.steps, _ROUNDS, context.checkpoint
     )
     curve = _curve(problem.space, profile, float(optima[0, profile.axis]))
     return ProfileResult(loss=profile.lowest, profiles={name: curve}, warnings=list(_findings(name, profile, curve)))

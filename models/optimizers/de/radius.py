@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.arrays import Floats
-from models.optimizers.de.trials import crossed, scale_factors, within_bounds
+from models.optimizers.de.trials import crossed, scale_factor
 from models.optimizers.search import Population, Search
 from models.optimizers.settling import Settling
 
@@ -22,7 +22,8 @@ def rand_1_bin_radius(search: Search, rng: np.random.Generator, handover: bool, 
         points = population.points
         base, plus, minus = points[rng.permuted(windows, axis=1)[:, :3].T]
         mutants = base + factors[:, None] * (plus - minus)
-        trials = search.evaluate(within_bounds(crossed(points, mutants, rates, rng), points, rng.random(points.shape)))
+        draws = rng.random((size, search.dimensions + 1))
+        trials = search.evaluate(crossed(points, mutants, rates, draws, rng.random(points.shape)))
         won = trials.losses < population.losses
         population = population.improved_by(trials)
         factors[~won], rates[~won] = _draw_settings(int((~won).sum()), rng)
@@ -30,5 +31,5 @@ def rand_1_bin_radius(search: Search, rng: np.random.Generator, handover: bool, 
 
 
 def _draw_settings(count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    factors = scale_factors(rng.choice([0.65, 1.0], count), rng)
+    factors = np.fromiter(map(scale_factor, rng.choice([0.65, 1.0], count), rng.random(count)), float, count)
     return factors, np.clip(rng.choice([0.1, 0.95], count) + 0.1 * rng.standard_cauchy(count), 0, 1)

@@ -1,25 +1,38 @@
-"""The pieces that both strategies of differential evolution use."""
+"""The pieces that both strategies of differential evolution use. All their chance comes in as uniform draws."""
+
+import math
 
 import numpy as np
 
 from models.arrays import Floats
+from models.solvers.lanes import clamped, inlined, kernel
 
 
-def crossed(targets: Floats, mutants: Floats, rates: Floats, rng: np.random.Generator) -> Floats:
-    """Binomial crossover: each gene is the mutant's with the member's rate, and at least one is."""
-    size, dimensions = targets.shape
-    taken = rng.random(targets.shape) < rates[:, None]
-    taken[np.arange(size), rng.integers(dimensions, size=size)] = True
-    return np.where(taken, mutants, targets)
+@kernel
+def crossed(targets: Floats, mutants: Floats, rates: Floats, draws: Floats, shares: Floats) -> Floats:
+    """Binomial crossover: each gene is the mutant's with the member's rate, and at least one is.
+
+    `draws` has a column for each gene, and one more. `shares` are for `within_bounds`.
+    """
+    trials, genes = np.empty_like(targets), targets.shape[1]
+    for member in range(len(targets)):
+        forced = int(draws[member, genes] * genes)
+        for gene in range(genes):
+            target = targets[member, gene]
+            mutant = within_bounds(mutants[member, gene], target, shares[member, gene])
+            trials[member, gene] = mutant if (draws[member, gene] < rates[member]) | (gene == forced) else target
+    return trials
 
 
-def within_bounds(trials: Floats, targets: Floats, shares: Floats | float) -> Floats:
+@inlined
+def within_bounds(gene: float, target: float, share: float) -> float:
     """Put a gene that left the cube this share of the way from the bound to its target's."""
-    bounded = np.minimum(np.maximum(trials, 0), 1)
-    return np.where(bounded == trials, trials, bounded + shares * (targets - bounded))
+    bounded = clamped(gene)
+    return gene if bounded == gene else bounded + share * (target - bounded)
 
 
-def scale_factors(centres: Floats, rng: np.random.Generator) -> Floats:
+@inlined
+def scale_factor(centre: float, draw: float) -> float:
     """Cauchy(centre, 0.1), kept above 0 by drawing only from there, and cut off at 1."""
-    angles = rng.uniform(np.arctan(-centres / 0.1), np.pi / 2)
-    return np.minimum(centres + 0.1 * np.tan(angles), 1.0)
+    lowest = math.atan(-centre / 0.1)
+    return min(centre + 0.1 * math.tan(math.pi / 2 + draw * (lowest - math.pi / 2)), 1.0)

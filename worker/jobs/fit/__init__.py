@@ -50,7 +50,7 @@ def run(request: FitRequest, context: Context) -> FitResult | Spawn:
     problem = request.problem()
     rng = np.random.default_rng(request.seed)
     if context.children is None:
-        calibration, found = search(request, problem, rng, context.progress)
+        calibration, found = search(request, problem, rng, context)
         objective, optima = calibration.objective, calibration.optima.points
         if request.bootstrap and objective.model_dimensions:
             parts = range(0, request.bootstrap, _REFITS_A_CHILD)

@@ -1,16 +1,18 @@
 """A fit's search, and the way back to it from its result."""
 
 import time
+from functools import partial
 
 import numpy as np
 
 from models.arrays import Floats
-from models.fitting.calibration import Calibration, Progress, calibrate
+from models.fitting.calibration import Calibration, calibrate
 from models.fitting.objective import Objective
 from models.fitting.problem import Problem
 from models.fitting.space import Group
 from models.solvers.grid import Grid
 from models.uncertainty.curvature import measure_curvature
+from worker.jobs.context import Context
 from worker.schemas.fit import FitRequest
 from worker.schemas.fit_result import HistoryPoint, Optimum, SearchResult
 
@@ -20,17 +22,18 @@ _REWEIGHING = 1.5
 
 
 def search(
-    request: FitRequest, problem: Problem, rng: np.random.Generator, progress: Progress
+    request: FitRequest, problem: Problem, rng: np.random.Generator, context: Context
 ) -> tuple[Calibration, SearchResult]:
     started = time.perf_counter()
     # Squares have no scale of their own until there is a fit whose errors give one.
     weight = problem.loss.resolution
-    calibration = calibrate(problem, request.optimizer, rng, progress, weight)
+    calibrated = partial(calibrate, problem, request.optimizer, rng, context.progress, spare_cores=context.spare_cores)
+    calibration = calibrated(weight)
     for _ in range(2 if len(problem.priors) else 0):
         objective = Objective(problem, calibration.objective.grid, prior_weight=0)
         temperature = measure_curvature(objective, calibration.optima.points[0]).temperature
         if not 1 / _REWEIGHING < temperature / weight < _REWEIGHING:
-            calibration = calibrate(problem, request.optimizer, rng, progress, weight := temperature, calibration)
+            calibration = calibrated(weight := temperature, calibration)
     return calibration, _described(request, calibration, time.perf_counter() - started)
 
 
