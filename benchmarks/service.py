@@ -1,7 +1,6 @@
 """Polling beside an empty route, a large store beside a small one, memory over many jobs, and times to recover."""
 
 import re
-import socket
 import subprocess
 import sys
 import tempfile
@@ -17,7 +16,7 @@ from benchmarks.timing import alternating, timed
 from service.examples import SCHOOL_FIT, SCHOOL_FORECAST, SCHOOL_SIMULATION
 from service.stack.data_dir import running_socket
 from tests.service.test_recovery import STUCK, has
-from tests.support.processes import eventually, serve
+from tests.support.processes import eventually, free_port, serve
 from tests.support.requests import SLOW_FIT
 from worker.store.records import SCRIPT, job_key, new_job_id
 
@@ -31,9 +30,8 @@ async def nothing():
 
 @contextmanager
 def empty_route():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "uvicorn", "benchmarks.service:empty", "--port", str(port), "--log-level", "error"]
+    port = free_port()
+    command = [sys.executable, "-m", "uvicorn", "benchmarks.service:empty", "--port", port, "--log-level", "error"]
     with subprocess.Popen(command) as server:
         try:
             eventually(

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from service.commands import backups, collect, listing, modelling, serving
+from service.commands import backups, collect, demo, listing, modelling, serving
 from service.commands.connection import CommandError
 from service.commands.printing import say
 from service.stack.supervisor import StartError
@@ -21,7 +21,7 @@ for kind in ("forecast", "fit"):
     app.command(kind)(modelling.command(kind))
 for each in (listing.jobs, listing.models, collect.collect):
     app.command()(each)
-for each_role in (serving.serve, serving.demo, serving.api, serving.worker, backups.backup, backups.restore):
+for each_role in (serving.serve, demo.demo, serving.api, serving.worker, backups.backup, backups.restore):
     app.command(rich_help_panel="Running the service")(each_role)
 
 

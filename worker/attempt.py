@@ -24,13 +24,14 @@ class _AbandonedError(Exception):
 class Attempt:
     """`run` computes on the main thread; other threads read the progress, and may `abandon` it."""
 
-    def __init__(self, claim: Claim, outcome_of: Callable[[str], bytes | JobError]) -> None:
+    def __init__(self, claim: Claim, outcome_of: Callable[[str], bytes | JobError], cores: int) -> None:
+        self._spare_cores = max(cores - claim.demand, 0)
         self._outcome_of = outcome_of
         self.claim = claim
         self.ids = {"job_id": claim.id, "request_id": (claim.request_id or b"").decode()}
         self.started, self.abandoned_at = time.monotonic(), math.inf
         self.is_computing = True
-        self.share = 0.0
+        self.share = self.computing_seconds = 0.0
         self._search: tuple[int, float] | None = None
 
     @property
@@ -54,8 +55,10 @@ class Attempt:
             if self.claim.kind.decode() not in KINDS:
                 raise NewerFormatError("A later version of epifit accepted this kind of job. Upgrade the workers.")
             schema, compute = KINDS[self.claim.kind.decode()]
-            context = Context(self._progress, self._checkpoint, self._basis(), self._children(), self.claim.memo or b"")
-            outcome = compute(schema.model_validate_json(self.claim.request), context)
+            inputs = (self._basis(), self._children(), self.claim.memo or b"", self._spare_cores)
+            request, begun = schema.model_validate_json(self.claim.request), time.perf_counter()
+            outcome = compute(request, Context(self._progress, self._checkpoint, *inputs))
+            self.computing_seconds = time.perf_counter() - begun
             return outcome if isinstance(outcome, Spawn) else outcome.model_dump_json()
         except RedisError:
             raise

@@ -36,6 +36,7 @@ class Runner:
         self._leases = Leases(settings.redis_url, settings.lease_seconds, settings.retention_days)
         self._app = celery_app(settings.redis_url)
         self._watchdog = Watchdog(settings.max_job_seconds)
+        self._cores = settings.cores
         self._stopping = False
 
     def run(self) -> None:
@@ -74,7 +75,7 @@ class Runner:
     def _run_next_job(self) -> None:
         try:
             if not self._stopping and (claim := self._leases.claim()):
-                self._watchdog.attempt = attempt = Attempt(claim, self._leases.outcome)
+                self._watchdog.attempt = attempt = Attempt(claim, self._leases.outcome, self._cores)
                 log_ids.set(attempt.ids)
                 if self._stopping:
                     attempt.abandon()
@@ -107,8 +108,9 @@ class Runner:
         ending = (
             outcome.code if isinstance(outcome, JobError) else "spawned" if isinstance(outcome, Spawn) else "succeeded"
         )
-        seconds = round(time.monotonic() - attempt.started, 4)
-        _log.info("Job ended", extra=facts(outcome="stale" if woken is None else ending, seconds=seconds))
+        seconds, computing = round(time.monotonic() - attempt.started, 4), round(attempt.computing_seconds, 4)
+        named = facts(outcome="stale" if woken is None else ending, seconds=seconds, computing_seconds=computing)
+        _log.info("Job ended", extra=named)
 
     def _store(self, claim: Claim, outcome: str | Spawn | JobError) -> int | None:
         if isinstance(outcome, Spawn):

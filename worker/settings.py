@@ -13,6 +13,8 @@ from redis import ConnectionPool
 
 from models.limits import LIMITS, Limits
 
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
 
 def _usable_url(url: str) -> str:
     try:
@@ -28,7 +30,8 @@ class Settings(BaseSettings):
 
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
-    workers: int = Field(min(os.cpu_count() or 1, 4), ge=1, le=256)
+    workers: int = Field(min(_CORES, 4), ge=1, le=256)
+    cores: int = Field(_CORES, ge=1)
     data_dir: Path = Path("epifit-data")
     cache_dir: Path = platformdirs.user_cache_path("epifit")
     redis_url: Annotated[str, AfterValidator(_usable_url)] = ""

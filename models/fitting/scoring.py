@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.solvers.lanes import LANES, greater, inlined, kernel, log_of_positive, log_of_ratio, padded
+from models.solvers.lanes import LANES, greater, inlined, kernel, log_of_positive, padded, split_ratio, twice_artanh
 
 # The least that a likelihood takes a model to expect, so that no report is impossible.
 SMALLEST_MEAN = 1e-9
@@ -24,7 +24,7 @@ LOG_RADIUS = math.log(HIGHEST_DISPERSION / LOWEST_DISPERSION) / 2
 
 # So many factors below 1e19 multiply without overflow.
 _FACTORS_PER_LOG = 16
-SUM, DISPERSION, _PRODUCT, _POSITION, _LATER, _LATEST, SCRATCH = (slot * LANES for slot in range(7))
+SUM, DISPERSION, _PRODUCT, _PENDING, _POSITION, _LATER, _LATEST, SCRATCH = (slot * LANES for slot in range(8))
 
 
 @kernel
@@ -69,7 +69,7 @@ def score(
     for series in range(len(outputs)):
         for j in range(lanes):
             w[SUM + j] = 0.0 if family == NEGATIVE_BINOMIAL else constants[series, 0]
-            w[_PRODUCT + j] = 1.0
+            w[_PRODUCT + j], w[_PENDING + j] = 1.0, 0.0
             w[DISPERSION + j] = dispersions[min(j, count - 1), series] if family == NEGATIVE_BINOMIAL else 0
         last, output = bounds[series + 1] - 1, np.uint64(outputs[series])
         for point in range(bounds[series], last + 1):
@@ -87,11 +87,15 @@ def score(
                     mean = greater(block[row, output, j] - is_rise * block[earlier, output, j], SMALLEST_MEAN)
                     w[SUM + j] += mean - y * log_of_positive(mean)
             else:
-                # y log(1 + k / mean) + k log(1 + mean / k), the second as the log of a product.
+                # y log(1 + k / mean) + k log(1 + mean / k), the second as the log of a product. The first is finished
+                # with the next point, so that the processor need not wait for its division.
+                y_before = reported[max(point - 1, 0)]
                 for j in range(lanes):
                     mean = greater(block[row, output, j] - is_rise * block[earlier, output, j], SMALLEST_MEAN)
                     widened = mean + w[DISPERSION + j]
-                    w[SUM + j] += y * log_of_ratio(widened, mean)
+                    finished = w[SUM + j] + y_before * twice_artanh(w[_PENDING + j])
+                    twos, w[_PENDING + j] = split_ratio(widened, mean)
+                    w[SUM + j] = finished + y * math.log(2) * twos
                     w[_PRODUCT + j] *= widened
                 if (last - point) % _FACTORS_PER_LOG == 0:
                     for j in range(lanes):
@@ -100,6 +104,9 @@ def score(
                         w[SUM + j] += w[DISPERSION + j] * log_of_positive(product) + 0.0 * product
                         w[_PRODUCT + j] = 1.0
         if family == NEGATIVE_BINOMIAL:
+            y = reported[last]
+            for j in range(lanes):
+                w[SUM + j] += y * twice_artanh(w[_PENDING + j])
             add_chebyshev(constants[series], w, lanes)
         for j in range(count):
             losses[j, series] = factors[series] * w[SUM + j]

@@ -21,6 +21,9 @@ from models.solvers.translation import ARGUMENT_TYPES, ARGUMENTS, HEADER, Transl
 _ARGUMENTS = f"{ARGUMENTS}, rates, weights, scales, out"
 _SIGNATURE = f"void({ARGUMENT_TYPES}, f8[::1], f8[::1], f8[::1], f8[:, :, ::1])"
 
+# More rows than this are taken to hold more waves, and not to draw one more finely.
+_ROWS_OF_A_WAVE = 100
+
 # The column that holds each state's order; None for an ordinary derivative.
 Orders = tuple[str | None, ...]
 
@@ -38,7 +41,8 @@ def fractional_solver(system: System, orders: Orders, grid: Grid, outputs: Ints)
     steps = np.diff(grid.times) / grid.substeps
     shortest = min(steps.min(), steps[0] / (4 * grid.substeps[0]))
     # The memory's error shrinks with the steps', so that a check on finer steps checks both.
-    accuracy = float(np.clip(10 / grid.substeps.sum() ** 2, 1e-9, 1e-4))
+    fineness = grid.substeps.mean() * min(len(grid.substeps), _ROWS_OF_A_WAVE)
+    accuracy = float(np.clip(10 / fineness**2, 1e-9, 1e-4))
     memory = Memory(float(shortest), float(grid.times[-1] - grid.times[0]), accuracy)
     lane_orders = np.ones((len(columns), LANES))
 

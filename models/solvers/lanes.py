@@ -139,17 +139,21 @@ def log_of_positive(x: float) -> float:
 
 
 @inlined
-def log_of_ratio(larger: float, smaller: float) -> float:
-    """Of normal positive numbers, to twelve digits, with one division where `log` of their quotient has two."""
+def split_ratio(larger: float, smaller: float) -> tuple[float, float]:
+    """n and s, such that log(larger / smaller) = n log(2) + 2 artanh(s). For normal positive numbers only."""
     doublings = (_bits(larger) - _bits(smaller) + _HALF_A_DOUBLING) & ~_MANTISSA
     scaled: float = _from_bits(_bits(smaller) + doublings)
     twos: float = _from_bits((doublings >> _EXPONENT_SHIFT) | _TWO_TO_52_BITS) - 2.0**52
-    s = (larger - scaled) / (larger + scaled)
+    return twos, (larger - scaled) / (larger + scaled)
+
+
+@inlined
+def twice_artanh(s: float) -> float:
+    """To twelve digits for |s| <= 0.2, by interpolation at Chebyshev points."""
     z = s * s
     z2 = z * z
-    # 2 artanh(s) / s, interpolated at Chebyshev points for |s| <= 0.2.
     high = 0.39999995751617423 + z * 0.28572272609246946 + z2 * (0.22163791582813905 + z * 0.19816429019349677)
-    return twos * math.log(2) + s * (2 + z * 0.6666666667007793 + z2 * high)
+    return s * (2 + z * 0.6666666667007793 + z2 * high)
 
 
 @inlined

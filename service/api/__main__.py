@@ -6,15 +6,18 @@ import sys
 from contextlib import suppress
 from types import FrameType
 
-import uvicorn
+from worker.importing import kept_for_good
 
-from service.api.access import Access
-from service.api.app import create_app
-from service.api.connections import limited_protocol
-from service.api.gate import Gate
-from service.api.wiring import Services
-from worker.logs import configure_logging
-from worker.settings import Settings
+with kept_for_good():
+    import uvicorn
+
+    from service.api.access import Access
+    from service.api.app import create_app
+    from service.api.connections import limited_protocol
+    from service.api.gate import Gate
+    from service.api.wiring import Services
+    from worker.logs import configure_logging
+    from worker.settings import Settings
 
 settings = Settings()
 configure_logging(settings.log_level)

@@ -13,8 +13,8 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from service.api.access import configured_keys
 from service.commands.options import settings_of
+from service.keys import configured_keys
 from service.stack.data_dir import InUseError, running_url
 from service.stack.launch import launched
 

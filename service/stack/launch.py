@@ -12,7 +12,7 @@ from ipaddress import ip_address
 import httpx
 from redis import OutOfMemoryError, Redis, RedisError
 
-from service.api.access import SHORTEST_PUBLIC_KEY, configured_keys
+from service.keys import SHORTEST_PUBLIC_KEY, configured_keys
 from service.stack.data_dir import InUseError, claimed, running_socket
 from service.stack.embedded_store import embedded_store
 from service.stack.supervisor import Part, StartError, Supervisor

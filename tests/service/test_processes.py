@@ -1,6 +1,5 @@
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -10,13 +9,8 @@ import pytest
 import yaml
 
 from service.examples import SCHOOL_FIT
-from tests.support.processes import EPIFIT, environment, epifit, eventually, run, serve
+from tests.support.processes import EPIFIT, environment, epifit, eventually, free_port, run, serve
 from tests.support.requests import SLOW_FIT
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return str(probe.getsockname()[1])
 
 
 def test_the_demo_prints_a_fit_and_a_forecast_even_beside_a_models_py(tmp_path, cache_dir):

@@ -4,6 +4,7 @@ import os
 import queue
 import re
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -27,6 +28,11 @@ def environment(**settings):
 def run(*arguments, cwd=None, **settings):
     command = [EPIFIT, *map(str, arguments)]
     return subprocess.run(command, env=environment(**settings), cwd=cwd, capture_output=True, text=True, timeout=120)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return str(probe.getsockname()[1])
 
 
 def eventually(look, seconds=60):

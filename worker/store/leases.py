@@ -32,6 +32,7 @@ class Claim:
     children: bytes | None  # their IDs, once it has spawned
     request_id: bytes | None
     memo: bytes | None
+    demand: int  # the jobs that were running or ready, this one included
 
 
 class Leases:

@@ -17,7 +17,8 @@ function operations.claim(lease)
   local basis = get(id, 'basis')
   return { id, redis.call('HINCRBY', job(id), 'fence', 1), get(id, 'format'), get(id, 'kind'), get(id, 'request'),
     get(id, 'basis_request'), basis and get(basis, 'status'), basis and get(basis, 'result'),
-    get(id, 'children'), get(id, 'request_id'), get(id, 'memo') }
+    get(id, 'children'), get(id, 'request_id'), get(id, 'memo'),
+    redis.call('ZCARD', READY) + redis.call('ZCARD', LEASES) }
 end
 
 function operations.renew(id, fence, lease, progress, search)

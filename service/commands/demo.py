@@ -1,0 +1,43 @@
+"""The command that shows the service at work."""
+
+from typing import Annotated
+
+import typer
+
+from service.commands.connection import connected
+from service.commands.options import DataDir, settings_of
+from service.commands.printing import print_fit, print_forecast, print_warnings, say
+from service.commands.serving import Host, Port, Workers, stay_up
+from service.examples import SCHOOL_FIT, SCHOOL_FORECAST
+from service.keys import configured_keys
+from service.stack.launch import launched
+
+
+def demo(
+    host: Host = None,
+    port: Port = None,
+    data_dir: DataDir = None,
+    workers: Workers = None,
+    once: Annotated[bool, typer.Option("--once", help="Exit after printing.")] = False,
+) -> None:
+    """Serve, print a real fit and forecast made through the API, and stay up."""
+    settings = settings_of(host=host, port=port, data_dir=data_dir, workers=workers, log_level="warning")
+    with launched(settings, api=True, workers=True) as stack:
+        assert stack.url is not None
+        _show_demo(stack.url, next(iter(configured_keys(settings)), None))
+        if not once:
+            stay_up(stack)
+
+
+def _show_demo(url: str, key: str | None) -> None:
+    say("Influenza in a boarding school of 763 boys, 1978 (BMJ). The first run compiles the model.")
+    with connected(url, key, None, is_local=True) as service:
+        fit = service.result_of(service.json("POST", "/v1/fits", json=SCHOOL_FIT))
+        forecast = service.result_of(service.json("POST", "/v1/forecasts", json=SCHOOL_FORECAST))
+    print_fit(fit)
+    later = SCHOOL_FIT["data"]["series"]["I"][-len(forecast["dates"]) :]
+    print()
+    say(f"Now from the first nine days alone. The boys in bed were then {', '.join(map(str, later))}.")
+    print_forecast(forecast)
+    print_warnings(forecast)
+    say("The intervals assume that the model is right. SIR's tail is too long for this outbreak, so it ends too high.")
