@@ -11,7 +11,7 @@ def nothing():
 
 def empty_task(redis_url):
     url = redis_url.replace("unix://", "redis+socket://")
-    app = Celery("empty", broker=url, backend=url.replace("redis+socket", "socket"))
+    app = Celery("empty", broker=url, backend=url)
     return app.task(name="nothing")(nothing)
 
 

@@ -77,7 +77,7 @@ def _still_moving(
     moving: Ints, losses: Floats, earlier: Floats, dampings: Floats, least_gains: Floats, rounds_left: float
 ) -> Ints:
     """`earlier` are the losses of a few rounds ago, and become those of now."""
-    kept, count, leader = np.empty_like(moving), 0, np.inf
+    kept, count, leader = np.empty(len(moving), dtype=np.int64), 0, np.inf
     for loss in losses:
         leader = min(leader, loss)
     for index in range(len(moving)):

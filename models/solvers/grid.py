@@ -11,7 +11,8 @@ from models.limits import LIMITS
 
 # Bounds may allow rates far faster than any that fit. A search does not pay more than this for them.
 MOST_SEARCH_STEPS = 20_000
-_MOST_RECURRING = 63
+# A kernel notes which it has met in the bits of one integer.
+MOST_RECURRING = 62
 
 
 @dataclass(frozen=True)
@@ -62,5 +63,5 @@ def _recurring(covariates: Floats) -> Ints:
         return np.zeros(len(covariates), dtype=np.int64)
     _, kinds, counts = np.unique(covariates, axis=0, return_inverse=True, return_counts=True)
     ranks = np.argsort(np.argsort(-counts, kind="stable")) + 1
-    numbers: Ints = np.where((counts > 1) & (ranks <= _MOST_RECURRING), ranks, 0)[kinds.ravel()]
+    numbers: Ints = np.where((counts > 1) & (ranks <= MOST_RECURRING), ranks, 0)[kinds.ravel()]
     return numbers

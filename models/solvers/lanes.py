@@ -23,7 +23,8 @@ LANES = 64
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf" among the fast-math flags: a candidate that diverges must score infinity.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
+_FAST_MATH = {"contract", "nsz"}
+_OPTIONS = {"error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -41,7 +42,7 @@ def inlined(function: _Function) -> _Function:
 
 def summing(function: _Function) -> _Function:
     """A helper whose sums may be taken in any order, which lets a loop that adds up vectorize."""
-    return cast(_Function, numba.njit(error_model="numpy", fastmath={"contract", "nsz", "reassoc"})(function))
+    return cast(_Function, numba.njit(**_OPTIONS | {"fastmath": {*_FAST_MATH, "reassoc"}})(function))
 
 
 @cache

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from models.rates.smooth import Smooth
 from models.rates.tree import TIME, Call, Constant, Name, Node, call, operands
+from models.solvers.grid import MOST_RECURRING
 from models.solvers.lanes import LANES
 from models.solvers.system import System
 
@@ -136,12 +137,12 @@ class Translation:
         if places := self._hoisted[Pace.ROW]:
             # Covariates tend to recur, and what follows from them is then looked up.
             size = len(places) * LANES
-            before += ["known = np.zeros(recurring.max() + 1, np.bool_)", f"table = np.empty(len(known) * {size})"]
+            before += ["known = 0", f"table = np.empty({(MOST_RECURRING + 1) * size})"]
             kept = {place: f"table[entry + np.uint64({index * LANES} + j)]" for index, place in enumerate(places)}
             body += [
                 f"entry = np.uint64(recurring[row] * {size})",
-                "if not known[recurring[row]]:",
-                "    known[recurring[row]] = recurring[row] > 0",
+                "if not known >> recurring[row] & 1:",
+                "    known |= 1 << recurring[row] & ~1",
                 *indented(over_lanes([f"{place} = {kept[place]} = {source}" for place, source in places.items()])),
                 "else:",
                 *indented(over_lanes([f"{place} = {kept[place]}" for place in places])),

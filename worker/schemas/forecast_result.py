@@ -1,20 +1,35 @@
 """A forecast's result."""
 
 import datetime as dt
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, GetPydanticSchema, PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
 
+from models.arrays import Floats
 from models.notices import Notice
 from models.schema import Output
 from worker.schemas.fit_result import FitResult, Interval, Rows
 
 
+def _as_array(given: object, validate: ValidatorFunctionWrapHandler) -> Floats:
+    return np.array(validate(given.tolist() if isinstance(given, np.ndarray) else given))
+
+
+# A long forecast has a million numbers, which as lists would take four times the memory.
+_Row = Annotated[
+    Floats,
+    GetPydanticSchema(lambda _, schema_of: schema_of(list[float])),
+    WrapValidator(_as_array),
+    PlainSerializer(lambda row: row.tolist(), return_type=list[float]),
+]
+
+
 class Fan(Output):
     """One series' predictive distribution on each row."""
 
-    median: list[float] = Field(description="The median.")
-    quantiles: dict[str, list[float]] = Field(description="Level, in its shortest decimal form, to values.")
+    median: _Row = Field(description="The median.")
+    quantiles: dict[str, _Row] = Field(description="Level, in its shortest decimal form, to values.")
 
 
 class WeeklyForecast(Output):

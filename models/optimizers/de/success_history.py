@@ -46,7 +46,7 @@ def success_history(search: Search, rng: np.random.Generator, handover: bool, si
 def _offspring(ranked: Floats, archive: Floats, memory: Floats, draws: Floats) -> tuple[Floats, Floats]:
     """A trial for each member, and the factors and rates that made them."""
     size, genes = ranked.shape
-    mutants, settings = np.empty_like(ranked), np.empty((2, size))
+    mutants, halfway, settings = np.empty((size, genes)), np.empty((size, genes)), np.empty((2, size))
     for member in range(size):
         u = draws[member, -_DRAWS:]
         slot = int(u[0] * _MEMORY)
@@ -58,7 +58,8 @@ def _offspring(ranked: Floats, archive: Floats, memory: Floats, draws: Floats) -
         for gene in range(genes):
             own, taken = ranked[member, gene], ranked[minus, gene] if minus < size else archive[minus - size, gene]
             mutants[member, gene] = own + factor * (ranked[elite, gene] - own + ranked[plus, gene] - taken)
-    return crossed(ranked, mutants, settings[1], draws, np.full_like(ranked, 0.5)), settings
+            halfway[member, gene] = 0.5
+    return crossed(ranked, mutants, settings[1], draws, halfway), settings
 
 
 @kernel
@@ -67,7 +68,7 @@ def _select(
 ) -> Floats:
     """Put each trial that is no worse in its member's place, and learn from those that won. Returns the archive."""
     size, genes = points.shape
-    beaten, count = np.empty_like(points), 0
+    beaten, count = np.empty((size, genes)), 0
     gains = factors = squared_factors = rates = 0.0
     # From the last, so that the losses ahead of a member are still in order.
     for member in range(size - 1, -1, -1):

@@ -14,7 +14,7 @@ def crossed(targets: Floats, mutants: Floats, rates: Floats, draws: Floats, shar
 
     `draws` has a column for each gene, and one more. `shares` are for `within_bounds`.
     """
-    trials, genes = np.empty_like(targets), targets.shape[1]
+    trials, genes = np.empty(targets.shape), targets.shape[1]
     for member in range(len(targets)):
         forced = int(draws[member, genes] * genes)
         for gene in range(genes):

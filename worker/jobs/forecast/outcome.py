@@ -54,7 +54,7 @@ def _fan(paths: Floats, levels: list[float]) -> Fan:
     # Sorting once is several times quicker than `np.quantile` at this many levels.
     ordered, places = np.sort(paths.T), np.array([0.5, *levels]) * (len(paths) - 1)
     below, above = ordered[:, np.floor(places).astype(int)], ordered[:, np.ceil(places).astype(int)]
-    median, *rows = np.minimum(below + (above - below) * (places % 1), above).T.tolist()
+    median, *rows = np.minimum(below + (above - below) * (places % 1), above).T
     return Fan(median=median, quantiles=dict(zip(map(np.format_float_positional, levels), rows, strict=True)))
 
 
