@@ -59,7 +59,7 @@ class Runs:
                     self._early[later] = started
         if early := self._early.get(turn):
             early.is_wanted = early.guess <= allowance
-            while early.is_alive():
+            while early.is_wanted and early.is_alive():
                 self._report(early.search)
                 early.join(_GLANCE_SECONDS)
             del self._early[turn]
@@ -68,7 +68,6 @@ class Runs:
         return run_once(Search(self._objective, allowance, self._report), self._optimizer, self._seeds[turn])
 
     def close(self) -> None:
+        """They end by themselves, after the generation in hand."""
         for early in self._early.values():
             early.is_wanted = False
-        for early in self._early.values():
-            early.join()

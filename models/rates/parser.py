@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection
+from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
 from models.errors import InputError, quoted, suggestion
@@ -33,7 +34,12 @@ def parse(text: str, known: Collection[str]) -> Node:
             "Move parts of it into `definitions`."
         )
         raise InputError((), "rate_too_long", detail)
-    return _Parser(text, [*known, TIME, POPULATION, "pi"]).whole()
+    return _parsed(text, (*known, TIME, POPULATION, "pi"))
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str, known: tuple[str, ...]) -> Node:
+    return _Parser(text, list(known)).whole()
 
 
 class _Parser:

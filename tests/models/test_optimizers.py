@@ -72,6 +72,30 @@ def test_the_polish_ends_where_scipy_cannot_improve(kind):
     assert end.losses[0] == pytest.approx(further.fun, rel=1e-6)
 
 
+@pytest.mark.parametrize("kind", ["sse", "poisson", "negbin"])
+def test_gradients_hessians_and_bends_are_those_of_central_differences(kind, rng):
+    request = seird_outbreak(["new_cases", "D"], seed=3, loss={"kind": kind, "weights": {"D": 3}})
+    problem = FitRequest.model_validate(request).problem()
+    objective = Objective(problem, problem.search_grid())
+    # More than one block of lanes.
+    points, size = rng.uniform(0.6, 0.7, (20, problem.space.dimensions)), objective.model_dimensions
+    trials = points[:, None] + rng.uniform(-0.05, 0.05, (20, 2, points.shape[1]))
+    at, nudges = objective.linearize(points), 1e-5 * np.eye(points.shape[1])
+    bent = objective.bent_gradients(at, trials)
+    for index in (0, 19):
+        x, (means,) = points[index], objective.means(points[[index]])
+        gradient = (objective.losses(x + nudges) - objective.losses(x - nudges)) / 2e-5
+        slopes = (objective.means(x + nudges) - objective.means(x - nudges)) / 2e-5
+        spikiness = np.repeat(1 / problem.split(x[None])[1][0], problem.loss.sizes) if kind == "negbin" else 0
+        floored = np.maximum(means, 1e-9)
+        curvatures = 2 if kind == "sse" else 1 / (floored + spikiness * floored**2)
+        weighted = slopes * np.repeat([1, 3], problem.loss.sizes) * curvatures
+        missed = objective.means(trials[index]) - means - (trials[index] - x) @ slopes
+        np.testing.assert_allclose(at.gradients[index], gradient, rtol=1e-3)
+        np.testing.assert_allclose(at.hessians[index, :size, :size], (weighted @ slopes.T)[:size, :size], rtol=1e-3)
+        np.testing.assert_allclose(bent[index] - at.gradients[index], missed @ weighted.T, rtol=1e-2)
+
+
 def test_selection_chances(rng):
     def shares(chosen):
         return np.bincount(chosen, minlength=4) / len(chosen)

@@ -33,6 +33,7 @@ def decay(rate, **fields):
         ("seird", SEIRD_TRUTH | {"omega": 0.01}, None),
         ("seird_adaptive", ADAPTIVE, None),
         ("seird_adaptive", ADAPTIVE | {"c1": 0.8, "c2": 2.5}, ISOLATION),
+        ("seird_adaptive", ADAPTIVE | {"c1": 0.8, "c2": 2.5}, np.round(ISOLATION, 1).tolist()),
     ],
 )
 def test_simulations_agree_with_scipy(model, parameters, isolation):
@@ -78,6 +79,7 @@ def test_people_are_conserved_and_never_negative(name, data):
         ("A * 2^-1^2", lambda t: t / 2),
         ("A * (1 + cos(2 * pi * t / 7))", lambda t: t + 7 / (2 * np.pi) * np.sin(2 * np.pi * t / 7)),
         ("A * step(t - 2.3)", lambda t: np.maximum(t - 2.3, 0)),
+        ("A * step(2 * t - 4.6) + sin(A - A)", lambda t: np.maximum(t - 2.3, 0)),
         ("A * step(2.3 - t) * min(1, 5, 3) / max(1, 2)", lambda t: np.minimum(t, 2.3) / 2),
         ("exp(log(A) - t)", lambda t: 1 - np.exp(-t)),
         ("sqrt(A**2) / (1 + t)^1.5", lambda t: 2 - 2 / np.sqrt(1 + t)),
@@ -85,6 +87,14 @@ def test_people_are_conserved_and_never_negative(name, data):
 )
 def test_declared_rates_give_their_exact_solutions(rate, exponent):
     np.testing.assert_allclose(simulated(decay(rate))["series"]["A"], 1000 * np.exp(-exponent(np.arange(7))), rtol=1e-5)
+
+
+def test_more_recurring_covariates_than_a_kernel_keeps_are_all_followed():
+    levels = np.tile(np.arange(100), 2) / 100
+    request = decay("A * exp(-z) / 50", horizon=199, covariates={"z": levels.tolist()})
+    request["model"]["covariates"] = ["z"]
+    exact = 1000 * np.exp(-np.append(0, np.exp(-levels[:-1]).cumsum()) / 50)
+    np.testing.assert_allclose(simulated(request)["series"]["A"], exact, rtol=1e-6)
 
 
 def test_a_flow_that_overdraws_its_compartment_is_reported():
@@ -105,7 +115,12 @@ def test_lane_arithmetic_agrees_with_numpy():
     np.testing.assert_allclose([lanes.exp(v) for v in x], np.exp(x), rtol=1e-14)
     np.testing.assert_allclose([lanes.log(v) for v in np.exp(x)], x, rtol=1e-14)
     np.testing.assert_array_equal([lanes.log(v) for v in (0.0, -1.0, np.inf)], [-np.inf, np.nan, np.inf])
-    assert np.isnan(lanes.exp(np.nan))
+    assert np.isnan([lanes.exp(np.nan), lanes.sin(np.nan), lanes.cos(np.inf)]).all()
+    np.testing.assert_allclose([(lanes.sin(v), lanes.cos(v)) for v in x], np.c_[np.sin(x), np.cos(x)], atol=1e-15)
+    assert abs(lanes.sin(1e30)) <= 1
+    smaller, excess = np.exp(x / 30), np.exp(x[::-1] / 30)
+    logs = [n * np.log(2) + lanes.twice_artanh(s) for n, s in map(lanes.split_ratio, smaller + excess, smaller)]
+    np.testing.assert_allclose(logs, np.log1p(excess / smaller), rtol=1e-12, atol=1e-15)
 
 
 def test_a_second_process_loads_the_kernel_from_disk(tmp_path):

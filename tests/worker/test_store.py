@@ -101,7 +101,7 @@ def test_records_carry_their_format_and_a_newer_one_is_not_misread(store):
     assert store.run(store.desk.redis.hincrby(job_key(job), "format", 1)) == FORMAT + 1
     with pytest.raises(NewerFormatError):
         store.read(job)
-    assert Attempt(store.leases.claim(), store.leases.outcome).run().code == "newer_format"
+    assert Attempt(store.leases.claim(), store.leases.outcome, cores=1).run().code == "newer_format"
 
 
 def test_a_parked_parent_holds_no_lease_and_its_last_child_wakes_it(store):
@@ -129,3 +129,12 @@ def test_a_restore_neither_counts_a_child_twice_nor_lets_children_starve_a_later
         assert restore(redis, tmp_path / "saved") == (31, 0)
     later = store.submit()
     assert later in [store.leases.claim().id for _ in range(5)]
+
+
+def test_a_claim_tells_how_many_jobs_want_a_core(store):
+    for _ in range(3):
+        store.submit()
+    first, second = store.leases.claim(), store.leases.claim()
+    store.leases.finish(first, "{}")
+    store.leases.finish(second, "{}")
+    assert [first.demand, second.demand, store.leases.claim().demand] == [3, 3, 1]
