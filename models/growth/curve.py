@@ -17,6 +17,7 @@ from models.notices import Notice
 from models.parameters import PEOPLE, PER_PERSON_DAY, Parameter, bounds_of
 from models.schema import LARGEST_NUMBER, Range
 from models.solvers.grid import Grid
+from models.solvers.lanes import exp, greater, kernel
 
 SLOWEST_GROWTH, FASTEST_GROWTH = 1e-3, 5.0
 # Without a population, how many times the reported total an outbreak may reach.
@@ -75,10 +76,20 @@ class GrowthCurve(Model):
         return solve
 
 
-def logistic(start: Floats | float, rate: Floats, size: Floats, times: Floats) -> Floats:
-    """X' = rate X (1 - X / size), from X(0) = start."""
-    exponent = np.maximum(-rate * times, -700)
-    totals: Floats = start / (np.exp(exponent) - np.expm1(exponent) * start / np.maximum(size, 1e-200))
+def logistic(start: Floats, rate: Floats, size: Floats, times: Floats, delay: Floats | float = 0.0) -> Floats:
+    """[row, candidate]: X' = rate X (1 - X / size), from X = start at t = delay. `times` may have one column."""
+    settings = np.empty((4, len(rate)))
+    settings[0], settings[1], settings[2], settings[3] = start, rate, start / np.maximum(size, 1e-200), delay
+    return _logistic(settings, np.broadcast_to(times, (len(times), len(rate))).copy())
+
+
+@kernel
+def _logistic(settings: Floats, times: Floats) -> Floats:
+    totals = np.empty(times.shape)
+    for row in range(len(times)):
+        for j in range(times.shape[1]):
+            left = exp(-settings[1, j] * greater(times[row, j] - settings[3, j], 0.0))
+            totals[row, j] = settings[0, j] / (left + (1 - left) * settings[2, j])
     return totals
 
 

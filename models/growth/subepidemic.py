@@ -37,7 +37,7 @@ class _Waves(GrowthCurve):
     def totals(self, values: dict[str, Floats], times: Floats) -> Floats:
         total = values[TOTAL + CASES]
         for wave in self._each(values):
-            total = total + logistic(wave.seed, wave.rate, wave.size, np.maximum(times - wave.start_day, 0)) - wave.seed
+            total = total + logistic(wave.seed, wave.rate, wave.size, times, wave.start_day) - wave.seed
         return total
 
     def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:

@@ -61,7 +61,8 @@ class Grid:
 def _recurring(covariates: Floats) -> Ints:
     if not covariates.size:
         return np.zeros(len(covariates), dtype=np.int64)
-    _, kinds, counts = np.unique(covariates, axis=0, return_inverse=True, return_counts=True)
+    rows = np.ascontiguousarray(covariates).view(f"V{covariates[0].nbytes}")
+    _, kinds, counts = np.unique(rows, return_inverse=True, return_counts=True)
     ranks = np.argsort(np.argsort(-counts, kind="stable")) + 1
     numbers: Ints = np.where((counts > 1) & (ranks <= MOST_RECURRING), ranks, 0)[kinds.ravel()]
     return numbers
