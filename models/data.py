@@ -30,6 +30,10 @@ class Clock:
         # Fifteen digits undo the rounding of having subtracted the origin.
         return [float(f"{origin + time:.15g}") for time in times.tolist()]
 
+    def moments(self, times: Floats) -> list[dt.date] | list[float]:
+        """As a request names its rows."""
+        return self.dates(times) or self.times(times)
+
     def labels(self, times: Floats) -> list[str]:
         return [str(date) for date in self.dates(times) or []] or [f"{t:g}" for t in self.times(times)]
 

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable
+from types import UnionType
 from typing import Annotated, Any, Self, get_args
 
 from pydantic import (
@@ -168,6 +169,15 @@ class Range(Input):
 
 def number_or_object(value: Any) -> str:
     return "object" if isinstance(value, dict | BaseModel) else "number"
+
+
+def number_or_list(value: Any) -> str:
+    return "list" if isinstance(value, list) else "number"
+
+
+def listed_if(lone: type | UnionType) -> BeforeValidator:
+    """Take one entry of this JSON type for a list of one."""
+    return BeforeValidator(lambda given: [given] if isinstance(given, lone) else given)
 
 
 Setting = Annotated[Annotated[Number, tag("number")] | Annotated[Range, tag("object")], chosen_by(number_or_object)]

@@ -14,7 +14,7 @@ from models.parameters import DAY, Parameter
 from models.rates.parser import parse
 from models.rates.smooth import Smooth
 from models.rates.tree import Name, Node, call, substitute
-from models.schema import Date, Input, Number, Range, Setting, Whole, chosen_by, tag
+from models.schema import Date, Input, Number, Range, Setting, Whole, chosen_by, number_or_list, tag
 
 MOST_DAYS = 40
 
@@ -48,7 +48,7 @@ class Variation(Input):
     days: Annotated[
         Annotated[Whole, Field(ge=1, le=MOST_DAYS), tag("number")]
         | Annotated[list[Day], Field(min_length=1, max_length=MOST_DAYS), tag("list")],
-        chosen_by(lambda given: "list" if isinstance(given, list) else "number"),
+        chosen_by(number_or_list),
     ] = Field(
         description="In order: dates, days from the first row, or (for `steps`) bounds to fit one. Or only how many: "
         "`steps` then fits them, and `smooth` spreads them evenly over the rows."

@@ -3,10 +3,10 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from models.compartments.varying import Moment
 from models.data import Data
@@ -14,7 +14,7 @@ from models.effects import Effect
 from models.errors import InputError, quoted, suggestion, within
 from models.limits import length_within
 from models.model import Model
-from models.schema import Finite, Input, Number, Whole, chosen_by, number_or_object, tag
+from models.schema import Finite, Input, Number, Whole, chosen_by, listed_if, number_or_list, number_or_object, tag
 from models.solvers.grid import Grid
 
 _FOR_GOOD = 1e6
@@ -48,7 +48,7 @@ class Change(Input):
         Annotated[
             Annotated[Number, tag("number")]
             | Annotated[list[Number], Field(min_length=1), length_within("horizon"), tag("list")],
-            chosen_by(lambda given: "list" if isinstance(given, list) else "number"),
+            chosen_by(number_or_list),
         ],
     ] = Field({}, description="Name to a value, or to one for each day from `start`, of which the last holds.")
     vaccinate: Vaccination | None = Field(None, description="Vaccination, on top of any that the model has.")
@@ -91,11 +91,7 @@ class Change(Input):
         )
 
 
-def _as_list(given: Any) -> Any:
-    return [given] if isinstance(given, dict) else given
-
-
-Scenario = Annotated[list[Change], Field(min_length=1, max_length=8), BeforeValidator(_as_list)]
+Scenario = Annotated[list[Change], Field(min_length=1, max_length=8), listed_if(dict)]
 
 
 def check_changeable(model: Model, name: str) -> None:

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from models.arrays import Floats, Ints
 from models.data import Data
@@ -14,7 +14,7 @@ from models.errors import InputError, quoted, suggestion, within
 from models.limits import LIMITS
 from models.model import ACTIVE, CASES, NEW, TOTAL
 from models.preparation.backfill import backfilled
-from models.schema import Flag, Input, Whole, one_of
+from models.schema import Flag, Input, Whole, listed_if, one_of
 
 _LONGEST_WINDOW = 90
 
@@ -113,11 +113,7 @@ AnyStep = MovingMean | Backfill | Prevalence
 Step = Annotated[AnyStep, one_of(AnyStep, "method", "method")]
 
 
-def _as_list(given: Any) -> Any:
-    return [given] if isinstance(given, str | dict) else given
-
-
-Steps = Annotated[list[Step], Field(max_length=8), BeforeValidator(_as_list)]
+Steps = Annotated[list[Step], Field(max_length=8), listed_if(str | dict)]
 
 
 @dataclass(frozen=True)

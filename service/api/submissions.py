@@ -7,7 +7,7 @@ from fastapi import APIRouter, Body, Response
 
 from service.api.job_view import Job
 from service.api.kinds import POSTED
-from service.api.posting import JsonRoute, Posted
+from service.api.posting import JsonRoute, Post, Posted
 from service.api.problems import documented
 from service.examples import (
     SCHOOL_BACKTEST,
@@ -28,8 +28,10 @@ from worker.schemas.forecast import ForecastRequest
 from worker.schemas.policy import PolicyRequest
 from worker.schemas.profile import ProfileRequest
 from worker.schemas.simulation import SimulationRequest
+from worker.store.desk import StoredJob
 
 _Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
+_OnAFit = TypeVar("_OnAFit", ForecastRequest, ProfileRequest, PolicyRequest)
 
 router = APIRouter(
     prefix="/v1",
@@ -47,6 +49,14 @@ def _example(summary: str, request: dict[str, Any]) -> Any:
     return Body(openapi_examples={"boarding_school": {"summary": summary, "value": request}})
 
 
+async def _with_basis(
+    post: Post, complete: Callable[[_OnAFit, bytes | None], _OnAFit], request: _OnAFit
+) -> tuple[_OnAFit, StoredJob | None]:
+    """The completed request, and the fit job that it names, if it names one."""
+    basis = await post.usable_fit(request.fit, "fit") if isinstance(request.fit, str) else None
+    return await post.check(complete, request, basis and basis.document), basis
+
+
 @_route("/fits")
 async def create_fit(
     request: Annotated[FitRequest, _example("Influenza in a boarding school, 1978", SCHOOL_FIT)], post: Posted
@@ -60,8 +70,7 @@ async def create_forecast(
     request: Annotated[ForecastRequest, _example("Five days on from the ninth", SCHOOL_FORECAST)], post: Posted
 ) -> Response:
     """Forecast with the ensemble, from an earlier fit, or from a request to be fitted first."""
-    basis = await post.usable_fit(request.fit, "fit") if isinstance(request.fit, str) else None
-    return await post.queue("forecast", await post.check(forecast.complete, request, basis and basis.document), basis)
+    return await post.queue("forecast", *await _with_basis(post, forecast.complete, request))
 
 
 @_route("/profiles")
@@ -69,8 +78,7 @@ async def create_profile(
     request: Annotated[ProfileRequest, _example("Both rates of the school's fit", {"fit": SCHOOL_FIT})], post: Posted
 ) -> Response:
     """Profile likelihoods of a fit's values, each as a child job."""
-    basis = await post.usable_fit(request.fit, "fit") if isinstance(request.fit, str) else None
-    completed = await post.check(profile.complete, request, basis and basis.document)
+    completed, basis = await _with_basis(post, profile.complete, request)
     return await post.queue("profile", completed, basis, children=len(completed.parameters or []))
 
 
@@ -79,8 +87,7 @@ async def create_policy(
     request: Annotated[PolicyRequest, _example("Keep under 150 boys in bed", SCHOOL_POLICY)], post: Posted
 ) -> Response:
     """Find the least restriction that keeps a series under a capacity."""
-    basis = await post.usable_fit(request.fit, "fit") if isinstance(request.fit, str) else None
-    return await post.queue("policy", await post.check(policy.complete, request, basis and basis.document), basis)
+    return await post.queue("policy", *await _with_basis(post, policy.complete, request))
 
 
 @_route("/backtests")

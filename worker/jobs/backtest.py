@@ -1,6 +1,5 @@
 """The backtest job. With several origins, each is forecast by a child."""
 
-import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -40,8 +39,7 @@ def complete(request: BacktestRequest) -> BacktestRequest:
     if request.vintages:
         request = _with_an_origin_for_each_vintage(request)
     rows = _rows(request, data)
-    times = data.times[rows]
-    request = request.model_copy(update={"origins": data.clock.dates(times) or data.clock.times(times)})
+    request = request.model_copy(update={"origins": data.clock.moments(data.times[rows])})
     check_stored_size(len(rows) * len(request.fit.stored()), "origins")
     for index in {0, len(rows) - 1}:
         _forecast_request(_alone(request, index), rows[index])
@@ -80,7 +78,7 @@ def _with_an_origin_for_each_vintage(request: BacktestRequest) -> BacktestReques
 
     def last_row(vintage: ReportedData) -> Any:
         table = vintage.table()
-        return (table.clock.dates(table.times) or table.clock.times(table.times))[-1]
+        return table.clock.moments(table.times)[-1]
 
     by_origin, end = dict[Any, ReportedData](), last_row(request.fit.data)
     for index, vintage in enumerate(request.vintages):
@@ -110,7 +108,7 @@ def _rows(request: BacktestRequest, data: Data) -> list[int]:
             detail = f"The data must span a horizon and {_FEWEST_PERIODS} periods. Shorten those, or give `origins`."
             raise InputError(("horizon",), "too_few_rows", detail)
         return sorted(set(rows[rows > 0].tolist()))
-    moments: list[dt.date] | list[float] = data.clock.dates(data.times) or data.clock.times(data.times)
+    moments = data.clock.moments(data.times)
     places: dict[object, int] = {moment: row for row, moment in enumerate(moments[1:-1], 1)}
     for index, origin in enumerate(request.origins):
         if origin not in places:

@@ -1,21 +1,24 @@
-"""The fit on which a forecast or a profile builds: a request of its own, or an earlier job."""
+"""The fit on which a forecast, a policy or a profile builds: a request of its own, or an earlier job."""
 
 from pydantic import ValidationError
 
 from models.errors import within
+from models.fitting.problem import Problem
 from worker.jobs import fit
 from worker.jobs.context import Context
 from worker.schemas.fit import FitRequest
 from worker.schemas.fit_result import FitResult
 
 
-def completed_fit(given: FitRequest | str, stored: bytes | None) -> FitRequest:
-    """`stored` is the request of the job that `given` names, if it names one."""
-    if isinstance(given, str):
-        assert stored is not None
-        return FitRequest.model_validate_json(stored)
+def completed_fit(given: FitRequest | str, stored: bytes | None) -> tuple[FitRequest, Problem]:
+    """With its problem. `stored` is the request of the job that `given` names, if it names one."""
     with within("fit"):
-        return fit.complete(given)
+        if isinstance(given, str):
+            assert stored is not None
+            request = FitRequest.model_validate_json(stored)
+        else:
+            request = fit.complete(given)
+        return request, request.problem()
 
 
 def fit_request(given: FitRequest | str, context: Context) -> FitRequest:

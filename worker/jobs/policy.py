@@ -19,8 +19,8 @@ _DRAWS = 192
 
 
 def complete(request: PolicyRequest, stored_fit: bytes | None) -> PolicyRequest:
-    fit = completed_fit(request.fit, stored_fit)
-    model, horizon = fit.problem().model, request.horizon
+    fit, problem = completed_fit(request.fit, stored_fit)
+    model, horizon = problem.model, request.horizon
     if request.series not in model.series:
         detail = f"The model has no series {quoted(request.series)}. {suggestion(request.series, model.series)}"
         raise InputError(("series",), "unknown_series", detail)

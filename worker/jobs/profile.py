@@ -21,8 +21,8 @@ _ROUNDS = 30
 
 
 def complete(request: ProfileRequest, stored_fit: bytes | None) -> ProfileRequest:
-    basis = completed_fit(request.fit, stored_fit)
-    fitted = _names(basis.problem().space)
+    basis, problem = completed_fit(request.fit, stored_fit)
+    fitted = _names(problem.space)
     if isinstance(basis.optimizer, Regression) or not fitted:
         detail = "This fit minimizes no loss, so it has no profile. Leave a value free, and do not use `regression`."
         raise InputError(("fit",), "not_applicable", detail)

@@ -8,7 +8,7 @@ from pydantic import Field
 from models.compartments.varying import Moment
 from models.forecasting.scores import Scores
 from models.notices import Notice
-from models.schema import Input, Output, Whole, chosen_by, tag
+from models.schema import Input, Output, Whole, chosen_by, number_or_list, tag
 from worker.schemas.data import Horizon
 from worker.schemas.forecast import FitOrAuto
 from worker.schemas.job import JobError
@@ -26,7 +26,7 @@ class BacktestRequest(Input):
     origins: Annotated[
         Annotated[Whole, Field(ge=1, le=MOST_ORIGINS), tag("number")]
         | Annotated[list[Moment], Field(min_length=1, max_length=MOST_ORIGINS), tag("list")],
-        chosen_by(lambda given: "list" if isinstance(given, list) else "number"),
+        chosen_by(number_or_list),
     ] = Field(
         8,
         description="The last rows that the forecasts see: dates or `times`. Or at most how many, a period apart, "

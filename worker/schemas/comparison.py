@@ -11,7 +11,7 @@ from models.notices import Notice
 from models.optimizers import AnyOptimizer
 from models.optimizers.search import Budget
 from models.reporting.settings import Reporting
-from models.schema import Finite, Input, Output, Population, Setting, Whole, chosen_by, refusal, tag
+from models.schema import Finite, Input, Output, Population, Setting, Whole, chosen_by, number_or_list, refusal, tag
 from worker.schemas.fit import FitSettings, Seed
 from worker.schemas.job import JobError
 from worker.schemas.model_choice import ModelChoice
@@ -64,7 +64,7 @@ class ComparisonRequest(Input):
         Annotated[
             Annotated[Whole, Field(ge=1, le=MOST_SEEDS), tag("number")]
             | Annotated[list[Seed], Field(min_length=1, max_length=MOST_SEEDS), tag("list")],
-            chosen_by(lambda given: "list" if isinstance(given, list) else "number"),
+            chosen_by(number_or_list),
         ]
         | None
     ) = Field(None, description="For `optimizers`: the seeds, or how many from the fit's on. By default 5.")

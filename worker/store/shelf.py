@@ -44,8 +44,8 @@ class Shelf:
         found = [(await self.get(owner, name.decode(), ["summary"]))[0] for name, _ in entries[:limit]]
         return [json.loads(text) for text in found if text], f"{entries[limit - 1][1]:.0f}" if entries[limit:] else None
 
-    async def delete(self, owner: str, name: str) -> bool:
+    async def delete(self, owner: str, name: str) -> None:
         key, listing = shelf_keys(self._kind, owner, name)
         # Not a transaction, which a full store refuses.
         script = "redis.call('ZREM', KEYS[2], ARGV[1]) return redis.call('UNLINK', KEYS[1])"
-        return bool(await in_time(self._redis.eval(script, 2, key, listing, name)))
+        await in_time(self._redis.eval(script, 2, key, listing, name))

@@ -28,10 +28,9 @@ def complete(request: ForecastRequest, stored_fit: bytes | None) -> ForecastRequ
         basis = seeded(request.fit)
         request, seed = request.model_copy(update={"fit": basis}), basis.seed
     else:
-        fit = completed_fit(request.fit, stored_fit)
+        fit, problem = completed_fit(request.fit, stored_fit)
         request = request if isinstance(request.fit, str) else request.model_copy(update={"fit": fit})
-        problem, seed = fit.problem(), fit.seed
-        series = list(problem.model.series)
+        series, seed = list(problem.model.series), fit.seed
         for name, changes in request.scenarios.items():
             with within("scenarios", name):
                 effects_of(changes, problem.model, problem.data)
