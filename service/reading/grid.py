@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from service.reading.limits import MOST_CELLS, MOST_COLUMNS, MOST_DISTINCT, MOST_LINES, at_most
+from service.reading.numerals import LONGEST_NUMERAL
 
 Indices = NDArray[np.intp]
 Floats = NDArray[np.float64]
@@ -46,23 +47,29 @@ class Grid:
         columns = [column.to_pylist() for column in self._table.slice(start, count).columns]
         return [[cell.strip() for cell in row if cell is not None] for row in zip(*columns, strict=True)]
 
-    def cells(self, columns: Sequence[int], rows: Indices) -> Cells:
-        """The cells of ascending `rows`, a column after another."""
+    def cells(self, columns: Sequence[int], rows: Indices, only: Mask | None = None) -> Cells:
+        """The cells of ascending `rows`, a column after another, or `only` some of those."""
         if not len(rows):
             return Cells([], rows)
-        chunks = [chunk for column in columns for chunk in self._take(column, rows).chunks]
-        coded = pc.fill_null(pa.chunked_array(chunks), "").dictionary_encode().combine_chunks()
+        texts = self._texts(columns, rows)
+        coded = (texts if only is None else texts.filter(only)).dictionary_encode().combine_chunks()
         at_most(MOST_DISTINCT, len(coded.dictionary), "different values in the columns to read")
         return Cells([text.strip() for text in coded.dictionary.to_pylist()], coded.indices.to_numpy().astype(np.intp))
 
-    def whole_numbers(self, columns: Sequence[int], rows: Indices) -> Floats | None:
-        """The same cells as numbers, NaN where empty; None unless all are bare digits, as most counts are."""
-        cells = pa.chunked_array([chunk for column in columns for chunk in self._take(column, rows).chunks])
-        lengths = pc.binary_length(cells)
-        cells = pc.if_else(pc.equal(lengths, 0), None, cells) if pc.min(lengths).as_py() == 0 else cells
-        if not pc.all(pc.ascii_is_decimal(cells)).as_py() or pc.max(lengths).as_py() > 15:
-            return None
-        return np.asarray(cells.cast(pa.int64()).to_numpy(), dtype=float)
+    def plain_numbers(self, columns: Sequence[int], rows: Indices) -> tuple[Floats, Mask]:
+        """The same cells as numbers, and which have a point. NaN unless digits that can be read in one way only."""
+        digits = texts = self._texts(columns, rows)
+        lengths, pointed = pc.binary_length(texts).to_numpy(), np.zeros(len(texts), dtype=bool)
+        plain = lengths <= LONGEST_NUMERAL
+        if not pc.all(pc.ascii_is_decimal(texts)).as_py():
+            points = pc.find_substring(texts, ".").to_numpy()
+            if (pointed := points >= 0).any():
+                digits = pc.replace_substring(texts, ".", "", max_replacements=1)
+            may_be_thousands = (lengths - points == 4) & (points > 0) & (points <= 3)
+            plain &= pc.ascii_is_decimal(digits).to_numpy() & ~may_be_thousands
+        values = np.full(len(texts), np.nan)
+        values[plain] = (texts if plain.all() else texts.filter(plain)).cast(pa.float64()).to_numpy()
+        return values, pointed & plain
 
     def filled(self, rows: Indices, start: int = 0) -> Indices:
         """How many cells of each row hold something, from column `start` on."""
@@ -74,6 +81,10 @@ class Grid:
 
     def ends_before(self, column: int, rows: Indices) -> Mask:
         return np.asarray(self._take(column, rows).is_null().to_numpy(), dtype=bool)
+
+    def _texts(self, columns: Sequence[int], rows: Indices) -> Any:
+        chunks = [chunk for column in columns for chunk in self._take(column, rows).chunks]
+        return pc.fill_null(pa.chunked_array(chunks), "")
 
     def _take(self, column: int, rows: Indices) -> Any:
         span = self._table.column(column).slice(rows[0], rows[-1] - rows[0] + 1)

@@ -4,6 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
+LONGEST_NUMERAL = 60
 _LARGEST = 1e100
 _MARKS = (
     "|na|n/a|n.a.|n.a|nan|null|none|nd|n.d.|n/d|nr|k.a.|x|missing|unknown|no data|not available|not reported|\\n|<na>"
@@ -34,7 +35,7 @@ def is_missing(text: str) -> bool:
 
 
 def numeral(text: str) -> Numeral | None:
-    if len(text) > 60:
+    if len(text) > LONGEST_NUMERAL:
         return None
     if text.isdecimal():
         return Numeral(float(text), float(text))

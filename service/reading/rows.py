@@ -11,7 +11,7 @@ from service.reading.inquiry import Inquiry
 from service.reading.limits import MOST_REGIONS, MOST_SERIES, at_most
 from service.reading.sheet import Sheet
 from service.reading.spellings import is_datum, stamp
-from service.reading.vocabulary import REGION, key, mentions
+from service.reading.vocabulary import REGION, bare, key, mentions
 
 _COLUMNS_SEARCHED = 60
 _FOOTNOTES = 20
@@ -31,10 +31,11 @@ def chosen_rows(sheet: Sheet, inquiry: Inquiry) -> Indices:
         keys = [key(text) for text in cells.texts]
         for value in values:
             if key(value) not in keys:
-                advice = suggestion(value, [text[:80] for text in cells.texts[:5000] if text])
+                advice = suggestion(value, [text[:80] for text in cells.texts[:MOST_REGIONS] if text])
                 detail = f"No chosen row has {quoted(value)} in column {quoted(sheet.names[column])}. {advice}"
                 raise InputError(("?where",), "no_rows", detail)
         asked = set(map(key, values))
+        _note_lookalikes(sheet.names[column], cells.texts, values, inquiry)
         matching = np.array([text in asked for text in keys])[cells.codes]
         unlabelled = np.array([not text for text in keys])[cells.codes] & ~matching
         below = rows[1:][matching[:-1] & unlabelled[1:]]
@@ -45,6 +46,15 @@ def chosen_rows(sheet: Sheet, inquiry: Inquiry) -> Indices:
             )
         rows = rows[matching]
     return rows
+
+
+def _note_lookalikes(title: str, texts: list[str], values: list[str], inquiry: Inquiry) -> None:
+    asked, alike = set(map(key, values)), set(map(bare, values)) - {""}
+    if near := [text for text in texts[:MOST_REGIONS] if bare(text) in alike and key(text) not in asked]:
+        inquiry.note(
+            f"Skipped, though much like what was chosen in {quoted(title)}: {listed(map(quoted, near))}. "
+            f"To read such rows too, add where={title}=VALUE for each."
+        )
 
 
 def _condition(sheet: Sheet, condition: str) -> tuple[int, str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from models.errors import InputError, listed, quoted
-from service.reading.grid import Floats, Indices
+from service.reading.grid import Floats, Indices, Mask
 from service.reading.inquiry import Inquiry
 from service.reading.numerals import Numeral, is_missing, numeral
 from service.reading.sheet import Sheet
@@ -16,15 +16,28 @@ _SENTINELS = ("-99", "-999", "-9999")
 
 def numbers(sheet: Sheet, columns: list[int], rows: Indices, counts: bool, inquiry: Inquiry) -> Floats:
     """The cells a column after another, NaN where missing. `counts` are expected to be whole."""
-    if not inquiry.selection.missing and (whole := sheet.grid.whole_numbers(columns, rows)) is not None:
-        return whole
-    cells = sheet.grid.cells(columns, rows)
-    declared = {mark.strip() for mark in (inquiry.selection.missing or "").split("|")}
+    values, pointed = sheet.grid.plain_numbers(columns, rows)
+    marked = [found.point for found in map(numeral, _declared(inquiry)) if found]
+    rest = np.isnan(values) | np.isin(values, marked)
+    if rest.any():
+        # The largest number and one fraction are all that the plain cells can tell of the decimal mark.
+        rest[[np.where(rest, -1, values).argmax(), (pointed & ~rest).argmax()]] = True
+        values[rest] = _spelled_out(sheet, columns, rows, rest, counts, inquiry)
+    return values
+
+
+def _declared(inquiry: Inquiry) -> set[str]:
+    return {mark.strip() for mark in (inquiry.selection.missing or "").split("|")}
+
+
+def _spelled_out(sheet: Sheet, columns: list[int], rows: Indices, only: Mask, counts: bool, inquiry: Inquiry) -> Floats:
+    """Some of the cells, with each spelling parsed in Python."""
+    cells, declared = sheet.grid.cells(columns, rows, only), _declared(inquiry)
     parsed = [None if text in declared else numeral(text) for text in cells.texts]
     subject = f"column {quoted(sheet.names[columns[0]])}" if len(columns) == 1 else "the table"
 
     def cell(code: int) -> str:
-        column, row = divmod(int(np.argmax(cells.codes == code)), len(rows))
+        column, row = divmod(int(np.flatnonzero(only)[np.argmax(cells.codes == code)]), len(rows))
         return f"{quoted(cells.texts[code])} in {sheet.place(rows[row], columns[column])}"
 
     marks = {text: code for code, text in enumerate(cells.texts) if text and parsed[code] is None}

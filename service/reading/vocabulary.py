@@ -1,13 +1,19 @@
 """The words that agencies head their columns with."""
 
+import html
 import re
 import unicodedata
 from typing import NamedTuple
 
+# Control characters other than white space, the soft hyphen, and marks of joining and direction.
+_INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
+# Tags, footnote marks in brackets, and a terminal's colours.
+_MARKUP = re.compile(r"</?[A-Za-z][^<>]*>|\x1b\[[\d;]*m|\[\w{1,3}\]")
+
 
 def key(text: str) -> str:
     """Text as it is compared: whatever its case, spacing and invisible characters."""
-    return " ".join(re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFKC", text)).casefold().split())
+    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFKC", text)).casefold().split())
 
 
 def words(name: str) -> list[str]:
@@ -15,6 +21,11 @@ def words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
     plain = "".join(c for c in unicodedata.normalize("NFD", key(spaced)) if not unicodedata.combining(c))
     return re.findall(r"[^\W\d_]+|\d+|%", plain)
+
+
+def bare(text: str) -> str:
+    """Only the letters and digits outside any markup. Names that share these may be one name."""
+    return "".join(words(_MARKUP.sub("", html.unescape(text[:200]))))
 
 
 def _set(text: str) -> frozenset[str]:

@@ -101,6 +101,29 @@ def test_regions_are_chosen_summed_or_all_read():
     }
 
 
+def test_a_region_is_chosen_through_invisible_characters_and_a_lookalike_is_pointed_out():
+    names = ["North", "No\x07rth\u200e", "<b>North</b>", "North[1]", "North&nbsp;*", "North 2", "South"]
+    rows = (f"2020-03-{day},{name},{day}" for day, name in enumerate(names, 13))
+    reading = read("\n".join(["date,region,new_cases", *rows]), where=["region=North"])
+    assert by_day(reading) == {"2020-03-13": 13, "2020-03-14": 14}
+    assert any("'region': '<b>North</b>', 'North[1]', 'North&nbsp;*'. " in note for note in reading.notes)
+
+
+@pytest.mark.parametrize(
+    ("cells", "query", "values"),
+    [
+        (["7", "0.25", "NA", "-2", ".5", "0.30000000000000004"], {}, [7, 0.25, None, -2, 0.5, 0.1 + 0.2]),
+        (["7", "1.234", "2.5"], {}, [7, 1.234, 2.5]),
+        (["7", "1.234", "2500"], {}, [7, 1.234, 2500]),
+        (["7", "1.234", "2,5"], {}, [7, 1234, 2.5]),
+        (["7", "999", "999.0", "1000"], {"missing": "999"}, [7, None, 999, 1000]),
+    ],
+)
+def test_plain_numbers_are_read_among_others_and_settle_their_decimal_mark(cells, query, values):
+    rows = (f"2020-03-{day};{cell}" for day, cell in enumerate(cells, 13))
+    assert list(by_day(read("\n".join(["date;new_cases", *rows]), **query)).values()) == values
+
+
 def test_a_column_for_each_region():
     reading = read("date,North,South,note\n2020-03-13,1,2,late\n2020-03-14,3,,\n", by="*", series=["new_cases"])
     assert {name: t.series["new_cases"] for name, t in reading.tables.items()} == {"North": [1, 3], "South": [2, None]}
