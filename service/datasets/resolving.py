@@ -1,6 +1,6 @@
 """A request's references to stored data, replaced by the values. It works on the JSON, before validation."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
@@ -14,6 +14,7 @@ from service.datasets.library import Library, version_of
 from service.datasets.schemas import Columns
 from worker.schemas.backtest import MOST_ORIGINS
 from worker.schemas.batch import MOST_ENTRIES
+from worker.schemas.comparison import MOST_COMPARED
 from worker.schemas.stored_data import EVERY_REGION, JoinedCovariate, Source, StoredData, is_reference
 
 _MOST_VALUES = 4_000_000
@@ -38,11 +39,11 @@ class Resolver:
                 request[group] = entries
         if isinstance(fit := request.get("fit"), dict):
             with within("fit"):
-                request["fit"] = await self._with_data(fit)
+                request["fit"] = await self._with_data(fit, _models(fit, request.get("models")))
             if "vintages" in request:
                 with within("vintages"):
                     request["vintages"] = await self._vintages(request["vintages"], fit)
-        return await self._with_data(request)
+        return await self._with_data(request, _models(request))
 
     async def _entries(self, group: str, given: list[Any]) -> list[Any]:
         entries = []
@@ -78,21 +79,21 @@ class Resolver:
         vintages = []
         for index, vintage in enumerate(given):
             with within(index):
-                vintages.append((await self._inline(vintage, fit))[0] if is_reference(vintage) else vintage)
+                vintages.append((await self._inline(vintage, _models(fit)))[0] if is_reference(vintage) else vintage)
         return vintages
 
-    async def _with_data(self, fit: dict[str, Any]) -> dict[str, Any]:
+    async def _with_data(self, fit: dict[str, Any], models: list[Any]) -> dict[str, Any]:
         if not is_reference(fit.get("data")):
             return fit
         with within("data"):
-            data, population = await self._inline(fit["data"], fit)
+            data, population = await self._inline(fit["data"], models)
         has_cities = isinstance(fit.get("model"), dict) and "cities" in fit["model"]
         return {**({"population": population} if population and not has_cities else {}), **fit, "data": data}
 
-    async def _inline(self, given: Any, fit: Mapping[str, Any]) -> tuple[dict[str, Any], float | None]:
+    async def _inline(self, given: Any, models: list[Any]) -> tuple[dict[str, Any], float | None]:
         reference = _validated(given)
         table, label = await self._table(reference)
-        usable_series, usable_covariates = _usable(fit)
+        usable_series, usable_covariates = _usable(models)
         chosen = reference.series or _by_default(table.series, usable_series)
         every = with_derived(table.series)
         with within("series"):
@@ -121,14 +122,12 @@ class Resolver:
     async def _table(self, source: Source) -> tuple[Columns, str]:
         library, region = self._library, f"{source.region}, in " if source.region else ""
         if source.dataset is not None:
-            return await library.dataset_table(
-                await library.dataset(source.dataset), source.region
-            ), f"{region}dataset {source.dataset}"
+            table = await library.dataset_table(await library.dataset(source.dataset), source.region)
+            return table, f"{region}dataset {source.dataset}"
         collection = await library.collection(source.collection or "")
         version = version_of(collection, source.version, source.as_of)
-        return await library.merged(
-            collection, version, source.region
-        ), f"{region}version {version.number} of {collection.name}"
+        table = await library.merged(collection, version, source.region)
+        return table, f"{region}version {version.number} of {collection.name}"
 
     async def _regions(self, source: Source) -> list[str | None]:
         if source.dataset is not None:
@@ -144,13 +143,28 @@ def _validated(given: Any) -> StoredData:
         raise first_fault(error) from None
 
 
-def _usable(fit: Mapping[str, Any]) -> tuple[Collection[str] | None, Collection[str] | None]:
-    """The series and covariates of a model that is named; None where any may be."""
-    model = fit.get("model", "auto")
-    if model == "auto":
+def _usable(models: Iterable[Any]) -> tuple[Collection[str] | None, Collection[str] | None]:
+    """The series and covariates that all of these can use, going by those in the catalog; None where any may be."""
+    names = [_catalog_name(model) for model in models]
+    if names == ["auto"]:
         return _AUTO_SERIES, ()
-    entry = catalog_entry(model) if isinstance(model, str) else None
-    return (entry.series, entry.covariates) if entry else (None, None)
+    if not (entries := list(filter(None, map(catalog_entry, names)))):
+        return None, None
+    return set.intersection(*(set(e.series) for e in entries)), set.intersection(*(set(e.covariates) for e in entries))
+
+
+def _catalog_name(model: Any) -> str:
+    """Empty for a declaration or a network, whose series are its own."""
+    if isinstance(model, dict) and not model.keys() & {"flows", "cities"}:
+        model = model.get("name")
+    return model if isinstance(model, str) else ""
+
+
+def _models(fit: Mapping[str, Any], entries: Any = None) -> list[Any]:
+    """Those that will be fitted to the data: a comparison's entries, or the fit's own."""
+    if not isinstance(entries, list):
+        return [fit.get("model", "auto")]
+    return [entry.get("model", entry) if isinstance(entry, dict) else entry for entry in entries[:MOST_COMPARED]]
 
 
 def _by_default(stored: Collection[str], usable: Collection[str] | None) -> list[str]:

@@ -69,6 +69,23 @@ def test_series_are_chosen_and_derived_and_covariates_joined_by_date(api):
     assert refusal(api, "/v1/forecasts", request) == ("/fit/data/series", "unknown_series")
 
 
+@pytest.mark.parametrize(
+    ("route", "fields", "series"),
+    [
+        ("fits", {"model": {"name": "subepidemic", "waves": 1}}, ["total_cases"]),
+        ("comparisons", {"models": ["sir", {"model": "seird"}]}, ["total_cases", "total_recovered"]),
+        ("comparisons", {"models": ["seird_adaptive", {"name": "logistic"}]}, ["total_cases"]),
+    ],
+)
+def test_by_default_a_request_takes_what_all_its_models_can_use(api, route, fields, series):
+    fit = {"data": {"dataset": stored(api, table(isolation=[1] * 40), covariate="isolation")["id"]}}
+    job = api.submit(f"/v1/{route}", fields | (fit if route == "fits" else {"fit": fit}))
+    request = api.get(f"/v1/jobs/{job}/request").json()
+    api.delete(f"/v1/jobs/{job}")
+    data = request.get("fit", request)["data"]
+    assert (list(data["series"]), data["covariates"]) == (series, {})
+
+
 def test_one_call_forecasts_every_region_and_its_names_stay_text_in_exports(api):
     regions = ["=1+1", "Москва", "a;@b"]
     dataset = stored(api, table(regions), by="region")

@@ -16,7 +16,7 @@ from worker.schemas.fit import FitSettings, Seed
 from worker.schemas.job import JobError
 from worker.schemas.model_choice import ModelChoice
 
-MOST_ENTRIES = 12
+MOST_COMPARED = 12
 MOST_SEEDS = 50
 
 
@@ -57,7 +57,7 @@ class ComparisonRequest(Input):
     optimizers: list[AnyOptimizer] | None = Field(
         None,
         min_length=2,
-        max_length=MOST_ENTRIES,
+        max_length=MOST_COMPARED,
         description="Names or settings. Here `polish` is off unless asked for, as it would hide their differences.",
     )
     seeds: (
@@ -72,7 +72,7 @@ class ComparisonRequest(Input):
         None, description="For `optimizers`: each fit's budget; by default the fit's."
     )
     models: list[Annotated[ModelEntry, BeforeValidator(_as_entry)]] | None = Field(
-        None, min_length=2, max_length=MOST_ENTRIES, description="Models, alone or with settings of their own."
+        None, min_length=2, max_length=MOST_COMPARED, description="Models, alone or with settings of their own."
     )
     holdout: Finite | None = Field(
         None,
