@@ -66,7 +66,12 @@ def profile(request: Any, result: Any, choices: Choices) -> Figure:
         )
         panel.axhline(threshold, color=INK, ls="--", lw=1, label="95% threshold")
         panel.axvline(curve["value"], color=FAINT, ls=":", label="best fit")
-        panel.set(xlabel=plain(name), xscale="log" if choices.log and curve["values"][0] > 0 else "linear")
+        panel.set_xlabel(plain(name))
+        if choices.log and curve["values"][0] > 0:
+            panel.set_xscale("log")
+        else:
+            panel.locator_params("x", nbins=4)
+            panel.xaxis.set_major_formatter(NUMBER)
         numbers(panel, "rise in loss", log=False, from_zero=False)
         panel.set_ylim(top=min(panel.get_ylim()[1], 4 * threshold))
     return figure

@@ -103,7 +103,7 @@ def forecast(request: Any, result: Any, choices: Choices) -> Figure:
                 lw=1.8 + index // len(OTHERS),
                 label=plain(scenario),
             )
-        numbers(panel, _unit(name, "a day"), choices.log)
+        numbers(panel, _unit(name, "a day" if result["dates"] else "a unit of time"), choices.log)
     return figure
 
 

@@ -102,7 +102,8 @@ def numbers(panel: Axes, label: str, log: bool, from_zero: bool = True) -> None:
     panel.set_ylabel(label)
     highest = panel.dataLim.ymax
     if log and highest > 0:
-        panel.set_yscale("log", nonpositive="mask")
+        # Masking the zeros would tear a band whose lower edge reaches them.
+        panel.set_yscale("log", nonpositive="clip")
         panel.set_ylim(bottom=max(panel.dataLim.minposy * 0.8, min(0.5, highest / 1e4)))
     elif from_zero and panel.dataLim.ymin >= 0:
         panel.set_ylim(bottom=0)

@@ -4,9 +4,11 @@ import csv
 import json
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from service import examples
+from service.plots import sheet
 from tests.support.processes import eventually
 from tests.support.requests import SLOW_FIT, dated, seird_outbreak
 
@@ -100,3 +102,12 @@ def test_events_follow_a_job_to_its_end_and_a_client_that_leaves_is_let_go(api):
             if line.startswith("data") and json.loads(line[5:])["search"]:
                 api.post(f"/v1/jobs/{job}/cancel")
     assert (seen[-2], json.loads(seen[-1][5:])["status"]) == ("event: ended", "cancelled")
+
+
+def test_a_band_that_reaches_zero_stays_whole_on_a_log_scale():
+    _, (panel,) = sheet.panels("", [""])
+    band = panel.fill_between([1, 2, 3], [5, 0, 0], [50, 40, 30])
+    sheet.numbers(panel, "", log=True)
+    outline = panel.transData.transform_path(band.get_paths()[0])
+    assert outline.contains_point(panel.transData.transform([2.5, 10]))
+    assert np.isfinite(outline.vertices).all()
