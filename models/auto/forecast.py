@@ -27,6 +27,7 @@ class Reports:
 
     totals: Floats
     missing_days: int  # from that report to the last row
+    has_weekdays: bool  # whether its last rows are under a week apart
 
 
 def read_reports(data: Data) -> dict[str, Reports]:
@@ -43,7 +44,8 @@ def read_reports(data: Data) -> dict[str, Reports]:
             if missing > _LONGEST_SILENCE:
                 detail = f"This ends {missing} days before the last row. Remove it, or set `data.end` nearer its end."
                 raise InputError(location, "nothing_to_score", detail)
-            found[count] = Reports(np.interp(days, times, totals), missing)
+            has_weekdays = bool(np.median(np.diff(times)[-WEEK:]) < WEEK)
+            found[count] = Reports(np.interp(days, times, totals), missing, has_weekdays)
     if not found:
         detail = "`auto` forecasts cases and deaths. Give a `new_` or `total_` series of either, or name another model."
         raise InputError(("series",), "unknown_series", detail)
@@ -67,7 +69,9 @@ class Ensemble:
         for count, blend in self.blends.items():
             reports, daily = self.reports[count], blend.outlook.daily
             missing = reports.missing_days
-            days = sample_days(blend, daily.silent_days + missing + horizon, path_count(horizon), rng)
+            # Between weekly rows the counts are a staircase, whose steps would pass for a weekday pattern.
+            weekdays = daily.weekdays if reports.has_weekdays else np.ones(WEEK)
+            days = sample_days(blend, weekdays, daily.silent_days + missing + horizon, path_count(horizon), rng)
             totals = max(reports.totals[-1], 0) + self.data.grain * np.pad(
                 as_reported(daily, days), ((0, 0), (1, 0))
             ).cumsum(axis=1)

@@ -16,14 +16,14 @@ _MOST_LOG_GROWTH = 6.0
 _FEWEST_TO_BATCH = 3
 
 
-def sample_days(blend: Blend, days: int, paths: int, rng: np.random.Generator) -> Floats:
+def sample_days(blend: Blend, weekdays: Floats, days: int, paths: int, rng: np.random.Generator) -> Floats:
     """[path, day]: the counts on each day after the last real report, before any are held back for a batch."""
     daily, weeks = blend.outlook.daily, -(-days // WEEK)
     logs = _weekly_logs(blend, weeks + 1, paths, rng)
     # Within a week, the days follow the slope from the week before to the week after.
     levels = np.hstack([np.full((paths, 1), blend.outlook.level), logs])
     slopes = np.clip(levels[:, 2:] - levels[:, :-2], -3, 3) / (2 * WEEK)
-    shapes = slopes[:, :, None] * np.arange(WEEK) + np.log(np.maximum(daily.weekdays, 1e-3))
+    shapes = slopes[:, :, None] * np.arange(WEEK) + np.log(np.maximum(weekdays, 1e-3))
     shapes += _daily_scatter(daily) * rng.standard_normal(shapes.shape)
     counts = rng.multinomial(np.round(np.expm1(logs[:, :weeks])).astype(np.int64), softmax(shapes, axis=2))
     return counts.reshape(paths, -1)[:, :days].astype(np.float64)

@@ -59,6 +59,11 @@ def test_the_result_names_its_members_and_follows_the_weekdays():
     assert (next_week(result, "new_deaths"), result["warnings"]) == (pytest.approx(140, rel=0.1), [])
 
 
+def test_weekly_rows_that_grow_give_days_that_grow():
+    result = auto(DAYS[6::7], horizon=7, new_cases=np.round(1000 * 1.3 ** np.arange(18)))
+    assert (np.diff(result["series"]["new_cases"]["median"]) > 0).all()
+
+
 @pytest.mark.parametrize(
     ("counts", "code"),
     [
