@@ -73,9 +73,10 @@ def _remedy(problem: Problem, name: str) -> str:
     fraction = f'`"reporting": {{"{name}": {{"fraction": {{"min": 0.0001, "max": 1}}}}}}`'
     partly = f"If the wave ended with few of the population counted, add {fraction}. "
     has_fraction = any(channel.fraction for channel in problem.model.channels.values())
+    change = "give `varying` more days" if problem.model.courses else "let transmission change with `varying`"
     return (
         f"the model cannot take its shape. {'' if has_fraction else partly}"
-        "If behaviour changed or there are several waves, let transmission change with `varying`."
+        f"If behaviour changed or there are several waves, {change}."
     )
 
 
