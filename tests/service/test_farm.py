@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 
-from tests.support.processes import run, serve
+from tests.support.processes import run
 
 
 def days(*counts, first=0):
@@ -105,19 +105,3 @@ def test_collect_retries_and_one_failed_source_loses_nothing(api, tmp_path):
     assert (collected.returncode, asked) == (6, {"/gone": 1, "/silent": 2, "/broken": 1, "/flaky": 2})
     assert [line.partition(":")[0] for line in collected.stderr.splitlines()[:3]] == ["gone", "silent", "broken"]
     assert api.get("/v1/collections/pulled/data").json()["series"]["new_cases"] == [7, 8, 9, 70, 1]
-
-
-def test_stored_data_belong_to_their_key_and_survive_a_backup(tmp_path, cache_dir):
-    keys = {"api_keys": "lab:a,city:b"}
-    with serve(tmp_path / "old", cache_dir, 1, **keys) as old:
-        old.client.headers["X-API-Key"] = "a"
-        dataset = old.client.post("/v1/datasets", content=days(1, 2, 3)).json()
-        put(old.client, "c/sources/s", days(4, 5))
-        assert run("backup", tmp_path / "saved", data_dir=tmp_path / "old").returncode == 0
-    assert run("restore", tmp_path / "saved", data_dir=tmp_path / "new").returncode == 0
-    with serve(tmp_path / "new", cache_dir, 1, **keys) as new:
-        paths = (f"/v1/datasets/{dataset['id']}", "/v1/collections/c/data")
-        mine, others = ([new.client.get(path, headers={"X-API-Key": key}) for path in paths] for key in "ab")
-        assert (mine[0].json(), mine[1].json()["series"]) == (dataset, {"new_cases": [4, 5]})
-        assert [reply.status_code for reply in others] == [404, 404]
-        assert new.client.get("/v1/datasets", headers={"X-API-Key": "b"}).json()["datasets"] == []

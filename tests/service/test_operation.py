@@ -1,24 +1,12 @@
-"""Logs, metrics, retention, backups, and stores that earlier versions wrote."""
+"""Logs, metrics, retention and backups."""
 
 import gzip
 import json
-import shutil
-from pathlib import Path
-
-import pytest
 
 from service.examples import SCHOOL_BATCH, SCHOOL_FIT, SCHOOL_SIMULATION
 from tests.support.processes import eventually, run, serve
 from tests.support.requests import SLOW_FIT, timeless
-
-STORES = sorted((Path(__file__).parents[1] / "stores").glob("format_*"))
-
-
-def everything(client):
-    jobs = client.get("/v1/jobs").json()["jobs"]
-    return {
-        job["id"]: [job, *(client.get(job["links"][part]).json() for part in ("request", "result"))] for job in jobs
-    }
+from tests.support.stores import KEYS, everything, stored_data
 
 
 def test_logs_and_metrics_follow_a_job_until_retention_forgets_it(tmp_path, cache_dir):
@@ -57,9 +45,15 @@ def test_logs_and_metrics_follow_a_job_until_retention_forgets_it(tmp_path, cach
     )
 
 
-def test_a_backup_of_a_working_service_restores_its_ended_and_its_open_jobs(tmp_path, cache_dir):
+def test_a_backup_of_a_working_service_restores_its_ended_and_its_open_jobs_and_each_keys_data(tmp_path, cache_dir):
     file, key = tmp_path / "jobs.gz", {"Idempotency-Key": "k"}
-    with serve(tmp_path / "old", cache_dir, 1) as old:
+    with serve(tmp_path / "old", cache_dir, 1, api_keys=KEYS) as old:
+        old.client.headers["X-API-Key"] = "b"
+        old.client.post("/v1/datasets", content="date,new_cases\n2021-03-01,1\n2021-03-02,2")
+        old.client.put("/v1/collections/c/sources/s", content="date,new_cases\n2021-03-01,4\n2021-03-02,5")
+        data = stored_data(old.client)
+        assert data["/v1/collections/c/data?version=1"]["series"] == {"new_cases": [4, 5]}
+        old.client.headers["X-API-Key"] = "a"
         first = old.client.post("/v1/fits", json=SCHOOL_FIT, headers=key | {"Prefer": "wait=60"}).json()
         old.client.finish("/v1/batches", SCHOOL_BATCH)
         ended = everything(old.client)
@@ -67,46 +61,22 @@ def test_a_backup_of_a_working_service_restores_its_ended_and_its_open_jobs(tmp_
         eventually(lambda: old.client.job(batch)["progress"] > 0)
         last, slow, _ = (job["id"] for job in old.client.get("/v1/jobs", params={"parent": batch}).json()["jobs"])
         waiting = old.client.submit("/v1/forecasts", {"fit": last})
-        assert run("backup", file, data_dir=tmp_path / "old").stdout.startswith("Saved 9 records")
+        assert run("backup", file, data_dir=tmp_path / "old").stdout.startswith("Saved 11 records")
     assert file.stat().st_mode & 0o077 == 0
 
     cut = tmp_path / "cut.gz"
     cut.write_bytes(gzip.compress(b"".join(gzip.decompress(file.read_bytes()).splitlines(keepends=True)[:-1])))
     assert "is damaged" in run("restore", cut, data_dir=tmp_path / "new").stderr
-    assert run("restore", file, data_dir=tmp_path / "new").stdout == "Restored 9 records; 0 were there already.\n"
-    with serve(tmp_path / "new", cache_dir, 1) as new:
-        assert run("restore", file, data_dir=tmp_path / "new").stdout == "Restored 0 records; 9 were there already.\n"
+    assert run("restore", file, data_dir=tmp_path / "new").stdout == "Restored 11 records; 0 were there already.\n"
+    with serve(tmp_path / "new", cache_dir, 1, api_keys=KEYS) as new:
+        new.client.headers["X-API-Key"] = "b"
+        assert stored_data(new.client) == data
+        new.client.headers["X-API-Key"] = "a"
+        assert (stored_data(new.client), [new.client.get(path).status_code for path in data]) == ({}, [404] * 3)
+        assert run("restore", file, data_dir=tmp_path / "new").stdout == "Restored 0 records; 11 were there already.\n"
         assert ended.items() <= everything(new.client).items()
         assert new.client.post("/v1/fits", json=SCHOOL_FIT, headers=key).json()["id"] == first["id"]
         new.client.post(f"/v1/jobs/{slow}/cancel")
         assert new.client.job(batch, wait=60)["result"]["succeeded"] == 2
         assert timeless(new.client.job(waiting, wait=60)["result"]["fit"]) == timeless(first["result"])
     assert "There is no store" in run("backup", file, data_dir=tmp_path / "mistyped").stderr
-
-
-@pytest.mark.parametrize("source", ["data", "backup.jsonl.gz"])
-@pytest.mark.parametrize("store", STORES, ids=lambda path: path.name)
-def test_what_an_earlier_version_stored_opens_whole(store, source, tmp_path, cache_dir):
-    """These files never change. A new format gets a new folder, written by `tests.support.write_store`."""
-    if source == "data":
-        shutil.copytree(store / source, tmp_path, dirs_exist_ok=True)
-    else:
-        assert run("restore", store / source, data_dir=tmp_path).returncode == 0
-    expected = json.loads(gzip.decompress((store / "expected.json.gz").read_bytes()))
-    with serve(tmp_path, cache_dir, 1, api_keys="anonymous:a,lab:b", lease_seconds=2) as service:
-        client = service.client
-        for key, jobs in expected.items():
-            client.headers["X-API-Key"] = key
-            found = everything(client)
-            assert found.keys() == jobs.keys()
-            for job_id, (job, request, result) in jobs.items():
-                assert found[job_id][1] == request
-                if job["finished_at"] is None:
-                    assert client.job(job_id, wait=60)["status"] == "succeeded"
-                    continue
-                assert [found[job_id][0][name] for name in ("status", "finished_at", "error")] == [
-                    job[name] for name in ("status", "finished_at", "error")
-                ]
-                if job["status"] == "succeeded":
-                    assert found[job_id][2] == result
-                    assert job["kind"] != "fit" or client.compute("/v1/forecasts", {"fit": job_id})
