@@ -52,7 +52,7 @@ def collect(
     data_dir: DataDir = None,
 ) -> None:
     """Pull files and URLs into a collection. A source that fails keeps its last values."""
-    plan, failed = _plan(sources), 0
+    plan, failed, status = _plan(sources), 0, Exit.SOURCE_FAILED
     most_bytes = settings_of().max_file_bytes
     with connected(url, key, data_dir) as service:
         for name, source in plan.sources.items():
@@ -62,8 +62,10 @@ def collect(
             except (_SourceError, CommandError) as error:
                 say(f"{name}: {error}", is_aside=True)
                 failed += 1
+                if isinstance(error, CommandError) and error.status == Exit.UNREACHABLE:
+                    status = error.status
     if failed:
-        raise CommandError(Exit.SOURCE_FAILED, f"{failed} of {len(plan.sources)} sources failed, and are as they were.")
+        raise CommandError(status, f"{failed} of {len(plan.sources)} sources failed, and are as they were.")
 
 
 def _plan(path: Path) -> _Plan:
@@ -108,7 +110,8 @@ def _downloaded(url: str, seconds: float, most_bytes: int) -> bytes:
                 if time.monotonic() > deadline:
                     raise httpx.ReadTimeout("timed out")
     except (httpx.HTTPError, httpx.InvalidURL) as error:
-        raise _SourceError(f"It could not be fetched ({type(error).__name__}).", may_pass=True) from None
+        may_pass = isinstance(error, httpx.TransportError)
+        raise _SourceError(f"It could not be fetched ({type(error).__name__}).", may_pass) from None
     return bytes(content)
 
 

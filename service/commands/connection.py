@@ -59,8 +59,8 @@ class Service:
         except ValueError:
             raise CommandError(Exit.UNREACHABLE, f"{self._client.base_url} is not epifit. Check --url.") from None
 
-    def result_of(self, job: Any) -> Any:
-        """With a progress bar on a terminal. Ctrl-C cancels the job."""
+    def result_of(self, job: Any, is_ours: bool = True) -> Any:
+        """With a progress bar on a terminal. Ctrl-C cancels a job that this command posted, and no other."""
         console, links = Console(stderr=True), job["links"]
         columns = (TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
         try:
@@ -70,12 +70,13 @@ class Service:
                     job = self.json("GET", links["self"], headers={"Prefer": "wait=0.25"})
                     bar.update(task, description=job["status"], completed=job["progress"])
         except KeyboardInterrupt:
-            with suppress(CommandError):
-                self.send("POST", links["cancel"])
+            if is_ours:
+                with suppress(CommandError):
+                    self.send("POST", links["cancel"])
             raise
         if job["status"] != "succeeded":
             raise CommandError(Exit.JOB_FAILED, job["error"]["detail"] if job["error"] else "The job was cancelled.")
-        return job["result"]
+        return job.get("result") or self.json("GET", links["result"])
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:

@@ -22,9 +22,8 @@ def jobs(
     """List the newest jobs."""
     with connected(url, key, data_dir) as service:
         if job:
-            return print_json(
-                service.result_of(service.json("GET", f"/v1/jobs/{quote(job, safe='')}") | {"finished_at": None})
-            )
+            found = service.json("GET", f"/v1/jobs/{quote(job, safe='')}")
+            return print_json(service.result_of(found, is_ours=False))
         page = service.json("GET", "/v1/jobs", params={"limit": limit} | ({"status": status} if status else {}))
     if as_json:
         return print_json(page)

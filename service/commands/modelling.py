@@ -55,14 +55,15 @@ def command(kind: str) -> Callable[..., None]:
         with connected(url, key, data_dir) as service:
             request, dataset = _request_in(content), None
             if request is None:
-                dataset = service.json("POST", "/v1/datasets", content=content, params=choices)
-                for note in dataset["notes"]:
-                    say(note, is_aside=True)
+                dataset = _stored(service, content, choices)
                 request = {"fit": {"model": "sir" if kind == "fit" else "auto", "data": {"dataset": dataset["id"]}}}
             fit = request["fit"]
-            fit |= _given(model=model, population=population, seed=seed)
-            fit |= {"parameters": fit.get("parameters", {}) | settings} if settings else {}
-            fit["data"] |= _given(start=start, end=end)
+            fields, window = _given(model=model, population=population, seed=seed), _given(start=start, end=end)
+            if isinstance(fit, dict):
+                fit |= fields | ({"parameters": fit.get("parameters", {}) | settings} if settings else {})
+                fit["data"] |= window
+            elif kind == "fit" or fields or settings or window:
+                raise typer.BadParameter("It names a stored fit, which can only be forecast from as it stands.")
             try:
                 # As text, so that a NaN reaches the service and is pointed at.
                 body = json.dumps(fit if kind == "fit" else request | _given(horizon=horizon))
@@ -78,6 +79,17 @@ def command(kind: str) -> Callable[..., None]:
 
     run.__doc__ = "Fit a model to a file." if kind == "fit" else "Forecast from a file."
     return run
+
+
+def _stored(service: Service, content: bytes, choices: list[tuple[str, Any]]) -> Any:
+    try:
+        dataset = service.json("POST", "/v1/datasets", content=content, params=choices)
+    except CommandError as error:
+        advice = " Give such a choice as --query NAME=VALUE." if str(error).startswith("?") else ""
+        raise CommandError(error.status, f"{error}{advice}") from None
+    for note in dataset["notes"]:
+        say(note, is_aside=True)
+    return dataset
 
 
 def _given(**options: object) -> dict[str, object]:
@@ -106,7 +118,9 @@ def _request_in(content: bytes) -> Any:
     except (ValueError, RecursionError):
         return None
     request = document if isinstance(document, dict) and "fit" in document else {"fit": document}
-    return request if isinstance(request["fit"], dict) and isinstance(request["fit"].get("data"), dict) else None
+    fit = request["fit"]
+    has_data = isinstance(fit, dict) and isinstance(fit.get("data"), dict)
+    return request if has_data or (request is document and isinstance(fit, str)) else None
 
 
 def _show(kind: str, result: Any, as_json: bool) -> None:

@@ -62,7 +62,8 @@ def print_forecast(result: Any) -> None:
         low, *_, high = sorted([*fan["quantiles"]] * 2, key=float)
         if {"0.025", "0.975"} <= fan["quantiles"].keys():
             low, high = "0.025", "0.975"
-        columns = (table["dates"] or table["times"], fan["median"], fan["quantiles"][low], fan["quantiles"][high])
+        moments = table["dates"] or [f"{time:.10g}" for time in table["times"]]
+        columns = (moments, fan["median"], fan["quantiles"][low], fan["quantiles"][high])
         rows = [(at, _count(middle), f"{_count(a)} to {_count(b)}") for at, middle, a, b in zip(*columns, strict=True)]
         header = ("week ending" if by_week else "day", "median", f"{float(high) - float(low):.0%} interval")
         print_table(f"{name}, forecast by {result['fit']['model']}", header, rows)

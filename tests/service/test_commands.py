@@ -11,9 +11,12 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import httpx
 import pytest
 
 from models.catalog import CATALOG
+from service.commands.connection import Service
+from service.examples import SCHOOL_FIT
 from tests.support.processes import EPIFIT, environment, run, serve
 
 ROOT = Path(__file__).parents[2]
@@ -98,7 +101,33 @@ def test_exit_codes_tell_causes_apart(api, tmp_path):
         )
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        assert run("jobs", "--url", f"http://127.0.0.1:{closed.getsockname()[1]}").returncode == 5
+        (tmp_path / "s.toml").write_text(f'collection = "c"\n[sources.s]\nfile = "{EXAMPLES / "outbreak.csv"}"')
+        for arguments in (["jobs"], ["collect", tmp_path / "s.toml"]):
+            assert run(*arguments, "--url", f"http://127.0.0.1:{closed.getsockname()[1]}").returncode == 5
+
+
+def test_a_request_may_name_a_stored_fit(api, tmp_path):
+    request = {"fit": api.finish("/v1/fits", SCHOOL_FIT)["id"], "horizon": 2}
+    (tmp_path / "request.json").write_text(json.dumps(request))
+    done = run("forecast", tmp_path / "request.json", "--json", "--url", api.base_url)
+    assert json.loads(done.stdout)["dates"] == ["1978-02-05", "1978-02-06"]
+
+
+@pytest.mark.parametrize(("is_ours", "cancellations"), [(True, ["/cancel"]), (False, [])])
+def test_ctrl_c_cancels_only_a_job_that_the_command_posted(is_ours, cancellations):
+    posted = []
+
+    def answer(request):
+        if request.method == "GET":
+            raise KeyboardInterrupt
+        posted.append(request.url.path)
+        return httpx.Response(200)
+
+    job = {"status": "running", "finished_at": None, "links": {"self": "/job", "cancel": "/cancel"}}
+    service = Service(httpx.Client(base_url="http://127.0.0.1", transport=httpx.MockTransport(answer)))
+    with pytest.raises(KeyboardInterrupt):
+        service.result_of(job, is_ours)
+    assert posted == cancellations
 
 
 def test_a_terminal_gets_a_progress_bar_and_none_of_a_users_control_codes(api, tmp_path):
