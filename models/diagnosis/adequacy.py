@@ -69,7 +69,10 @@ def _runs_astray(series: Observations, curve: Floats) -> bool:
 
 def _remedy(problem: Problem, name: str) -> str:
     if not problem.model.compartments:
-        return "the model cannot take its shape. Fit one wave, with `data.start` and `data.end`, or use `subepidemic`."
+        return (
+            "the model cannot take its shape. Fit one wave, with `data.start` and `data.end`, "
+            "or use `subepidemic` with enough `waves`."
+        )
     fraction = f'`"reporting": {{"{name}": {{"fraction": {{"min": 0.0001, "max": 1}}}}}}`'
     partly = f"If the wave ended with few of the population counted, add {fraction}. "
     has_fraction = any(channel.fraction for channel in problem.model.channels.values())

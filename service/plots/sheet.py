@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogFormatter
 
 MOST_PANELS = 12
 INK, MAIN, FAINT = "#1f2933", "#1d5c8f", "#8b98a5"
@@ -46,11 +46,21 @@ _STYLE: Any = {
 }
 
 
+class _MinorNumber(LogFormatter):
+    """The labels between powers of ten on a short log axis. Matplotlib's own are mathematics, which is off."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos) and NUMBER(x)
+
+
 def rendered(draw: Callable[[], Figure], form: str) -> bytes:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         # Such as a glyph that the font lacks.
         warnings.simplefilter("ignore")
         figure, file = draw(), io.BytesIO()
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis) if axis.get_scale() == "log"):
+            axis.set_major_formatter(NUMBER)
+            axis.set_minor_formatter(_MinorNumber())
         entries = {
             label: handle
             for axes in figure.axes

@@ -104,6 +104,16 @@ def test_events_follow_a_job_to_its_end_and_a_client_that_leaves_is_let_go(api):
     assert (seen[-2], json.loads(seen[-1][5:])["status"]) == ("event: ended", "cancelled")
 
 
+def test_a_short_log_axis_has_plain_numbers():
+    def draw():
+        figure, (panel,) = sheet.panels("", [""])
+        panel.loglog([0.1, 0.4], [2000, 4000])
+        return figure
+
+    picture = sheet.rendered(draw, "svg").decode()
+    assert (">0.2<" in picture, ">3,000<" in picture, "mathdefault" in picture) == (True, True, False)
+
+
 def test_a_band_that_reaches_zero_stays_whole_on_a_log_scale():
     _, (panel,) = sheet.panels("", [""])
     band = panel.fill_between([1, 2, 3], [5, 0, 0], [50, 40, 30])
