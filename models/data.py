@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Flags, Floats, Ints
-from models.model import NEW, TOTAL
+from models.series_names import NEW, TOTAL
 
 
 @dataclass(frozen=True)

@@ -17,14 +17,9 @@ from models.rates.smooth import Smooth
 from models.rates.tree import POPULATION, TIME, Node
 from models.reporting.channel import Channel, report
 from models.schema import Range
+from models.series_names import ACTIVE, NEW, TOTAL
 from models.solvers.grid import Grid
 from models.solvers.lanes import LANES, empty_block
-
-NEW = "new_"
-TOTAL = "total_"
-ACTIVE = "active"
-CASES = "cases"
-DURATION = "duration_"
 
 # Solves up to LANES candidates (rows of `Model.columns`), and fills out[row, output, candidate].
 Solver = Callable[[Floats, Floats], None]

@@ -1,4 +1,6 @@
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,3 +25,10 @@ def test_imports_go_one_way(package, forbidden):
                 imported.add(node.module.split(".")[0])
     assert "numpy" in imported
     assert not imported & forbidden
+
+
+def test_the_command_line_starts_without_the_heavy_libraries():
+    script = "import sys, service.cli; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True, cwd=ROOT).split())
+    assert "typer" in loaded
+    assert not loaded & {"numba", "scipy", "fastapi", "celery", "matplotlib", "pyarrow"}

@@ -9,7 +9,7 @@ from models.arrays import Floats
 from models.auto.daily import WEEK, evened
 from models.auto.network import LARGEST_COUNTED_ERROR, Learned, learned
 from models.auto.signals import Outlook, outlook_after, outlook_alone
-from models.model import CASES
+from models.series_names import CASES
 
 DEATHS = "deaths"
 MEMBERS = {

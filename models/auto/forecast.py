@@ -13,8 +13,8 @@ from models.cleaning.settings import dated_notice
 from models.data import Data
 from models.errors import InputError
 from models.forecasting.paths import SeriesPaths, path_count
-from models.model import CASES, NEW, TOTAL
 from models.notices import Notice
+from models.series_names import CASES, NEW, TOTAL
 
 _FEWEST_DAYS = 2
 _LONGEST_SILENCE = 8 * WEEK

@@ -9,8 +9,8 @@ from models.arrays import Floats, Ints
 from models.cleaning.settings import Cleaning, finding
 from models.data import Data
 from models.fitting.observations import increments_of
-from models.model import NEW, TOTAL
 from models.notices import Notice
+from models.series_names import NEW, TOTAL
 
 # An outbreak does not go from this many a row to none.
 _SUDDEN_COUNT = 10

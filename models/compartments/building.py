@@ -11,10 +11,10 @@ from models.compartments.transmission import find_transmission
 from models.compartments.varying import Course, Variation, course_of
 from models.errors import InputError, quoted, suggestion, within
 from models.family import Setup
-from models.model import TOTAL
 from models.parameters import ORDER, Parameter, bounds_of
 from models.rates.tree import names
 from models.schema import Range
+from models.series_names import TOTAL
 from models.solvers.system import System, Transfer
 
 MOST_VARYING_VALUES = 64

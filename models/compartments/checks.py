@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator
 from models.compartments.declaration import Declaration
 from models.compartments.orders import order_names, order_parameters
 from models.errors import InputError, Location, suggestion, within
-from models.model import ACTIVE, NEW, TOTAL
 from models.rates.parser import parse
 from models.rates.tree import RESERVED, Name, Node, depth, names, substitute, walk
+from models.series_names import ACTIVE, NEW, TOTAL
 
 # Definitions can multiply a rate's size. These keep the time to compile it bounded.
 MOST_TERMS = 4000

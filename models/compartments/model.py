@@ -9,10 +9,11 @@ from models.arrays import Floats, Ints
 from models.compartments.effects import affected, vaccination
 from models.compartments.generations import Generations, jacobian
 from models.compartments.transmission import Transmission
-from models.model import DURATION, TOTAL, Model, Solver, doubling_and_coverage
+from models.model import Model, Solver, doubling_and_coverage
 from models.notices import Notice
 from models.rates.interpreter import evaluate
 from models.rates.tree import POPULATION, TIME, Node, has_factor, names
+from models.series_names import DURATION, TOTAL
 from models.solvers.fractional import fractional_solver, stable_steps
 from models.solvers.grid import Grid
 from models.solvers.rk4 import STABLE_RATE_TIMES_STEP, rk4_solver

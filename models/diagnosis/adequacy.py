@@ -8,9 +8,9 @@ from pydantic import Field
 from models.arrays import Floats
 from models.fitting.observations import Observations
 from models.fitting.problem import Problem
-from models.model import CASES, NEW, TOTAL
 from models.notices import Notice
 from models.schema import Output
+from models.series_names import CASES, NEW, TOTAL
 
 _LEAST_EXPLAINED, _MOST_EXPLAINED = 0.25, 0.9
 _LIKE_ERRORS, _LARGE_ERRORS, _FEWEST_FOR_A_RUN = 0.5, 0.2, 20

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from models.fitting.problem import Problem
-from models.model import NEW, TOTAL
 from models.notices import Notice
 from models.reporting.settings import weekday_pattern
+from models.series_names import NEW, TOTAL
 
 _FEWEST_TO_TELL = 10
 _DROWNED_SHARE = 0.01

@@ -6,8 +6,8 @@ from models.arrays import Floats
 from models.errors import listed
 from models.fitting.calibration import Stop
 from models.fitting.problem import Problem
-from models.model import DURATION
 from models.notices import Notice
+from models.series_names import DURATION
 from models.uncertainty.spread import Spread
 
 _AT_BOUND = 1e-4

@@ -6,7 +6,8 @@ import numpy as np
 
 from models.arrays import Flags, Floats, Ints
 from models.data import Data
-from models.model import NEW, TOTAL, Model
+from models.model import Model
+from models.series_names import NEW, TOTAL
 
 LEVEL = -1
 

@@ -22,10 +22,11 @@ from models.fitting.quantities import (
 )
 from models.fitting.scoring import HIGHEST_DISPERSION, LOWEST_DISPERSION
 from models.fitting.space import Quantity, Space
-from models.model import NEW, Model
+from models.model import Model
 from models.notices import Notice
 from models.parameters import Settings
 from models.preparation.steps import Prepared
+from models.series_names import NEW
 from models.solvers.grid import Grid
 
 _STEP_PROBES = 64

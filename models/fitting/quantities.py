@@ -8,11 +8,12 @@ import numpy as np
 from models.data import Data
 from models.errors import InputError, quoted, suggestion, within
 from models.fitting.space import Quantity, Space
-from models.model import NEW, TOTAL, Model
+from models.model import Model
 from models.notices import Notice
 from models.parameters import DAY, ORDER, PER_DAY, WHOLE_DAYS, Parameter, Settings, bounds_of
 from models.rates.tree import POPULATION
 from models.schema import Range
+from models.series_names import NEW, TOTAL
 
 # How many people may be infected unseen at the start, for each one in the first reports.
 _HIDDEN_PER_REPORTED = 1000

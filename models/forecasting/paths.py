@@ -16,7 +16,7 @@ from models.fitting.problem import Problem
 from models.fitting.quantities import fixed_at_zero
 from models.fitting.scoring import HIGHEST_DISPERSION
 from models.forecasting.noise import likeliest_dispersion, reported_counts
-from models.model import ACTIVE, NEW, TOTAL
+from models.series_names import ACTIVE, NEW, TOTAL
 from models.solvers.accuracy import settled_grid
 from models.solvers.grid import Grid
 

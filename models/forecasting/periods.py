@@ -4,7 +4,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.data import Data
-from models.model import NEW, TOTAL
+from models.series_names import NEW, TOTAL
 
 
 def scored_name(series: str) -> str:

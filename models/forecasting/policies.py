@@ -7,7 +7,8 @@ import numpy as np
 
 from models.arrays import Floats, Ints
 from models.effects import Effect
-from models.model import NEW, Model
+from models.model import Model
+from models.series_names import NEW
 from models.solvers.accuracy import settled_grid
 from models.solvers.grid import Grid
 from models.solvers.lanes import LANES, empty_block

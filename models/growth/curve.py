@@ -12,10 +12,11 @@ from models.arrays import Floats, Ints
 from models.data import Data
 from models.effects import days_in_force, transmission_factor
 from models.family import Setup
-from models.model import CASES, NEW, TOTAL, Model, Solver
+from models.model import Model, Solver
 from models.notices import Notice
 from models.parameters import PEOPLE, PER_PERSON_DAY, Parameter, bounds_of
 from models.schema import LARGEST_NUMBER, Range
+from models.series_names import CASES, NEW, TOTAL
 from models.solvers.grid import Grid
 from models.solvers.lanes import exp, greater, kernel
 

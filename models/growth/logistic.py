@@ -9,7 +9,8 @@ from pydantic import Field
 from models.arrays import Floats
 from models.family import Family, Setup
 from models.growth.curve import GrowthCurve, contact_and_size, days_to_peak, logistic
-from models.model import CASES, TOTAL, Model
+from models.model import Model
+from models.series_names import CASES, TOTAL
 from models.solvers.grid import Grid
 
 

@@ -10,9 +10,10 @@ from pydantic import Field
 from models.arrays import Floats
 from models.family import Family, Setup
 from models.growth.curve import GrowthCurve, days_to_peak, logistic
-from models.model import CASES, TOTAL, Model
+from models.model import Model
 from models.parameters import DAY, PEOPLE, PER_DAY, Parameter
 from models.schema import LARGEST_NUMBER, Range, Whole
+from models.series_names import CASES, TOTAL
 from models.solvers.grid import Grid
 
 _GROWTH_RATES = Range(min=0.01, max=2)

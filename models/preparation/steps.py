@@ -12,9 +12,9 @@ from models.arrays import Floats, Ints
 from models.data import Data
 from models.errors import InputError, quoted, suggestion, within
 from models.limits import LIMITS
-from models.model import ACTIVE, CASES, NEW, TOTAL
 from models.preparation.backfill import backfilled
 from models.schema import Flag, Input, Whole, listed_if, one_of
+from models.series_names import ACTIVE, CASES, NEW, TOTAL
 
 _LONGEST_WINDOW = 90
 

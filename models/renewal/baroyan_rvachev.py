@@ -11,11 +11,12 @@ from models.arrays import Floats
 from models.errors import InputError, quoted, suggestion
 from models.family import Family, Setup
 from models.growth.curve import FASTEST_GROWTH, SLOWEST_GROWTH, size_bounds
-from models.model import CASES, TOTAL, Model
+from models.model import Model
 from models.parameters import LONGEST_INFECTION, PER_DAY, SHARE, Parameter, bounds_of
 from models.renewal.history import history_factor, read_history
 from models.renewal.model import RenewalModel
 from models.schema import LARGEST_NUMBER, Finite, Input, Population, Range, refusal
+from models.series_names import CASES, TOTAL
 
 MOST_CITIES = 64
 # A gamma-shaped generation time with a mean of six days, and 1 at its height.

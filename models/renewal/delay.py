@@ -10,10 +10,11 @@ from models.arrays import Floats
 from models.errors import within
 from models.family import Family, Setup
 from models.growth.curve import contact_and_size
-from models.model import CASES, TOTAL, Model
+from models.model import Model
 from models.parameters import WHOLE_DAYS, Parameter, bounds_of
 from models.renewal.history import history_factor, read_history
 from models.renewal.model import RenewalModel
+from models.series_names import CASES, TOTAL
 
 _LAG = Parameter(7, "The days for which a case infects. From 7 to 14 it matters little.", WHOLE_DAYS)
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from models.arrays import Floats, Ints
 from models.effects import column, days_in_force, transmission_factor
-from models.model import ACTIVE, CASES, Model, Solver, doubling_and_coverage
+from models.model import Model, Solver, doubling_and_coverage
 from models.notices import Notice
 from models.rates.tree import POPULATION
 from models.renewal.history import HISTORY_FACTOR, History
 from models.renewal.stepping import step_days
+from models.series_names import ACTIVE, CASES
 from models.solvers.grid import Grid
 
 

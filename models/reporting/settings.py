@@ -12,10 +12,11 @@ from models.arrays import Floats
 from models.data import Data
 from models.errors import InputError, quoted, suggestion, within
 from models.fitting.observations import increments_of
-from models.model import NEW, TOTAL, Model
+from models.model import Model
 from models.parameters import DAYS, SHARE, Parameter
 from models.reporting.channel import Channel
 from models.schema import Finite, Flag, Input, Setting, chosen_by, tag
+from models.series_names import NEW, TOTAL
 
 _FEWEST_WEEKS = 2
 _Model = TypeVar("_Model", bound=Model)

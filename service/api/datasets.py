@@ -13,11 +13,12 @@ from service.api.downloads import CSV_REPLY, csv_response
 from service.api.field_errors import FieldError, field_error
 from service.api.posting import sender_of
 from service.api.problems import documented
-from service.api.uploads import FILE_BODY, FileQuery, Read, Text, uploaded
+from service.api.uploads import FILE_BODY, Read, Text, uploaded
 from service.api.wiring import Owner, Wired
 from service.datasets.library import Library, digest_of
 from service.datasets.schemas import Columns, Dataset, DatasetPage, DatasetSummary
 from service.exports.tables import wide_table
+from service.file_query import FileQuery
 from worker.store.desk import KeyReusedError
 
 router = APIRouter(prefix="/v1/datasets", tags=["Data"], responses=documented(401, 403, 404, 409, 422, 503))

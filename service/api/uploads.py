@@ -3,11 +3,11 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import asdict, dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from anyio import to_thread
 from fastapi import Request
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 
@@ -15,6 +15,7 @@ from models.errors import InputError
 from service.api.bodies import capped_body
 from service.api.wiring import Services, services_of
 from service.datasets.schemas import Columns
+from service.file_query import FileQuery
 from service.reading import Outline, Selection, outline, read_file
 
 _FILE = {"type": "string", "format": "binary"}
@@ -32,28 +33,8 @@ FILE_BODY: dict[str, Any] = {
 Text = Annotated[str, Field(max_length=200)]
 
 
-class FileQuery(BaseModel):
-    """Whatever is left out is inferred, where the file leaves no doubt."""
-
-    model_config = ConfigDict(extra="forbid")
-
-    date: str | None = Field(None, description="The time column, or `YEAR,WEEK` for two.")
-    weeks: Literal["iso", "mmwr"] | None = Field(None, description="How those weeks are numbered.")
-    series: list[str] = Field([], description="`NAME=COLUMN`; or `NAME`, where dates are columns or rows are cases.")
-    covariate: list[str] = Field([], description="`NAME=COLUMN`.")
-    where: list[str] = Field([], description="`COLUMN=VALUE`: which rows.")
-    combine: Literal["sum", "last"] | None = Field(None, description="What to do with rows that share a date.")
-    sheet: str | None = Field(None, description="The sheet of a workbook.")
-    by: str | None = Field(None, description="A column whose every value is a region; `*` if each column is one.")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="The order of a date's numbers.")
-    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark.")
-    separator: Literal["comma", "semicolon", "tab", "pipe", "space"] | None = Field(None, description="Between cells.")
-    encoding: str | None = Field(None, description="Such as `cp1251`.")
-    header: str | None = Field(None, description="The row that names the columns.")
-    missing: str | None = Field(None, description="Further marks that mean not reported.")
-
-    def selection(self) -> Selection:
-        return Selection(**self.model_dump(include=set(FileQuery.model_fields)))
+def _selection(query: FileQuery) -> Selection:
+    return Selection(**query.model_dump(include=set(FileQuery.model_fields)))
 
 
 @dataclass(frozen=True)
@@ -73,12 +54,12 @@ class Upload:
         return await to_thread.run_sync(self._read, query, limiter=self.services.readers)
 
     async def outline(self, query: FileQuery) -> Outline:
-        arguments = (self.content, query.selection(), self.services.settings.max_file_bytes)
+        arguments = (self.content, _selection(query), self.services.settings.max_file_bytes)
         return await to_thread.run_sync(outline, *arguments, limiter=self.services.readers)
 
     def _read(self, query: FileQuery) -> Read:
         settings = self.services.settings
-        reading = read_file(self.content, query.selection(), settings.max_file_bytes, settings.max_rows)
+        reading = read_file(self.content, _selection(query), settings.max_file_bytes, settings.max_rows)
         tables = {region: Columns(**vars(table)) for region, table in reading.tables.items()}
         completed = {name: value for name, value in asdict(reading.selection).items() if value}
         texts = {region: table.model_dump_json() for region, table in tables.items()}

@@ -7,7 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from models.model import NEW, TOTAL
+from models.series_names import NEW, TOTAL
 
 
 def printable(text: object) -> str:

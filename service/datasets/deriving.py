@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Mapping
 from itertools import accumulate, pairwise
 
-from models.model import ACTIVE, NEW, TOTAL
+from models.series_names import ACTIVE, NEW, TOTAL
 from service.datasets.schemas import Columns
 
 Column = list[float | None]

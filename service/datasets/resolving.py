@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from models.errors import InputError, quoted, suggestion, within
-from models.model import CASES, NEW, TOTAL
+from models.series_names import CASES, NEW, TOTAL
 from service.api.catalog import catalog_entry
 from service.api.field_errors import first_fault
 from service.datasets.deriving import Column, joined, with_derived

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Any
 
-from models.model import NEW
+from models.series_names import NEW
 from service.exports.csv_text import Rows
 
 _TARGETS = {"new_cases": "inc case", "new_deaths": "inc death"}

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from models.errors import InputError
-from models.model import NEW, TOTAL
+from models.series_names import NEW, TOTAL
 from service.datasets.deriving import with_derived
 from service.plots import Choices
 from service.plots.sheet import FAINT, INK, MAIN, NUMBER, OTHERS, moments, numbers, panels, plain

@@ -50,7 +50,8 @@ def launched(settings: Settings, *, api: bool, workers: bool) -> Iterator[Stack]
         supervisor.start(*parts)
         if url:
             probe = f"{url}/readyz" if workers else f"{url}/healthz"
-            _await(supervisor, lambda: _api_answers(probe), "Its error is above.")
+            with httpx.Client(timeout=3, trust_env=False) as client:
+                _await(supervisor, lambda: _api_answers(client, probe), "Its error is above.")
             if not settings.redis_url:
                 with suppress(OSError):
                     (settings.data_dir / "url").write_text(url)
@@ -141,8 +142,8 @@ def _store_answers(url: str) -> bool:
         return False
 
 
-def _api_answers(url: str) -> bool:
+def _api_answers(client: httpx.Client, url: str) -> bool:
     try:
-        return httpx.get(url, timeout=3, trust_env=False).is_success
+        return client.get(url).is_success
     except httpx.TransportError:
         return False

@@ -16,9 +16,9 @@ def completed_fit(given: FitRequest | str, stored: bytes | None) -> tuple[FitReq
         if isinstance(given, str):
             assert stored is not None
             request = FitRequest.model_validate_json(stored)
-        else:
-            request = fit.complete(given)
-        return request, request.problem()
+            return request, request.problem()
+        problem = given.problem()
+        return fit.complete(given, problem), problem
 
 
 def fit_request(given: FitRequest | str, context: Context) -> FitRequest:

@@ -15,10 +15,11 @@ from models.fitting.quantities import (
     model_space,
     parameter_settings,
 )
-from models.model import NEW, Model
+from models.model import Model
 from models.notices import Notice
 from models.parameters import bounds_of
 from models.schema import Range
+from models.series_names import NEW
 from models.solvers.accuracy import accurate_series
 from worker.jobs.context import Context
 from worker.schemas.data import held

@@ -49,7 +49,7 @@ def index_key(owner: str, kind: str | None, status: str | None) -> str:
 def check_format(stored: bytes | int) -> None:
     if int(stored) > FORMAT:
         raise NewerFormatError(
-            f"This job is stored in format {int(stored)}, and this version reads up to {FORMAT}. Upgrade epifit."
+            f"This is stored in format {int(stored)}, and this version reads up to {FORMAT}. Upgrade epifit."
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from models.errors import ComputationError
 from models.fitting.calibration import evaluation_budget
+from models.fitting.problem import Problem
 from models.uncertainty.assessment import assess, with_refits
 from worker.jobs.context import Context, Spawn
 from worker.jobs.fit.report import report
@@ -28,8 +29,8 @@ def seeded(request: _Settings) -> _Settings:
     return cast(_Settings, request.model_copy(update={"seed": seed}))
 
 
-def complete(request: FitRequest) -> FitRequest:
-    problem = request.problem()
+def complete(request: FitRequest, problem: Problem | None = None) -> FitRequest:
+    problem = problem or request.problem()
     totals = "increments" if request.loss.scores_increments else "as_given"
     budget = evaluation_budget(problem, request.optimizer)
     # Ignored settings stay, so that the result still warns of them.

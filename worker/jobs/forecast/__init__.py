@@ -5,7 +5,7 @@ import numpy as np
 from models.auto.forecast import read_reports
 from models.errors import InputError, quoted, suggestion, within
 from models.forecasting.scenarios import effects_of
-from models.model import NEW, TOTAL
+from models.series_names import NEW, TOTAL
 from worker.jobs.basis import completed_fit
 from worker.jobs.context import Context, Spawn
 from worker.jobs.fit import seeded

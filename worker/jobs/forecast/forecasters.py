@@ -10,8 +10,8 @@ from models.auto.ensemble import MEMBERS
 from models.auto.forecast import Ensemble
 from models.forecasting.paths import Projection, SeriesPaths, extended_grid
 from models.forecasting.scenarios import Change, effects_of, with_covariates
-from models.model import NEW, TOTAL
 from models.notices import Notice
+from models.series_names import NEW, TOTAL
 from models.solvers.accuracy import accurate_series
 from models.uncertainty.assessment import assess
 from worker.jobs import fit

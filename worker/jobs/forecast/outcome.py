@@ -9,7 +9,7 @@ from models.data import Data
 from models.forecasting.paths import SeriesPaths
 from models.forecasting.summary import Threshold, peaks
 from models.forecasting.weeks import week_ends, weekly_sums
-from models.model import TOTAL
+from models.series_names import TOTAL
 from worker.schemas.fit_result import Interval
 from worker.schemas.forecast import ForecastRequest
 from worker.schemas.forecast_result import Crossing, Day, Fan, Outcome, Peak, Summary, WeeklyForecast
