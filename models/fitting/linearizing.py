@@ -15,7 +15,8 @@ from models.fitting.scoring import (
     SUM,
     add_chebyshev,
 )
-from models.solvers.lanes import greater, inlined, kernel, log_of_positive, summing
+from models.solvers.arithmetic import greater, log_of_positive
+from models.solvers.lanes import inlined, kernel, summing
 
 _DISPERSION_STEP = 1e-3
 

@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.solvers.lanes import LANES, greater, inlined, kernel, log_of_positive, padded, split_ratio, twice_artanh
+from models.solvers.arithmetic import greater, log_of_positive, split_ratio, twice_artanh
+from models.solvers.lanes import LANES, inlined, kernel, padded
 
 # The least that a likelihood takes a model to expect, so that no report is impossible.
 SMALLEST_MEAN = 1e-9

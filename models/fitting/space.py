@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.solvers.lanes import exp, greater, kernel, lesser
+from models.solvers.arithmetic import exp, greater, lesser
+from models.solvers.lanes import kernel
 
 Group = Literal["parameters", "initial", "population", "dispersion"]
 

@@ -17,8 +17,9 @@ from models.notices import Notice
 from models.parameters import PEOPLE, PER_PERSON_DAY, Parameter, bounds_of
 from models.schema import LARGEST_NUMBER, Range
 from models.series_names import CASES, NEW, TOTAL
+from models.solvers.arithmetic import exp, greater
 from models.solvers.grid import Grid
-from models.solvers.lanes import exp, greater, kernel
+from models.solvers.lanes import kernel
 
 SLOWEST_GROWTH, FASTEST_GROWTH = 1e-3, 5.0
 # Without a population, how many times the reported total an outbreak may reach.

@@ -3,7 +3,8 @@
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.solvers.lanes import LANES, greater, inlined, kernel, lesser
+from models.solvers.arithmetic import greater, lesser
+from models.solvers.lanes import LANES, inlined, kernel
 
 
 @kernel

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats
-from models.solvers.lanes import exp, greater, kernel
+from models.solvers.arithmetic import exp, greater
+from models.solvers.lanes import kernel
 
 
 @dataclass(frozen=True)

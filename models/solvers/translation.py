@@ -22,7 +22,8 @@ HEADER = [
     "import math",
     "from math import sqrt",
     "import numpy as np",
-    "from models.solvers.lanes import clamped, cos, exp, hermite, kernel, log, mean_step, padded, power, sin, step",
+    "from models.solvers.arithmetic import clamped, cos, exp, hermite, log, mean_step, power, sin, step",
+    "from models.solvers.lanes import kernel, padded",
 ]
 # Every kernel's first arguments: the candidates, `Grid.arrays`, and the numbers of the states to record.
 ARGUMENTS = "values, times, substeps, covariates, recurring, outputs"

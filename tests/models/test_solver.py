@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from models.catalog import DECLARATIONS
 from models.schema import Range
-from models.solvers import lanes
+from models.solvers import arithmetic
 from models.solvers.grid import Grid
 from tests.support.reference import solve
 from tests.support.requests import SEIRD_TRUTH, built, simulated, warning_codes
@@ -112,14 +112,18 @@ def test_a_candidate_is_solved_alike_in_any_lane():
 
 def test_lane_arithmetic_agrees_with_numpy():
     x = np.random.default_rng(0).uniform(-700, 700, 500)
-    np.testing.assert_allclose([lanes.exp(v) for v in x], np.exp(x), rtol=1e-14)
-    np.testing.assert_allclose([lanes.log(v) for v in np.exp(x)], x, rtol=1e-14)
-    np.testing.assert_array_equal([lanes.log(v) for v in (0.0, -1.0, np.inf)], [-np.inf, np.nan, np.inf])
-    assert np.isnan([lanes.exp(np.nan), lanes.sin(np.nan), lanes.cos(np.inf)]).all()
-    np.testing.assert_allclose([(lanes.sin(v), lanes.cos(v)) for v in x], np.c_[np.sin(x), np.cos(x)], atol=1e-15)
-    assert abs(lanes.sin(1e30)) <= 1
+    np.testing.assert_allclose([arithmetic.exp(v) for v in x], np.exp(x), rtol=1e-14)
+    np.testing.assert_allclose([arithmetic.log(v) for v in np.exp(x)], x, rtol=1e-14)
+    np.testing.assert_array_equal([arithmetic.log(v) for v in (0.0, -1.0, np.inf)], [-np.inf, np.nan, np.inf])
+    assert np.isnan([arithmetic.exp(np.nan), arithmetic.sin(np.nan), arithmetic.cos(np.inf)]).all()
+    np.testing.assert_allclose(
+        [(arithmetic.sin(v), arithmetic.cos(v)) for v in x], np.c_[np.sin(x), np.cos(x)], atol=1e-15
+    )
+    assert abs(arithmetic.sin(1e30)) <= 1
     smaller, excess = np.exp(x / 30), np.exp(x[::-1] / 30)
-    logs = [n * np.log(2) + lanes.twice_artanh(s) for n, s in map(lanes.split_ratio, smaller + excess, smaller)]
+    logs = [
+        n * np.log(2) + arithmetic.twice_artanh(s) for n, s in map(arithmetic.split_ratio, smaller + excess, smaller)
+    ]
     np.testing.assert_allclose(logs, np.log1p(excess / smaller), rtol=1e-12, atol=1e-15)
 
 

@@ -8,7 +8,8 @@ from models.arrays import Floats
 from models.optimizers.de.trials import crossed, scale_factor
 from models.optimizers.search import Population, Search
 from models.optimizers.settling import Settling
-from models.solvers.lanes import LANES, clamped, kernel
+from models.solvers.arithmetic import clamped
+from models.solvers.lanes import LANES, kernel
 
 _MEMORY = 6
 _ELITE_SHARE = 0.15

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from models.arrays import Floats
-from models.solvers.lanes import clamped, inlined, kernel
+from models.solvers.arithmetic import clamped
+from models.solvers.lanes import inlined, kernel
 
 
 @kernel
