@@ -25,6 +25,7 @@ def fitters(problem):
     losses = rk4_losses(problem)
 
     def fit(seed, watch):
-        minimize(_Watched(problem, losses, watch), GA(), NoTermination(), seed=seed)
+        # Looking for duplicates costs time, and real values seldom repeat.
+        minimize(_Watched(problem, losses, watch), GA(eliminate_duplicates=False), NoTermination(), seed=seed)
 
     yield {"tuned": fit}

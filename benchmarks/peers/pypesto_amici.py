@@ -72,6 +72,8 @@ def _simulation(problem, model, tolerance):
     solver.set_sensitivity_method(sundials.SensitivityMethod.forward)
     # These equations are not stiff.
     solver.set_linear_multistep_method(sundials.LinearMultistepMethod.adams)
+    solver.set_non_linear_solver_iteration(sundials.NonlinearSolverIteration.fixedpoint)
+    solver.set_stability_limit_flag(False)
     data = sundials.ExpData(model)
     data.set_timepoints(np.arange(problem.days + 1.0))
     data.set_measurements(problem.reported.ravel())

@@ -11,7 +11,7 @@ from scipy.integrate import odeint
 from benchmarks.peers.evolution import plain_evolution, tuned_evolution
 
 BATCHES = (32,)
-# The loosest at which a search still finds its way to within 0.1%.
+# Tight enough for a search to tell losses 0.1% apart.
 SEARCH_TOLERANCE = 1e-5
 
 
