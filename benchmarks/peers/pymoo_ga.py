@@ -28,4 +28,4 @@ def fitters(problem):
         # Looking for duplicates costs time, and real values seldom repeat.
         minimize(_Watched(problem, losses, watch), GA(eliminate_duplicates=False), NoTermination(), seed=seed)
 
-    yield {"tuned": fit}
+    yield {"log scales": fit}

@@ -124,4 +124,4 @@ def fitters(problem):
                 progress_bar=False,
             )
 
-    yield {"tuned": fit}
+    yield {"log scales": fit}

@@ -29,7 +29,9 @@ PEERS = {
     "jax": Peer("jax_rk4", ("jax",), "JAX", "SciPy DE over JAX"),
     "diffrax": Peer("diffrax_solve", ("diffrax",), "diffrax", "SciPy DE over diffrax"),
     "pymoo": Peer("pymoo_ga", ("pymoo", "jax"), search="pymoo GA over JAX"),
-    "pypesto": Peer("pypesto_amici", ("pypesto", "amici", "fides", "petab", "antimony"), "AMICI", "pyPESTO fides over AMICI"),
+    "pypesto": Peer(
+        "pypesto_amici", ("pypesto", "amici", "fides", "petab", "antimony"), "AMICI", "pyPESTO fides over AMICI"
+    ),
     "pycaputo": Peer("pycaputo_pece", ("pycaputo",), problems=(FRACTIONAL,)),
 }
 
