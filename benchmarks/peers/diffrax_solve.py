@@ -13,6 +13,8 @@ from benchmarks.peers.evolution import tuned_evolution
 from benchmarks.peers.jax_scan import compiled_losses
 
 BATCHES = (256, 1024)
+# The cheapest that are as accurate as epifit at a step a day.
+SEARCH_SOLVERS = {"moscow_adaptive": diffrax.Bosh3(), "school_sir": diffrax.Tsit5()}
 
 
 def _losses(problem, solver, steps):
@@ -35,4 +37,4 @@ def evaluators(problem):
 
 @contextmanager
 def fitters(problem):
-    yield {"tuned": partial(tuned_evolution, problem, _losses(problem, diffrax.Tsit5(), 1))}
+    yield {"tuned": partial(tuned_evolution, problem, _losses(problem, SEARCH_SOLVERS[problem.name], 1))}

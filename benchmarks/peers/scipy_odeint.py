@@ -12,17 +12,19 @@ from benchmarks.peers.evolution import plain_evolution, tuned_evolution
 
 BATCHES = (32,)
 # Tight enough for a search to tell losses 0.1% apart.
-SEARCH_TOLERANCE = 1e-5
+SEARCH_TOLERANCE = 1e-4
 
 
 def _loss(problem, tolerance, values):
     contacts, *constants = (rate.tolist() for rate in problem.rates(values, np))
     rates, slopes, last = [(contact, *constants) for contact in contacts], problem.slopes, problem.days - 1
-    # Naming the daily jumps in `tcrit` is no faster at any accuracy.
+    days = np.arange(problem.days + 1.0)
     states = odeint(
         lambda y, t: slopes(y.tolist(), rates[min(int(t), last)]),
         problem.start(values),
-        np.arange(problem.days + 1),
+        days,
+        # Naming a covariate's jumps gives the same accuracy at a looser tolerance, and so sooner.
+        tcrit=days if "covariates" in problem.request["data"] else None,
         rtol=tolerance,
         atol=tolerance,
     )
