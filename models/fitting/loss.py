@@ -10,7 +10,7 @@ from pydantic import Field
 from scipy.special import gammaln, xlogy
 
 from models.arrays import Floats
-from models.fitting import linearizing, scoring
+from models.fitting import scoring
 from models.fitting.observations import Observations
 from models.schema import Input, Number, chosen_by, tag
 
@@ -81,23 +81,16 @@ class Loss:
         return np.split(table, self.bounds[1:-1], axis=-1)
 
     @cached_property
-    def arguments(self) -> tuple[int, Floats, Floats, Floats]:
-        """For a kernel: the family, the reports, and each series' factor and constants."""
+    def constants(self) -> Floats:
+        """As `Scoring` has them."""
         if self.family == scoring.NEGATIVE_BINOMIAL:
-            constants = self._dispersion_terms()
-        else:
-            constants = (self._log_factorials if self.is_likelihood else np.zeros(len(self.series)))[:, None].copy()
-        return self.family, self.reported, self.factors, constants
-
-    def curvatures(self, means: Floats, dispersions: Floats) -> Floats:
-        """Of one candidate."""
-        return linearizing.curvatures(means, self.bounds, self.family, self.factors, dispersions)
-
-    def excess(self, loss: float) -> float:
-        """How far a loss is above that of a perfect fit: the scale against which changes are judged."""
-        return max(loss - self._perfect, 0.0) + self.resolution
+            return self._dispersion_terms()
+        return (self._log_factorials if self.is_likelihood else np.zeros(len(self.series)))[:, None].copy()
 
     @cached_property
+    def scale(self) -> scoring.Scale:
+        return scoring.Scale(self._perfect(), self.resolution)
+
     def _perfect(self) -> float:
         if not self.is_likelihood:
             return 0.0

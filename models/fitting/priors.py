@@ -12,6 +12,8 @@ from models.arrays import Flags, Floats, Ints
 from models.errors import InputError, quoted, suggestion
 from models.fitting.space import Space
 from models.schema import Input, Number, refusal
+from models.solvers.arithmetic import greater
+from models.solvers.lanes import inlined
 
 _Z95 = 1.959964
 _INVERSE = "1/"
@@ -61,22 +63,23 @@ class Priors:
     def __len__(self) -> int:
         return len(self.axes)
 
-    def scores(self, space: Space, points: Floats) -> Floats:
-        """[point, prior]: how many standard deviations each value is from its prior's centre."""
-        values = space.values(points)[:, space.free_columns[self.axes]]
-        positive = np.maximum(values, 1e-30)
-        values = np.where(self.inverse, 1 / positive, values)
-        scaled = np.where(self.logarithmic, np.log(positive) * np.where(self.inverse, -1, 1), values)
-        scores: Floats = (scaled - self.centres) / self.spreads
-        return scores
+    def table(self, space: Space) -> Floats:
+        """For `prior_score`."""
+        return np.column_stack(
+            [space.free_columns[self.axes], self.inverse, self.logarithmic, self.centres, self.spreads]
+        )
 
-    def linearized(self, space: Space, points: Floats) -> tuple[Floats, Floats]:
-        """The gradient of half the summed squared scores, and the diagonal of its Gauss-Newton Hessian."""
-        steps = np.where(points > 0.5, -1e-7, 1e-7)
-        scores = self.scores(space, points)
-        slopes = (self.scores(space, points + steps) - scores) / steps[:, self.axes]
-        onto_axes = np.eye(space.dimensions)[self.axes]
-        return (scores * slopes) @ onto_axes, slopes**2 @ onto_axes
+
+@inlined
+def prior_score(table: Floats, prior: int, values: Floats, candidate: int) -> float:
+    """How many standard deviations a candidate's value is from its prior's centre."""
+    value: float = values[candidate, int(table[prior, 0])]
+    if table[prior, 1]:
+        value = 1 / greater(value, 1e-30)
+    if table[prior, 2]:
+        value = math.log(greater(value, 1e-30))
+    score: float = (value - table[prior, 3]) / table[prior, 4]
+    return score
 
 
 def priors_on(space: Space, given: Mapping[str, Prior]) -> Priors:

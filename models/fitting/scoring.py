@@ -1,17 +1,13 @@
-"""Kernels that score a block of solved candidates against reported values.
-
-`block` is [row, output, lane]. A point is the value at `rows[p]`, less the value at `since[p]` where that
-is not negative. Series s reads output `outputs[s]`, and owns the points from `bounds[s]` to `bounds[s + 1]`.
-`constants[s]` are its terms that the means do not enter: a Chebyshev expansion in its dispersion, or else one number.
-"""
+"""Kernels that score a block [row, output, lane] of solved candidates against reported values."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from models.arrays import Floats, Ints
 from models.solvers.arithmetic import greater, log_of_positive, split_ratio, twice_artanh
-from models.solvers.lanes import LANES, inlined, kernel, padded
+from models.solvers.lanes import LANES, either, inlined, inner, padded
 
 # The least that a likelihood takes a model to expect, so that no report is impossible.
 SMALLEST_MEAN = 1e-9
@@ -28,9 +24,41 @@ _FACTORS_PER_LOG = 16
 SUM, DISPERSION, _PRODUCT, _PENDING, _POSITION, _LATER, _LATEST, SCRATCH = (slot * LANES for slot in range(8))
 
 
-@kernel
-def read_means(block: Floats, outputs: Ints, bounds: Ints, rows: Ints, since: Ints, means: Floats) -> None:
+class Scoring(NamedTuple):
+    """A point is the value at `rows[p]`, less the value at `since[p]` where that is not negative."""
+
+    family: int
+    outputs: Ints  # that each series reads
+    bounds: Ints  # series s owns the points from bounds[s] to bounds[s + 1]
+    rows: Ints
+    since: Ints
+    reported: Floats
+    factors: Floats  # of each series
+    constants: Floats  # its terms that the means do not enter: a Chebyshev expansion in its dispersion, or one number
+
+
+class Scale(NamedTuple):
+    """What changes in a loss are judged against."""
+
+    perfect: float  # the loss of a perfect fit
+    resolution: float  # below this, differences say nothing
+
+
+@either
+def excess(scale: Scale, loss: float) -> float:
+    return max(loss - scale.perfect, 0.0) + scale.resolution
+
+
+@either
+def agree(scale: Scale, better: float, worse: float, share: float) -> bool:
+    """Whether two losses differ by less than this share of what is left to gain."""
+    return math.isfinite(worse) and worse - better <= share * excess(scale, better)
+
+
+@inner
+def read_means(scoring: Scoring, block: Floats, means: Floats) -> None:
     """Fill means[lane, point] with what each candidate expects at each point. It has whole vectors of lanes."""
+    _, outputs, bounds, rows, since, _, _, _ = scoring
     # Eight lanes share a cache line.
     for first in range(np.uint64(0), np.uint64(len(means)), np.uint64(8)):
         for series in range(len(outputs)):
@@ -47,21 +75,10 @@ def read_means(block: Floats, outputs: Ints, bounds: Ints, rows: Ints, since: In
                         means[lane, point] = block[row, output, lane] - block[np.uint64(earlier), output, lane]
 
 
-@kernel
-def score(
-    block: Floats,
-    outputs: Ints,
-    bounds: Ints,
-    rows: Ints,
-    since: Ints,
-    family: int,
-    reported: Floats,
-    factors: Floats,
-    constants: Floats,
-    dispersions: Floats,
-    losses: Floats,
-) -> None:
-    """Fill losses[lane, series], and its last column with their sum, or with infinity where that has no value."""
+@inner
+def score(scoring: Scoring, block: Floats, values: Floats, losses: Floats) -> None:
+    """Fill losses[lane, series], and its last column with their sum. Any dispersions are the last of the `values`."""
+    family, outputs, bounds, rows, since, reported, factors, constants = scoring
     count = len(losses)
     lanes = padded(count)
     w = np.empty(SCRATCH)
@@ -71,7 +88,7 @@ def score(
         for j in range(lanes):
             w[SUM + j] = 0.0 if family == NEGATIVE_BINOMIAL else constants[series, 0]
             w[_PRODUCT + j], w[_PENDING + j] = 1.0, 0.0
-            w[DISPERSION + j] = dispersions[min(j, count - 1), series] if family == NEGATIVE_BINOMIAL else 0
+            w[DISPERSION + j] = values[j, series - len(outputs)] if family == NEGATIVE_BINOMIAL else 0
         last, output = bounds[series + 1] - 1, np.uint64(outputs[series])
         for point in range(bounds[series], last + 1):
             y, row = reported[point], np.uint64(rows[point])
@@ -112,9 +129,6 @@ def score(
         for j in range(count):
             losses[j, series] = factors[series] * w[SUM + j]
             losses[j, -1] += losses[j, series]
-    for j in range(count):
-        if not np.isfinite(losses[j, -1]):
-            losses[j, -1] = np.inf
 
 
 @inlined

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Literal
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.solvers.arithmetic import exp, greater, lesser
-from models.solvers.lanes import kernel
+from models.arrays import Floats
+from models.fitting.decoding import Decoding, decode
 
 Group = Literal["parameters", "initial", "population", "dispersion"]
 
@@ -60,11 +60,6 @@ class Space:
         self.quantities = tuple(quantities)
         self.free = tuple(quantity for quantity in quantities if not quantity.fixed)
         self.free_columns = np.flatnonzero([not quantity.fixed for quantity in quantities])
-        self._template = np.array([quantity.low for quantity in quantities])
-        # The remainder's column, and then the others'.
-        self._people = np.array([] if remainder is None else [remainder, *others], dtype=np.int64)
-        groups = ([column for column in group if not quantities[column].fixed] for group in ascending)
-        self._ascending = [group for group in groups if len(group) > 1]
         offsets = [quantity.log_offset for quantity in self.free]
         self._logarithmic = np.flatnonzero([offset is not None for offset in offsets])
         self._offsets = np.array([offset for offset in offsets if offset is not None])
@@ -76,7 +71,15 @@ class Space:
         self._width = self._scaled(self.high) + margins - self._origin
         self.log_widths = np.where([offset is not None for offset in offsets], self._width, 0)
         shifts = [np.nan if offset is None else offset for offset in offsets]
-        self._axes = np.array([self._origin, self._width, shifts, self.low, self.high, margins])
+        groups = ([column for column in group if not quantities[column].fixed] for group in ascending)
+        self.decoding = Decoding(
+            np.array([self._origin, self._width, shifts, self.low, self.high, margins]),
+            self.free_columns,
+            np.array([quantity.low for quantity in quantities], dtype=np.float64),
+            np.array([pair for group in groups for pair in combinations(group, 2)], dtype=np.int64).reshape(-1, 2),
+            np.array([] if remainder is None else [remainder, *others], dtype=np.int64),
+        )
+        self._plain = self.decoding._replace(swaps=self.decoding.swaps[:0], people=self.decoding.people[:0])
 
     @property
     def dimensions(self) -> int:
@@ -84,11 +87,11 @@ class Space:
 
     def values(self, points: Floats) -> Floats:
         """Every quantity at these points of the cube, before any is sorted or the remainder is worked out."""
-        return self._decoded(points, self._people[:0])
+        return _decoded(self._plain, points)
 
     def candidates(self, points: Floats) -> Floats:
         """The candidates at these points of the cube. Those with too many people are NaN."""
-        return self._in_order(self._decoded(points, self._people))
+        return _decoded(self.decoding, points)
 
     def points(self, free_values: Floats) -> Floats:
         """Where these values of the free quantities lie in the cube."""
@@ -97,23 +100,13 @@ class Space:
 
     def ordered(self, points: Floats) -> Floats:
         """Points for the same candidates, at which nothing needs sorting."""
-        if not self._ascending:
+        if not len(self.decoding.swaps):
             return points
-        return np.clip(self.points(self._in_order(self.values(points))[:, self.free_columns]), 0, 1)
+        return np.clip(self.points(self.candidates(points)[:, self.free_columns]), 0, 1)
 
     def evenly(self, shares: Floats) -> Floats:
         """The points whose values lie these shares of the way between their bounds."""
         return np.clip(self.points(self.low + shares * (self.high - self.low)), 0, 1)
-
-    def _decoded(self, points: Floats, people: Ints) -> Floats:
-        values = np.empty((len(points), len(self.quantities)))
-        _decode(np.ascontiguousarray(points), self._axes, self.free_columns, self._template, people, values)
-        return values
-
-    def _in_order(self, values: Floats) -> Floats:
-        for group in self._ascending:
-            values[:, group] = np.sort(values[:, group])
-        return values
 
     def _scaled(self, values: Floats) -> Floats:
         scaled = values.astype(np.float64)
@@ -121,27 +114,7 @@ class Space:
         return scaled
 
 
-@kernel
-def _decode(points: Floats, axes: Floats, columns: Ints, template: Floats, people: Ints, values: Floats) -> None:
-    line = np.empty(len(points))
-    for i in range(len(points)):
-        for column in range(len(template)):
-            values[i, column] = template[column]
-    for axis in range(len(columns)):
-        origin, width, offset, low, high = axes[0, axis], axes[1, axis], axes[2, axis], axes[3, axis], axes[4, axis]
-        for i in range(len(points)):
-            line[i] = points[i, axis]
-        for i in range(len(points)):
-            scaled = origin + line[i] * width
-            value = lesser(greater(scaled if np.isnan(offset) else exp(scaled) - offset, low), high)
-            # Rounding must neither leave the bounds nor miss them.
-            line[i] = low if line[i] <= 0 else (high if line[i] >= 1 else value)
-        own, is_whole = np.uint64(columns[axis]), axes[5, axis] > 0
-        for i in range(len(points)):
-            values[i, own] = np.rint(line[i]) if is_whole else line[i]
-    for i in range(len(points) if len(people) else 0):
-        others = 0.0
-        for other in range(1, len(people)):
-            others += values[i, people[other]]
-        rest = values[i, people[0]] - others
-        values[i, people[0]] = rest if rest >= 0 else np.nan
+def _decoded(decoding: Decoding, points: Floats) -> Floats:
+    values = np.empty((len(points), len(decoding.template)))
+    decode(decoding, np.ascontiguousarray(points), values)
+    return values

@@ -3,24 +3,24 @@
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.solvers.lanes import kernel
+from models.solvers.lanes import inner
 
 
-@kernel
+@inner
 def damped_steps(points: Floats, gradients: Floats, hessians: Floats, dampings: Floats, held: Ints) -> Floats:
-    """[start, rung]: the minimum within the cube, with axis held[start] kept in place.
+    """A trial for each of dampings[start, rung]: the minimum within the cube, with axis held[start] kept in place.
 
-    `gradients` is [start, rung], or has one rung for all.
+    There is a gradient for each start, or for each trial.
     """
-    size = points.shape[1]
-    out = np.empty((len(points), dampings.shape[1], size))
+    size, out = points.shape[1], np.empty((dampings.size, points.shape[1]))
     factor, target, step = np.empty((size, size)), np.empty(size), np.empty(size)
     free = np.empty(size, dtype=np.int64)
     pinned = np.empty(size, dtype=np.bool_)
     for start in range(len(points)):
         x, hessian = points[start], hessians[start]
         for rung in range(dampings.shape[1]):
-            gradient = gradients[start, rung % gradients.shape[1]]
+            trial = start * dampings.shape[1] + rung
+            gradient = gradients[trial * len(gradients) // len(out)]
             for i in range(size):
                 step[i] = 0.0
                 outward = (x[i] <= 0 and gradient[i] > 0) or (x[i] >= 1 and gradient[i] < 0)
@@ -65,5 +65,5 @@ def damped_steps(points: Floats, gradients: Floats, hessians: Floats, dampings: 
                 pinned[blocking] = True
             for i in range(size):
                 moved = x[i] + step[i] if np.isfinite(step[i]) else x[i]
-                out[start, rung, i] = 0.0 if moved < 1e-12 else (1.0 if moved > 1 - 1e-12 else moved)
+                out[trial, i] = 0.0 if moved < 1e-12 else (1.0 if moved > 1 - 1e-12 else moved)
     return out

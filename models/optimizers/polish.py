@@ -5,18 +5,34 @@ valleys that curve, so each step is taken twice: the second allows for the bend 
 acceleration), and goes several times as far before it leaves the valley's floor.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from models.arrays import Floats, Ints
+from models.fitting.evaluation import Tables, losses_of, means_of
+from models.fitting.linearizing import bent_gradients, normal_equations, nudged
+from models.fitting.scoring import Scale, excess
 from models.optimizers.damped_steps import damped_steps
 from models.optimizers.search import Population, Search
-from models.solvers.lanes import kernel
+from models.solvers.arithmetic import greater, lesser
+from models.solvers.lanes import inner, kernel
 
 _LADDER = np.array([0.03, 0.3, 3.0, 30.0])
 _FIRST_DAMPING = 1.0
 _LOWEST_DAMPING, _HIGHEST_DAMPING = 1e-7, 1e12
 _PATIENCE = 3
 _MOST_SLOPES_AT_ONCE = 2_000_000
+
+
+class _State(NamedTuple):
+    """Of each start."""
+
+    points: Floats
+    losses: Floats
+    held: Ints  # an axis, or -1
+    dampings: Floats
+    trail: Floats  # a ring of the last few rounds' losses
 
 
 def polish(
@@ -27,65 +43,76 @@ def polish(
     With `held`, each start keeps its place on that axis, and none is given up for being behind the others.
     """
     objective, points, losses = search.objective, starts.points.copy(), starts.losses.copy()
-    loss, axes = objective.problem.loss, np.full(len(starts), -1) if held is None else held
-    dampings, trail = np.full(len(starts), _FIRST_DAMPING), np.full((_PATIENCE, len(starts)), np.inf)
-    moving = np.flatnonzero(np.isfinite(losses))
-    cost = objective.linearization_cost + 2 * len(_LADDER)
-    at_once = max(_MOST_SLOPES_AT_ONCE // (cost * len(loss.reported)), 1)
-    for round_ in range(most_rounds):
-        moving = moving[: search.affordable(cost * len(moving)) // cost]
-        if not len(moving):
-            break
-        scales = np.array([loss.excess(each) for each in losses[moving].tolist()])
-        for first in range(0, len(moving), at_once):
-            some = moving[first : first + at_once]
-            ladders = (dampings[some] * scales[first : first + at_once])[:, None] * _LADDER
-            tried = _trials(search, points[some], ladders, axes[some])
-            _take_gains(some, tried.points, tried.losses, points, losses, dampings)
-        rounds_left = most_rounds - round_ if held is None else np.inf
-        moving = _still_moving(
-            moving, losses, trail[round_ % _PATIENCE], dampings, tolerance * scales, 1.0 * rounds_left
-        )
+    axes = np.full(len(starts), -1) if held is None else held
+    state = _State(
+        points, losses, axes, np.full(len(starts), _FIRST_DAMPING), np.full((_PATIENCE, len(starts)), np.inf)
+    )
+    moving, done = np.flatnonzero(np.isfinite(losses)), 0
+    cost = objective.model_dimensions + 1 + 2 * len(_LADDER)
+    while len(moving) and done < most_rounds:
+        if rounds := min(search.turns(cost * len(moving)), most_rounds - done):
+            moving, record = objective.run(_descend, state, moving, tolerance, done, rounds, most_rounds)
+            search.record((cost * count, lowest) for count, lowest in record.tolist())
+            done += rounds
+        else:
+            moving = moving[: search.affordable(cost * len(moving)) // cost]
     return Population(points, losses)
 
 
-def _trials(search: Search, points: Floats, ladders: Floats, held: Ints) -> Population:
-    objective = search.objective
-    search.evaluations += len(points) * objective.linearization_cost + ladders.size
-    at = objective.linearize(points)
-    straight = damped_steps(points, at.gradients.reshape(len(points), 1, -1), at.hessians, ladders, held)
-    bent = damped_steps(points, objective.bent_gradients(at, straight), at.hessians, ladders, held)
-    return search.evaluate(bent.reshape(ladders.size, -1))
-
-
 @kernel
-def _take_gains(starts: Ints, trials: Floats, tried: Floats, points: Floats, losses: Floats, dampings: Floats) -> None:
-    """Move each start to its best trial and take that rung's damping; if none gained, go above the ladder."""
-    for index in range(len(starts)):
-        start, factor = starts[index], 100 * _LADDER[-1]
+def _descend(
+    tables: Tables, state: _State, moving: Ints, tolerance: float, done: int, rounds: int, most_rounds: int
+) -> tuple[Ints, Floats]:
+    """The starts that are still moving, and for each round how many moved and their lowest loss."""
+    points, losses, held, dampings, trail = state
+    size, record = points.shape[1] - tables.dispersions, np.empty((rounds, 2))
+    at_once = max(_MOST_SLOPES_AT_ONCE // ((size + 1 + len(_LADDER)) * len(tables.scoring.reported)), 1)
+    for turn in range(rounds):
+        record[turn, 0], record[turn, 1] = len(moving), np.inf
+        for first in range(0, len(moving), at_once):
+            some = moving[first : first + at_once]
+            here, ladders, axes = _gathered(state, some, tables.scale)
+            table = means_of(tables, nudged(here, size))
+            gradients, hessians = normal_equations(tables.scoring, tables.prior_weight, here, table)
+            trials = damped_steps(here, gradients, hessians, ladders, axes)
+            bent = bent_gradients(table, here, gradients, hessians, trials, means_of(tables, trials))
+            trials = damped_steps(here, bent, hessians, ladders, axes)
+            tried = losses_of(tables, trials)
+            for index in range(len(some)):
+                # The best rung's damping is kept. If none gained, the next ladder lies above this one.
+                start, factor = some[index], 100 * _LADDER[-1]
+                for rung in range(len(_LADDER)):
+                    trial = index * len(_LADDER) + rung
+                    if tried[trial, -1] < losses[start]:
+                        losses[start], factor = tried[trial, -1], _LADDER[rung]
+                        for axis in range(points.shape[1]):
+                            points[start, axis] = trials[trial, axis]
+                dampings[start] = greater(dampings[start] * factor, _LOWEST_DAMPING)
+                record[turn, 1] = lesser(record[turn, 1], losses[start])
+        leader, count, earlier = np.inf, 0, trail[(done + turn) % _PATIENCE]
+        for loss in losses:
+            leader = lesser(leader, loss)
+        for start in moving:
+            gain, earlier[start] = earlier[start] - losses[start], losses[start]
+            # A start that would not catch the leader at its present pace is given up.
+            is_hopeful = held[start] >= 0 or losses[start] - gain * (most_rounds - done - turn) <= leader
+            is_gaining = gain > tolerance * excess(tables.scale, losses[start])
+            if is_gaining and is_hopeful and dampings[start] < _HIGHEST_DAMPING:
+                moving[count] = start
+                count += 1
+        moving = moving[:count]
+    return moving, record
+
+
+@inner
+def _gathered(state: _State, starts: Ints, scale: Scale) -> tuple[Floats, Floats, Ints]:
+    """Their points, ladders of dampings and held axes."""
+    points, ladders = np.empty((len(starts), state.points.shape[1])), np.empty((len(starts), len(_LADDER)))
+    held = np.empty(len(starts), dtype=np.int64)
+    for index, start in enumerate(starts):
+        held[index] = state.held[start]
+        for axis in range(points.shape[1]):
+            points[index, axis] = state.points[start, axis]
         for rung in range(len(_LADDER)):
-            trial = index * len(_LADDER) + rung
-            if tried[trial] < losses[start]:
-                losses[start], factor = tried[trial], _LADDER[rung]
-                for axis in range(points.shape[1]):
-                    points[start, axis] = trials[trial, axis]
-        dampings[start] = max(dampings[start] * factor, _LOWEST_DAMPING)
-
-
-@kernel
-def _still_moving(
-    moving: Ints, losses: Floats, earlier: Floats, dampings: Floats, least_gains: Floats, rounds_left: float
-) -> Ints:
-    """`earlier` are the losses of a few rounds ago, and become those of now."""
-    kept, count, leader = np.empty(len(moving), dtype=np.int64), 0, np.inf
-    for loss in losses:
-        leader = min(leader, loss)
-    for index in range(len(moving)):
-        start = moving[index]
-        gain, earlier[start] = earlier[start] - losses[start], losses[start]
-        # A start that would not catch the leader at its present pace is given up.
-        is_hopeful = losses[start] - gain * rounds_left <= leader
-        if gain > least_gains[index] and is_hopeful and dampings[start] < _HIGHEST_DAMPING:
-            kept[count] = start
-            count += 1
-    return kept[:count]
+            ladders[index, rung] = state.dampings[start] * excess(scale, state.losses[start]) * _LADDER[rung]
+    return points, ladders, held

@@ -1,8 +1,7 @@
 """What optimizers share: a budget of evaluations, the record of progress, and their common settings."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
@@ -12,8 +11,11 @@ from pydantic import Field
 from models.arrays import Flags, Floats, Ints
 from models.fitting.objective import Objective
 from models.fitting.problem import Problem
+from models.fitting.scoring import agree
 from models.limits import value_within
 from models.schema import Flag, Input, Whole
+
+_MOST_TURNS = 16
 
 Budget = Annotated[Whole, Field(ge=100), value_within("evaluations")]
 
@@ -74,12 +76,21 @@ class Search:
 
     def evaluate(self, points: Floats) -> Population:
         losses = self.objective.losses(points)
-        self.evaluations += len(points)
-        if (lowest := float(losses[losses.argmin()])) < self.best_loss:
-            self.best_loss = lowest
-            self.history.append((self.evaluations, lowest))
-        self._report(self)
+        self.record([(len(points), float(losses[losses.argmin()]))])
         return Population(points, losses)
+
+    def turns(self, cost: int) -> int:
+        """How many rounds of up to `cost` evaluations a kernel may take at a stretch; 0 if not one is affordable."""
+        return self.affordable(cost * min(max(self.objective.stretch // cost, 1), _MOST_TURNS)) // cost
+
+    def record(self, rounds: Iterable[Sequence[float]]) -> None:
+        """Each round's evaluations, and its lowest loss."""
+        for evaluations, lowest in rounds:
+            self.evaluations += int(evaluations)
+            if lowest < self.best_loss:
+                self.best_loss = lowest
+                self.history.append((self.evaluations, lowest))
+        self._report(self)
 
     def include(self, later: "Search") -> None:
         """Count another search as this one's sequel."""
@@ -96,8 +107,7 @@ class Search:
         return self.evaluate(points)
 
     def agree(self, better: float, worse: float, share: float) -> bool:
-        """Whether two losses differ by less than this share of what is left to gain."""
-        return math.isfinite(worse) and worse - better <= share * self.objective.problem.loss.excess(better)
+        return agree(self.objective.problem.loss.scale, better, worse, share)
 
 
 class Optimizer(Input, ABC):

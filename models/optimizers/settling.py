@@ -2,26 +2,31 @@
 
 import numpy as np
 
+from models.arrays import Floats
+from models.fitting.scoring import Scale, agree
 from models.optimizers.search import Population, Search
+from models.solvers.lanes import either
 
 
 class Settling:
-    """Settled when the better half agree, or the best has stalled. A polish lets a run end much sooner."""
+    """A polish lets a run end much sooner."""
 
     def __init__(self, search: Search, handover: bool) -> None:
-        self._search = search
-        self._share = 0.02 if handover else 1e-6
-        self._patience = (10 + 2 * search.dimensions) * (1 if handover else 10)
-        self._bests: list[float] = []
+        self._search, self._generation = search, 0
+        self.share = 0.02 if handover else 1e-6
+        self.bests = np.full((10 + 2 * search.dimensions) * (1 if handover else 10), np.nan)
 
     def __call__(self, population: Population) -> bool:
-        losses = np.sort(population.losses)
-        best = float(losses[0])
-        self._bests.append(best)
         if self._search.affordable(len(population)) < len(population):
             return True
-        if len(self._bests) > self._patience:
-            earlier = self._bests[-1 - self._patience]
-            if earlier == best or self._search.agree(best, earlier, self._share):
-                return True
-        return self._search.agree(best, float(losses[len(losses) // 2]), self._share)
+        self._generation += 1
+        scale = self._search.objective.problem.loss.scale
+        return has_settled(scale, self.share, self.bests, self._generation, np.sort(population.losses))
+
+
+@either
+def has_settled(scale: Scale, share: float, bests: Floats, generation: int, ranked: Floats) -> bool:
+    """Whether the better half agree, or the best has stalled for as many generations as the ring `bests` holds."""
+    best, middle, earlier = float(ranked[0]), float(ranked[len(ranked) // 2]), float(bests[generation % len(bests)])
+    bests[generation % len(bests)] = best
+    return earlier == best or agree(scale, best, earlier, share) or agree(scale, best, middle, share)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import is_jitted
+from numba.extending import register_jitable
 
 from models.arrays import Floats
 
@@ -24,8 +24,8 @@ _OPTIONS = {"error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": 
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use and cache on disk. It runs without the GIL, so that heartbeats go on."""
-    # numba watches only the kernel's own file. With this in its name, a change in a helper's compiles it again too.
-    function.__qualname__ += f"_{sum(map(_checksum, {__name__, *_helper_modules(function.__module__)})):x}"
+    # numba watches only the kernel's own file. With this in its name, a change in what that uses compiles it again too.
+    function.__qualname__ += f"_{sum(map(_checksum, _modules_used(function.__module__, set()))):x}"
     return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
 
 
@@ -34,14 +34,32 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+def inner(function: _Function) -> _Function:
+    """A part that only kernels call. Without a way in from Python, it compiles sooner."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 def summing(function: _Function) -> _Function:
     """A helper whose sums may be taken in any order, which lets a loop that adds up vectorize."""
-    return cast(_Function, numba.njit(**_OPTIONS | {"fastmath": {*_FAST_MATH, "reassoc"}})(function))
+    options = _OPTIONS | {"fastmath": {*_FAST_MATH, "reassoc"}}
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **options)(function))
 
 
-def _helper_modules(module: str) -> set[str]:
-    direct = {value.__module__ for value in vars(sys.modules[module]).values() if is_jitted(value)} - {module}
-    return direct.union(*map(_helper_modules, direct))
+def either(function: _Function) -> _Function:
+    """A helper that kernels can call, and that stays plain Python for the rest."""
+    return cast(_Function, register_jitable(error_model="numpy")(function))
+
+
+def _modules_used(module: str, found: set[str]) -> set[str]:
+    found.add(module)
+    for value in list(vars(sys.modules[module]).values()):
+        if (
+            callable(value)
+            and (home := str(getattr(value, "__module__", ""))).startswith("models.")
+            and home not in found
+        ):
+            _modules_used(home, found)
+    return found
 
 
 @cache

@@ -2,8 +2,9 @@
 
 from functools import lru_cache
 
-from models.arrays import Floats, Ints
+from models.arrays import Ints
 from models.model import Solver
+from models.solvers.calling import BareKernel
 from models.solvers.grid import Grid
 from models.solvers.kernel_cache import compiled
 from models.solvers.system import System
@@ -16,12 +17,8 @@ _SIGNATURE = f"void({ARGUMENT_TYPES}, f8[:, :, ::1])"
 
 
 def rk4_solver(system: System, grid: Grid, outputs: Ints) -> Solver:
-    kernel = compiled(rk4_source(system), _SIGNATURE)
-
-    def solve(candidates: Floats, out: Floats) -> None:
-        kernel(system.with_slopes(candidates), *grid.arrays, outputs, out)
-
-    return solve
+    bare = BareKernel(compiled(rk4_source(system), _SIGNATURE), grid, outputs)
+    return (lambda candidates, out: bare(system.with_slopes(candidates), out)) if system.smooth else bare
 
 
 @lru_cache(maxsize=64)

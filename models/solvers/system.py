@@ -37,7 +37,7 @@ class System:
 
     def with_slopes(self, candidates: Floats) -> Floats:
         """Candidates as rows of `inputs`."""
-        if not self.courses:
+        if not self.smooth:
             return candidates
         bindings = dict(zip(self.columns, candidates.T, strict=True))
         return np.ascontiguousarray(np.hstack([candidates, *(shape.knots(bindings)[2].T for shape in self.smooth)]))

@@ -72,7 +72,7 @@ def with_refits(spread: Spread, objective: Objective, best: Floats, refits: Floa
 def elasticities(objective: Objective, best: Floats) -> Floats:
     """For each value: the percent by which the series that it moves most changes, when it changes by one percent."""
     space, loss, size = objective.problem.space, objective.problem.loss, objective.model_dimensions
-    means, slopes = objective.sensitivities(best)
+    means, slopes, *_ = objective.sensitivities(best)
     steps = np.where(best > 0.5, -1e-6, 1e-6)
     values, nudged = space.values(np.array([best, best + steps]))[:, space.free_columns]
     stretch = np.divide(values * steps, nudged - values, out=np.zeros_like(values), where=nudged != values)[:size]

@@ -54,8 +54,8 @@ class Curvature:
 def measure_curvature(objective: Objective, best: Floats) -> Curvature:
     problem, size = objective.problem, objective.model_dimensions
     loss, scatters = problem.loss, measure_scatter(objective, best)
-    means, slopes = objective.sensitivities(best)
-    weighted = slopes * loss.curvatures(means, problem.split(best[None])[1][0])
+    _, slopes, curvatures, prior_slopes = objective.sensitivities(best)
+    weighted = slopes * curvatures
     hessian = weighted @ slopes.T
     parts = zip(scatters, loss.by_series(weighted), strict=True)
     variance = sum((scatter.variance_of(weights) for scatter, weights in parts), start=np.zeros((size, size)))
@@ -63,7 +63,7 @@ def measure_curvature(objective: Objective, best: Floats) -> Curvature:
         variance += loss.resolution * hessian
     temperature = _largest_ratio(variance, hessian) or loss.resolution
     # A prior is one more report, of the value itself.
-    prior = np.diag(problem.priors.linearized(problem.space, best[None])[1][0, :size])
+    prior = prior_slopes @ prior_slopes.T
     weight = objective.prior_weight
     temperature = max(temperature, weight if len(problem.priors) else 0)
     freedom = max(sum(scatter.independent_points for scatter in scatters) - size, _FEWEST_DEGREES_OF_FREEDOM)

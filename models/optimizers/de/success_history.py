@@ -1,15 +1,17 @@
 """L-SHADE: current-to-pbest/1/bin, with settings learned from successes and a shrinking population."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from models.arrays import Floats
+from models.fitting.evaluation import Tables, losses_of
 from models.optimizers.de.trials import crossed, scale_factor
 from models.optimizers.search import Population, Search
-from models.optimizers.settling import Settling
-from models.solvers.arithmetic import clamped
-from models.solvers.lanes import LANES, kernel
+from models.optimizers.settling import Settling, has_settled
+from models.solvers.arithmetic import clamped, lesser
+from models.solvers.lanes import LANES, inner, kernel
 
 _MEMORY = 6
 _ELITE_SHARE = 0.15
@@ -19,31 +21,75 @@ _DRAWS = 7
 _SPAN_ALONE, _SPAN_BEFORE_POLISH = 40, 4
 
 
+class _Plan(NamedTuple):
+    first_size: int
+    last_size: int
+    evaluations: int
+    handover: bool
+    share: float  # this and the next as `Settling` has them
+    bests: Floats
+    memory: Floats  # each row is a scale factor and a crossover rate that succeeded
+
+
+class _State(NamedTuple):
+    points: Floats  # best first
+    losses: Floats
+    archive: Floats
+    generation: int
+    spent: int
+
+
 def success_history(search: Search, rng: np.random.Generator, handover: bool, size: int | None) -> Population:
     first_size = size or LANES * -(-search.dimensions // 6)
-    last_size = min(first_size, _SMALLEST_POPULATION)
     planned = search.affordable(first_size * search.dimensions * (_SPAN_BEFORE_POLISH if handover else _SPAN_ALONE))
-    begun = search.evaluations
-    population = search.sample(first_size, rng).ranked()
-    archive = population.points[:0]
-    # Each row is a scale factor and a crossover rate that succeeded.
-    memory = np.tile([0.5, 0.9], (_MEMORY, 1))
-    settled = Settling(search, handover)
-    while not settled(population):
-        tried, settings = _offspring(
-            population.points, archive, memory, rng.random((len(population), search.dimensions + 1 + _DRAWS))
-        )
-        losses = search.evaluate(tried).losses
-        archive = _select(population.points, population.losses, tried, losses, settings, archive, memory)
-        spent = min((search.evaluations - begun) / planned, 1)
-        size = round(first_size + spent * (last_size - first_size))
-        population = population[population.losses.argsort(kind="stable")[:size]]
-        if handover and spent == 1:
-            break
-    return population
+    population, settling = search.sample(first_size, rng).ranked(), Settling(search, handover)
+    sizes = first_size, min(first_size, _SMALLEST_POPULATION)
+    plan = _Plan(*sizes, planned, handover, settling.share, settling.bests, np.tile([0.5, 0.9], (_MEMORY, 1)))
+    state, has_ended = _State(population.points, population.losses, population.points[:0], 0, len(population)), False
+    while not has_ended and (turns := search.turns(len(state.losses))):
+        draws = rng.random((turns, len(state.losses), search.dimensions + 1 + _DRAWS))
+        state, record, has_ended = search.objective.run(_evolve, plan, state, draws)
+        search.record(record.tolist())
+    return Population(state.points, state.losses)
 
 
 @kernel
+def _evolve(tables: Tables, plan: _Plan, state: _State, draws: Floats) -> tuple[_State, Floats, bool]:
+    """A generation for each of the `draws`, unless the run ends. The record has their sizes and lowest losses."""
+    points, losses, archive, generation, spent = state
+    record, turn, has_ended = np.empty((len(draws), 2)), 0, False
+    while turn < len(draws) and not has_ended:
+        trials, settings = _offspring(points, archive, plan.memory, draws[turn])
+        archive = _select(points, losses, trials, losses_of(tables, trials), settings, archive, plan.memory)
+        generation, spent = generation + 1, spent + len(trials)
+        size = plan.first_size + lesser(spent / plan.evaluations, 1.0) * (plan.last_size - plan.first_size)
+        points, losses = _fittest(points, losses, min(int(size + 0.5), len(losses)))
+        record[turn, 0], record[turn, 1] = len(trials), losses[0]
+        turn += 1
+        has_ended = has_settled(tables.scale, plan.share, plan.bests, generation, losses)
+        has_ended |= plan.handover and spent >= plan.evaluations
+    return _State(points, losses, archive, generation, spent), record[:turn], has_ended
+
+
+@inner
+def _fittest(points: Floats, losses: Floats, count: int) -> tuple[Floats, Floats]:
+    """In order. They are nearly so already, which suits sorting by insertion."""
+    order = np.empty(len(losses), dtype=np.int64)
+    for member in range(len(losses)):
+        place = member
+        while place > 0 and losses[order[place - 1]] > losses[member]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = member
+    kept_points, kept_losses = np.empty((count, points.shape[1])), np.empty(count)
+    for place in range(count):
+        kept_losses[place] = losses[order[place]]
+        for gene in range(points.shape[1]):
+            kept_points[place, gene] = points[order[place], gene]
+    return kept_points, kept_losses
+
+
+@inner
 def _offspring(ranked: Floats, archive: Floats, memory: Floats, draws: Floats) -> tuple[Floats, Floats]:
     """A trial for each member, and the factors and rates that made them."""
     size, genes = ranked.shape
@@ -63,7 +109,7 @@ def _offspring(ranked: Floats, archive: Floats, memory: Floats, draws: Floats) -
     return crossed(ranked, mutants, settings[1], draws, halfway), settings
 
 
-@kernel
+@inner
 def _select(
     points: Floats, losses: Floats, trials: Floats, tried: Floats, settings: Floats, archive: Floats, memory: Floats
 ) -> Floats:
@@ -73,9 +119,9 @@ def _select(
     gains = factors = squared_factors = rates = 0.0
     # From the last, so that the losses ahead of a member are still in order.
     for member in range(size - 1, -1, -1):
-        if tried[member] < losses[member]:
+        if tried[member, -1] < losses[member]:
             rank = member
-            while rank > 0 and losses[rank - 1] >= tried[member]:
+            while rank > 0 and losses[rank - 1] >= tried[member, -1]:
                 rank -= 1
             # Losses span many decades, so weigh a success by the rank it gained and not by its size.
             gain, factor = member + 1 - rank, settings[0, member]
@@ -86,8 +132,8 @@ def _select(
             for gene in range(genes):
                 beaten[count, gene] = points[member, gene]
             count += 1
-        if tried[member] <= losses[member]:
-            losses[member] = tried[member]
+        if tried[member, -1] <= losses[member]:
+            losses[member] = tried[member, -1]
             for gene in range(genes):
                 points[member, gene] = trials[member, gene]
     if count:

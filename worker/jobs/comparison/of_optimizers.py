@@ -7,6 +7,7 @@ from statistics import median
 from models.errors import InputError
 from models.fitting.calibration import evaluation_budget
 from models.fitting.loss import Loss
+from models.fitting.scoring import excess
 from models.optimizers.search import Optimizer
 from worker.jobs.comparison.entries import distinct_labels, entry_fit, failures, in_rank_order, scored_points
 from worker.jobs.context import Child
@@ -88,7 +89,7 @@ def _run(seed: int, child: Child) -> SeedRun:
 def _entry(
     index: int, label: str, runs: list[SeedRun], lowest: float, loss: Loss
 ) -> tuple[tuple[float, ...] | None, RankedOptimizer]:
-    good_enough = lowest + _SAME_LOSS * loss.excess(lowest)
+    good_enough = lowest + _SAME_LOSS * excess(loss.scale, lowest)
     losses, evaluations, seconds = (
         [getattr(run, measure) for run in runs if not run.error] for measure in ("loss", "evaluations", "seconds")
     )
