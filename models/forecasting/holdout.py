@@ -7,7 +7,7 @@ from models.data import Data
 from models.errors import ComputationError
 from models.fitting.objective import Objective
 from models.fitting.observations import observe
-from models.solvers.accuracy import settled_grid
+from models.solvers.accuracy import settled
 
 
 def holdout_errors(objective: Objective, best: Floats, longer: Data) -> tuple[dict[str, float], float]:
@@ -15,7 +15,7 @@ def holdout_errors(objective: Objective, best: Floats, longer: Data) -> tuple[di
     problem = objective.problem
     model, candidate = problem.model.onward(), problem.split(best[None])[0]
     grid = objective.grid.alike(longer.times, longer.covariate_table(model.covariates))
-    paths = model.solve(candidate, settled_grid(model, candidate, grid, 1e-4))[:, 0]
+    paths = settled(model, candidate, grid, 1e-4)[1]
     errors, relative = {}, []
     for name in problem.data.series:
         reports = observe(longer, name, as_increments=True)

@@ -17,7 +17,7 @@ from models.fitting.quantities import fixed_at_zero
 from models.fitting.scoring import HIGHEST_DISPERSION
 from models.forecasting.noise import likeliest_dispersion, reported_counts
 from models.series_names import ACTIVE, NEW, TOTAL
-from models.solvers.accuracy import settled_grid
+from models.solvers.accuracy import settled
 from models.solvers.grid import Grid
 
 _ALL_MENDED = Cleaning().completed(True)
@@ -62,13 +62,13 @@ class Projection:
         self._problem, self._best, self._rows = problem, best, len(problem.data.times)
         model, self._horizon = problem.model, len(grid.times) - self._rows
         self._draws = draws[: max(4 * _MOST_NUMBERS // (self._horizon * len(model.curves)), 32)]
-        self._grid = settled_grid(model, best, grid, 1e-4)
-        self._fitted = model.solve(best, self._grid)[:, 0, : self._rows]
+        self._grid, paths = settled(model, best, grid, 1e-4)
+        self._fitted = paths[:, : self._rows]
         self.baseline = model.onward().solve(self._draws, self._grid, first_row=self._rows - 1)
 
     def changed(self, effects: Sequence[Effect], grid: Grid) -> Floats:
         model, candidates = self._problem.model.onward().intervened(effects, np.vstack([self._best, self._draws]))
-        grid = settled_grid(model, candidates[:1], grid, 1e-4)
+        grid = settled(model, candidates[:1], grid, 1e-4)[0]
         return model.solve(candidates[1:], grid, first_row=self._rows - 1)
 
     def sample_paths(self, ahead: Floats, rng: np.random.Generator) -> Iterator[SeriesPaths]:

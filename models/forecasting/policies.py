@@ -9,7 +9,7 @@ from models.arrays import Floats, Ints
 from models.effects import Effect
 from models.model import Model
 from models.series_names import NEW
-from models.solvers.accuracy import settled_grid
+from models.solvers.accuracy import settled
 from models.solvers.grid import Grid
 from models.solvers.lanes import LANES, empty_block
 
@@ -56,7 +56,7 @@ class PolicySearch:
         self._model, self._draws, self._series, self._parameter = model.onward().unreported(), draws, series, parameter
         self._now, self._checkpoint = float(grid.times[-1 - horizon]), checkpoint
         changed, candidates = self._changed(np.array([1, horizon / 3, 0.5]))
-        grid = settled_grid(changed, candidates[:1], grid, 1e-2)
+        grid = settled(changed, candidates[:1], grid, 1e-2)[0]
         self._solver = changed.solver(grid, np.array([changed.curve_of(series)]))
         self._block = empty_block(horizon + 1, 1)
 

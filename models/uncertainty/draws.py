@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints
 from models.fitting.objective import Objective
+from models.solvers.lanes import kernel
 from models.uncertainty.curvature import UNIFORM_PRECISION, Curvature
 
 CHAINS = 128
@@ -53,16 +54,35 @@ def plausible_points(
         if not (stray := current > dimensions + 5).any():
             break
 
-    kept = []
+    kept, shape = [], (generations, CHAINS)
+    partners = rng.permuted(np.tile(np.arange(CHAINS), (2, generations, 1)), axis=2)
+    lengths = 2.4 / np.sqrt(2 * dimensions) * 10 ** rng.uniform(-0.7, 0.2, shape)
+    allowances = rng.exponential(size=shape)
     for remaining in reversed(range(generations)):
-        first, second = rng.permutation(CHAINS), rng.permutation(CHAINS)
-        lengths = 2.4 / np.sqrt(2 * dimensions) * 10 ** rng.uniform(-0.7, 0.2, (CHAINS, 1))
-        proposed = points + lengths * (points[first] - points[second])
-        inside = ((proposed >= 0) & (proposed <= 1)).all(axis=1)
-        energy = np.full(CHAINS, np.inf)
-        energy[inside] = energies(proposed[inside])
-        accepted = energy - current < rng.exponential(size=CHAINS)
-        points[accepted], current[accepted] = proposed[accepted], energy[accepted]
+        chains, proposed = _proposals(points, partners[0, remaining], partners[1, remaining], lengths[remaining])
+        _accept(points, current, chains, proposed, energies(proposed), allowances[remaining])
         if remaining % max(generations // 5, 1) == 0:
             kept.append(points.copy())
     return np.concatenate(kept[-_KEPT:])
+
+
+@kernel
+def _proposals(points: Floats, first: Ints, second: Ints, lengths: Floats) -> tuple[Ints, Floats]:
+    """The chains whose steps stay within the cube, and where those lead."""
+    chains, proposed, count = np.empty(len(points), dtype=np.int64), np.empty(points.shape), 0
+    for chain in range(len(points)):
+        chains[count], is_inside = chain, True
+        for axis in range(points.shape[1]):
+            place = points[chain, axis] + lengths[chain] * (points[first[chain], axis] - points[second[chain], axis])
+            proposed[count, axis], is_inside = place, is_inside and 0 <= place <= 1
+        count += is_inside
+    return chains[:count], proposed[:count]
+
+
+@kernel
+def _accept(points: Floats, current: Floats, chains: Ints, proposed: Floats, tried: Floats, allowances: Floats) -> None:
+    for index, chain in enumerate(chains):
+        if tried[index] - current[chain] < allowances[chain]:
+            current[chain] = tried[index]
+            for axis in range(points.shape[1]):
+                points[chain, axis] = proposed[index, axis]

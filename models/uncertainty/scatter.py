@@ -13,6 +13,8 @@ from models.fitting.observations import LEVEL
 _MOST_CORRELATION = 0.97
 _SMALLEST_MEAN = 0.25
 _NARROWEST_WINDOW = 7
+# However exact the reports, no interval may be narrower than the solver's own error allows.
+_SOLVER_ERROR = 1e-5
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,8 @@ def measure_scatter(objective: Objective, best: Floats) -> list[Scatter]:
             shape = grain * level + level**2 * max(np.sum(errors**2 - grain * level) / np.sum(level**2), 0)
             variances = shape * _nearby(errors**2) / _nearby(shape)
         standardized = errors / np.sqrt(variances + 1e-12 * level**2 + len(dispersions) * _SMALLEST_MEAN)
-        scatters.append(Scatter(is_running, means, np.sqrt(inflation * variances), correlation_of(standardized)))
+        deviations = np.sqrt(inflation * variances + (_SOLVER_ERROR * means) ** 2)
+        scatters.append(Scatter(is_running, means, deviations, correlation_of(standardized)))
     return scatters
 
 

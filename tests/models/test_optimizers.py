@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from models.fitting.evaluation import means_of
+from models.fitting.linearizing import bent_gradients, normal_equations, nudged
 from models.fitting.objective import Objective
 from models.optimizers.de.trials import within_bounds
 from models.optimizers.ga import crowding, selection, variation
@@ -80,8 +82,10 @@ def test_gradients_hessians_and_bends_are_those_of_central_differences(kind, rng
     # More than one block of lanes.
     points, size = rng.uniform(0.6, 0.7, (20, problem.space.dimensions)), objective.model_dimensions
     trials = points[:, None] + rng.uniform(-0.05, 0.05, (20, 2, points.shape[1]))
-    at, nudges = objective.linearize(points), 1e-5 * np.eye(points.shape[1])
-    bent = objective.bent_gradients(at, trials)
+    table, nudges = objective.run(means_of, nudged(points, size)), 1e-5 * np.eye(points.shape[1])
+    gradients, hessians = objective.run(lambda tables: normal_equations(tables.scoring, 0.0, points, table))
+    each = trials.reshape(40, -1)
+    bent = bent_gradients(table, points, gradients, hessians, each, objective.run(means_of, each)).reshape(trials.shape)
     for index in (0, 19):
         x, (means,) = points[index], objective.means(points[[index]])
         gradient = (objective.losses(x + nudges) - objective.losses(x - nudges)) / 2e-5
@@ -91,9 +95,23 @@ def test_gradients_hessians_and_bends_are_those_of_central_differences(kind, rng
         curvatures = 2 if kind == "sse" else 1 / (floored + spikiness * floored**2)
         weighted = slopes * np.repeat([1, 3], problem.loss.sizes) * curvatures
         missed = objective.means(trials[index]) - means - (trials[index] - x) @ slopes
-        np.testing.assert_allclose(at.gradients[index], gradient, rtol=1e-3)
-        np.testing.assert_allclose(at.hessians[index, :size, :size], (weighted @ slopes.T)[:size, :size], rtol=1e-3)
-        np.testing.assert_allclose(bent[index] - at.gradients[index], missed @ weighted.T, rtol=1e-2)
+        np.testing.assert_allclose(gradients[index], gradient, rtol=1e-3)
+        np.testing.assert_allclose(hessians[index, :size, :size], (weighted @ slopes.T)[:size, :size], rtol=1e-3)
+        np.testing.assert_allclose(bent[index] - gradients[index], missed @ weighted.T, rtol=1e-2)
+
+
+def test_a_solvers_error_comes_out_through_the_compiled_search(monkeypatch):
+    def exhausted(*_):
+        raise MemoryError("in the solver")
+
+    problem = FitRequest.model_validate(
+        seird_outbreak(["total_cases"]) | {"model": "logistic", "parameters": {}, "initial": {}}
+    ).problem()
+    search = Search(Objective(problem, problem.search_grid()), 10**6, lambda _: None)
+    starts = search.evaluate(np.full((1, search.dimensions), 0.5))
+    monkeypatch.setattr(type(problem.model), "totals", exhausted)
+    with pytest.raises(MemoryError, match="in the solver"):
+        polish(search, starts, tolerance=1e-5, most_rounds=5)
 
 
 def test_selection_chances(rng):
