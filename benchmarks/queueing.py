@@ -25,14 +25,13 @@ def overhead(service):
             for seed in range(42):
                 seconds, job = timed(service.client.finish, "/v1/fits", case(name) | {"seed": seed})
                 rounds.append((seconds, job["id"], timed(lambda: nothing.delay().get(timeout=60))[0]))
-            computing = service.computing_seconds()
-            added = [1000 * (seconds - computing[job]) for seconds, job, _ in rounds[1:]]
+            computing, checking = service.logged("computing_seconds"), service.logged("checking_seconds")
             empty = [1000 * seconds for *_, seconds in rounds[1:]]
-            print(
-                f"  {name}: {spread(added, '.1f')} ms added, and an empty task {spread(empty, '.1f')} ms: "
-                f"{median(added) / median(empty):.2f} times",
-                flush=True,
-            )
+            whole = [1000 * (seconds - computing[job]) for seconds, job, _ in rounds[1:]]
+            carrying = [1000 * (seconds - computing[job] - checking[job]) for seconds, job, _ in rounds[1:]]
+            print(f"  {name}: an empty task takes {spread(empty, '.1f')} ms")
+            for label, added in (("The queue, the store and HTTP", carrying), ("With the API's check", whole)):
+                print(f"    {label}: {spread(added, '.1f')} ms, {median(added) / median(empty):.2f} times", flush=True)
 
 
 def second_worker(one, two):
@@ -49,7 +48,7 @@ def second_worker(one, two):
 
 
 def idle_cores(alone, helped):
-    for name in ("school_sir", "almaty_seird", "moscow_adaptive", "canada_order_0.7"):
+    for name in ("almaty_seird", "moscow_adaptive", "canada_order_0.7"):
         request, results = case(name) | {"seed": 1}, []
 
         def fit(service, request=request, results=results):

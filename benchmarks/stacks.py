@@ -18,10 +18,10 @@ class Stack:
     redis_url: str
     log: Path
 
-    def computing_seconds(self):
-        """By job, as the workers logged them."""
+    def logged(self, fact):
+        """By job."""
         lines = map(json.loads, self.log.read_text().splitlines())
-        return {line["job_id"]: line["computing_seconds"] for line in lines if "computing_seconds" in line}
+        return {line["job_id"]: line[fact] for line in lines if fact in line}
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 
+from pydantic_core import to_json
 from redis.exceptions import RedisError
 
 from models.errors import ComputationError, InputError
@@ -48,7 +49,7 @@ class Attempt:
         evaluations, loss = self._search
         return SearchProgress(evaluations=evaluations, best_loss=loss if math.isfinite(loss) else None)
 
-    def run(self) -> str | Spawn | JobError | None:
+    def run(self) -> bytes | Spawn | JobError | None:
         """The result as JSON, children to run first, or why there is no result; None if the attempt was abandoned."""
         try:
             check_format(self.claim.format)
@@ -59,7 +60,7 @@ class Attempt:
             request, begun = schema.model_validate_json(self.claim.request), time.perf_counter()
             outcome = compute(request, Context(self._progress, self._checkpoint, *inputs))
             self.computing_seconds = time.perf_counter() - begun
-            return outcome if isinstance(outcome, Spawn) else outcome.model_dump_json()
+            return outcome if isinstance(outcome, Spawn) else to_json(outcome)
         except RedisError:
             raise
         except _AbandonedError:

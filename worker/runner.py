@@ -112,7 +112,7 @@ class Runner:
         named = facts(outcome="stale" if woken is None else ending, seconds=seconds, computing_seconds=computing)
         _log.info("Job ended", extra=named)
 
-    def _store(self, claim: Claim, outcome: str | Spawn | JobError) -> int | None:
+    def _store(self, claim: Claim, outcome: bytes | Spawn | JobError) -> int | None:
         if isinstance(outcome, Spawn):
             return self._leases.spawn(
                 claim, [(kind, request.stored()) for kind, request in outcome.children], outcome.memo

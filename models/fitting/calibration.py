@@ -70,11 +70,12 @@ def calibrate(
         found, stop = search.evaluate(np.empty((1, 0))), "nothing_to_fit"
     # The last descent, on finer steps, keeps a share of the budget.
     ceiling = budget - (budget // 20 if optimizer.polish else 0)
+    spare_cores *= search.objective.gains_from_threads
     seeds = rng.integers(2**63, size=_MOST_RUNS).tolist()
     with closing(Runs(search.objective, optimizer, seeds, report)) as runs:
         needed = optimizer.confirmations
         while stop is None:
-            # Once runs have disagreed, more are likely to.
+            # The runs that are certainly needed may share cores, or one would stand idle during the last.
             ahead = spare_cores if len(winners) >= optimizer.confirmations else min(needed - 1, 2 * spare_cores)
             run = runs.take(len(winners), ceiling - search.evaluations, ahead)
             search.include(run.search)

@@ -16,6 +16,8 @@ from models.solvers.lanes import LANES, empty_block
 
 # In steps times values, for all candidates: a few hundredths of a second.
 _WORK_AT_A_STRETCH = 30_000_000
+# In steps times values times dimensions. With less, threads would mostly wait for each other in the interpreter.
+_LEAST_FOR_THREADS = {"compiled": 1_500, "relayed": 10_000, "day steps": 100_000}
 _Outcome = TypeVar("_Outcome")
 
 
@@ -51,6 +53,8 @@ class Objective:
         # The evaluations that compiled code may make before a job looks whether it should stop.
         work = int(grid.substeps.sum()) * len(model.columns)
         self.stretch = 0 if self._caller.call.relay else _WORK_AT_A_STRETCH // work
+        least = _LEAST_FOR_THREADS["day steps" if grid.exact else "relayed" if self._caller.call.relay else "compiled"]
+        self.gains_from_threads = work * space.dimensions >= least
 
     def on(self, grid: Grid) -> "Objective":
         return Objective(self.problem, grid, self.prior_weight)

@@ -66,10 +66,11 @@ def _parsed(body: bytes, deepest: int) -> Any:
     try:
         # NaN passes here, so that validation can point at it. So do byte-order marks, and UTF-16.
         document = json.loads(body, object_pairs_hook=_without_repeats)
-        if _is_too_deep(document, deepest):
+        if body.count(b"[") + body.count(b"{") > deepest and _is_too_deep(document, deepest):
             raise too_deep
         # Half a surrogate pair parses, but could never be written again.
-        json.dumps(document, ensure_ascii=False).encode()
+        if b"\\" in body or not body.isascii():
+            json.dumps(document, ensure_ascii=False).encode()
     except RecursionError:
         raise too_deep from None
     except UnicodeError:

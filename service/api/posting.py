@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import time
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from dataclasses import dataclass
@@ -32,15 +33,22 @@ _Checked = TypeVar("_Checked")
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Post:
     services: Services
     request: Request
     sender: Sender
     wait: float
+    checking_seconds: float = 0.0
 
     async def check(self, complete: Callable[..., _Checked], *arguments: Any) -> _Checked:
-        return await self.services.in_thread(complete, *arguments)
+        def timed() -> _Checked:
+            begun = time.perf_counter()
+            checked = complete(*arguments)
+            self.checking_seconds += time.perf_counter() - begun
+            return checked
+
+        return await self.services.in_thread(timed)
 
     async def usable_fit(self, job_id: str, *location: str | int) -> StoredJob:
         job = await self.services.desk.read(self.sender.owner, job_id, "request")
@@ -63,7 +71,9 @@ class Post:
             detail = f"This would pass {limit}. Try again when some have run."
             raise ProblemError(429, "queue_full", detail, {"Retry-After": "5"}) from None
         self.services.waker.wake(int(ready))
-        _log.info("Job accepted", extra=facts(job_id=state.id, kind=kind))
+        _log.info(
+            "Job accepted", extra=facts(job_id=state.id, kind=kind, checking_seconds=round(self.checking_seconds, 4))
+        )
         return await self.reply(state)
 
     async def reply(self, state: JobState) -> Response:

@@ -63,9 +63,11 @@ class Leases:
         """Give the job back, without counting a loss against it."""
         self._script(args=["release", claim.id, claim.fence])
 
-    def finish(self, claim: Claim, outcome: str | JobError) -> int | None:
+    def finish(self, claim: Claim, outcome: bytes | JobError) -> int | None:
         """Store a result or an error. Returns how many jobs that made ready; None if the attempt is stale."""
-        ending = ("failed", outcome.model_dump_json()) if isinstance(outcome, JobError) else ("succeeded", outcome)
+        ending = (
+            ("failed", outcome.model_dump_json().encode()) if isinstance(outcome, JobError) else ("succeeded", outcome)
+        )
         woken: int = self._script(args=["finish", claim.id, claim.fence, *ending])
         return woken if woken >= 0 else None
 
