@@ -46,7 +46,7 @@ def build(declaration: Declaration, setup: Setup, varying: Mapping[str, Variatio
     transmission = find_transmission(
         System((), states, covariates, transfers),
         len(compartments),
-        parameters,
+        tuple(parameters.items()),
         None if declaration.infected is None else numbered(*declaration.infected),
     )
     infected = tuple(states[state] for state in transmission.infected)

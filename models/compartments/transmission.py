@@ -1,7 +1,8 @@
 """Which flows are infections, and which compartments carry them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,8 +24,9 @@ class Transmission:
     infected: tuple[int, ...]
 
 
+@lru_cache(maxsize=16)
 def find_transmission(
-    system: System, compartments: int, parameters: Mapping[str, Parameter], infected: Sequence[int] | None
+    system: System, compartments: int, parameters: tuple[tuple[str, Parameter], ...], infected: tuple[int, ...] | None
 ) -> Transmission:
     """An infection is a flow that quickens when a few people join a compartment other than its source.
 
@@ -32,7 +34,7 @@ def find_transmission(
     """
     rng = np.random.default_rng(0)
     probe: dict[str, Floats | float] = {name: rng.uniform(0.1, 1, _PROBES) for name in system.covariates}
-    for name, parameter in parameters.items():
+    for name, parameter in parameters:
         bounds = parameter.default
         # A rate that is zero by default can be switched on by a request.
         probe[name] = rng.uniform(bounds.min, bounds.max, _PROBES) if isinstance(bounds, Range) else bounds or 0.5
@@ -57,7 +59,7 @@ def find_transmission(
         ]
         entries = [target for index in infections for target in system.transfers[index].targets]
         upstream = _reachable(infectious, [(target, source) for source, target in links])
-        infected = list(_reachable(entries, links) & upstream)
+        infected = tuple(_reachable(entries, links) & upstream)
     entering = [
         index
         for index in infections

@@ -10,7 +10,6 @@ from redis.exceptions import RedisError
 from service.api.job_view import JobId, found, job_json
 from service.api.problems import documented
 from service.api.wiring import Owner, Wired
-from worker.store.desk import StoredJob
 
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 403, 404, 409, 422, 429, 503))
 
@@ -29,10 +28,10 @@ async def get_events(job_id: JobId, request: Request, services: Wired, owner: Ow
     async def events() -> AsyncIterator[bytes]:
         last = None
         with suppress(RedisError):
-            async for state in services.waiters.states(request, job_id, services.settings.max_wait_seconds, 0.25):
-                if state and state != last:
-                    name = b"ended" if state.has_ended else b"progress"
-                    yield b"event: %s\ndata: %s\n\n" % (name, job_json(StoredJob(last := state)))
+            async for job in services.waiters.looks(request, job_id, services.settings.max_wait_seconds, 0.25):
+                if job and job != last:
+                    name = b"ended" if job.state.has_ended else b"progress"
+                    yield b"event: %s\ndata: %s\n\n" % (name, job_json(last := job))
 
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     return StreamingResponse(events(), headers=headers, media_type="text/event-stream")

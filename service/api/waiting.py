@@ -10,7 +10,6 @@ from fastapi import Request
 from redis.exceptions import RedisError
 
 from service.api.problems import RETRY_SOON, ProblemError
-from worker.schemas.job import JobState
 from worker.settings import Settings
 from worker.store.desk import JobDesk, StoredJob
 from worker.store.records import ENDED_CHANNEL
@@ -53,32 +52,38 @@ class Waiters:
     async def wait(self, request: Request, job_id: str, seconds: float) -> StoredJob | None:
         """The job with its result, as soon as it has ended, the time is up or the client has gone."""
         self.check_room()
-        state = [state async for state in self.states(request, job_id, seconds, _RECHECK_SECONDS)][-1]
-        if state and state.status == "succeeded":
+        job = [job async for job in self.looks(request, job_id, seconds, _RECHECK_SECONDS, with_result=True)][-1]
+        if job and job.state.status == "succeeded" and job.document is None:
             return await self._desk.read(request.scope["owner"], job_id, "result")
-        return StoredJob(state) if state else None
+        return job
 
-    async def states(
-        self, request: Request, job_id: str, seconds: float, pause: float
-    ) -> AsyncIterator[JobState | None]:
-        """The job after each pause, and at once when it ends."""
-        now = asyncio.get_running_loop().time
-        deadline, event = now() + seconds, asyncio.Event()
+    async def looks(
+        self, request: Request, job_id: str, seconds: float, pause: float, with_result: bool = False
+    ) -> AsyncIterator[StoredJob | None]:
+        """The job after each pause, and at once when it ends. Only that last look can bring its result."""
+        now, owner = asyncio.get_running_loop().time, request.scope["owner"]
+        deadline, ended = now() + seconds, asyncio.Event()
         self.held += 1
-        self._events[job_id].add(event)
+        self._events[job_id].add(ended)
         try:
             while True:
-                yield (state := await self._desk.state(request.scope["owner"], job_id))
-                if state is None or state.has_ended or now() >= deadline or self.closing:
+                has_news = ended.is_set()
+                ended.clear()
+                if has_news and with_result:
+                    job = await self._desk.read(owner, job_id, "result")
+                else:
+                    job = StoredJob(state) if (state := await self._desk.state(owner, job_id)) else None
+                yield job
+                if job is None or job.state.has_ended or now() >= deadline or self.closing:
                     return
                 try:
-                    await asyncio.wait_for(event.wait(), min(deadline - now(), pause))
+                    async with asyncio.timeout(min(deadline - now(), pause)):
+                        await ended.wait()
                 except TimeoutError:
                     if await request.is_disconnected():
                         return
-                event.clear()
         finally:
             self.held -= 1
-            self._events[job_id].discard(event)
+            self._events[job_id].discard(ended)
             if not self._events[job_id]:
                 del self._events[job_id]
