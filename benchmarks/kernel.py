@@ -15,11 +15,15 @@ from worker.schemas.fit import FitRequest
 CANDIDATES = 1024
 
 
-def evaluation(request, steps_a_day=1):
+def objective_on(request, steps_a_day):
     problem = FitRequest.model_validate(request).problem()
     grid = problem.search_grid()
-    objective = Objective(problem, Grid.with_step(grid.times, grid.covariates, 1 / steps_a_day))
-    return partial(objective.losses, np.random.default_rng(0).random((CANDIDATES, problem.space.dimensions)))
+    return Objective(problem, Grid.with_step(grid.times, grid.covariates, 1 / steps_a_day))
+
+
+def evaluation(request, steps_a_day=1):
+    objective = objective_on(request, steps_a_day)
+    return partial(objective.losses, np.random.default_rng(0).random((CANDIDATES, objective.problem.space.dimensions)))
 
 
 def never_recurring(request):

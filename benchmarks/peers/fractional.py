@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.models import objective_on
+from benchmarks.kernel import objective_on
 from benchmarks.peers.roster import FRACTIONAL
 from benchmarks.peers.tables import figure, print_table, spread
 from benchmarks.peers.throughput import rates_in_turn
