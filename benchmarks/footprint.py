@@ -15,7 +15,7 @@ from benchmarks.timing import spread, timed
 from tests.support.cases import case, country
 from tests.support.processes import serve
 
-IMPORTS = "import celery.app, fastapi, numba, numpy, pydantic, redis, scipy.optimize, scipy.special, uvicorn"
+IMPORTS = "import celery.app, fastapi, numba, pydantic, redis, scipy.linalg, scipy.sparse, scipy.special, uvicorn"
 JOBS = 100
 
 

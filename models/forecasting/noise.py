@@ -1,7 +1,8 @@
 """The scatter of reports around a model's means."""
 
+import math
+
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
 from models.arrays import Floats
@@ -22,8 +23,12 @@ def likeliest_dispersion(reported: Floats, means: Floats, grain: float) -> float
         k = np.exp(log_dispersion)
         return float(np.sum(gammaln(k) - gammaln(y + k) + k * np.log1p(means / k) + y * np.log1p(k / means)))
 
-    bounds = (float(np.log(LOWEST_DISPERSION)), float(np.log(HIGHEST_DISPERSION)))
-    return float(np.exp(minimize_scalar(loss, bounds=bounds, method="bounded").x))
+    # By thirds. Importing scipy.optimize for this alone would cost each process 20 MB.
+    low, high = math.log(LOWEST_DISPERSION), math.log(HIGHEST_DISPERSION)
+    while high - low > 1e-4:
+        left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+        low, high = (low, right) if loss(left) < loss(right) else (left, high)
+    return math.exp((low + high) / 2)
 
 
 def reported_counts(means: Floats, dispersion: float, grain: float, rng: np.random.Generator) -> Floats:

@@ -74,29 +74,30 @@ class Projection:
     def sample_paths(self, ahead: Floats, rng: np.random.Generator) -> Iterator[SeriesPaths]:
         """Every series of the model."""
         problem, fitted = self._problem, self._fitted
-        model, data = problem.model, problem.prepared.unsmoothed
         usable = np.flatnonzero(np.isfinite(ahead).all(axis=(0, 2)))
         if not len(usable):
             detail = "The model has no finite solution that far ahead. Shorten the horizon."
             raise ComputationError("forecast_diverged", detail)
-        chosen, twins = np.resize(usable, path_count(self._horizon)), model.running_totals()
-        for index, state in enumerate(model.curves):
-            if state in twins and twins[state] != state:
-                continue
-            means = ahead[index, chosen]
-            if state in twins:
+        chosen, twins = np.resize(usable, path_count(self._horizon)), problem.model.running_totals()
+        # No name here holds a table of paths, so that each is freed before the next is made.
+        for index, state in enumerate(problem.model.curves):
+            if state not in twins:
+                yield from _level(problem, state, fitted[index], np.maximum(ahead[index, chosen, 1:], 0), rng)
+            elif twins[state] == state:
                 members = [name for name, counter in twins.items() if counter == state]
-                yield from _running_total(problem, members, fitted, np.diff(means), rng)
-                continue
-            names = [name for name, source in model.series.items() if source == state]
-            paths = np.maximum(means[:, 1:], 0)
-            if reports := [observe(data, name, False).modelled(model, data) for name in names if name in data.series]:
-                dispersion = likeliest_dispersion(reports[0].values, reports[0].expected(fitted[index]), data.grain)
-                paths = reported_counts(paths, dispersion, data.grain, rng)
-            if model.cannot_exceed_population(state):
-                paths = np.minimum(paths, problem.population)
-            is_infection = state in (*model.infected, model.active) or state.startswith(ACTIVE)
-            yield from (SeriesPaths(name, paths, None, is_infection, bool(reports)) for name in names)
+                yield from _running_total(problem, members, fitted, np.diff(ahead[index, chosen]), rng)
+
+
+def _level(problem: Problem, state: str, fitted: Floats, paths: Floats, rng: np.random.Generator) -> list[SeriesPaths]:
+    model, data = problem.model, problem.prepared.unsmoothed
+    names = [name for name, source in model.series.items() if source == state]
+    if reports := [observe(data, name, False).modelled(model, data) for name in names if name in data.series]:
+        dispersion = likeliest_dispersion(reports[0].values, reports[0].expected(fitted), data.grain)
+        paths = reported_counts(paths, dispersion, data.grain, rng)
+    if model.cannot_exceed_population(state):
+        paths = np.minimum(paths, problem.population)
+    is_infection = state in (*model.infected, model.active) or state.startswith(ACTIVE)
+    return [SeriesPaths(name, paths, None, is_infection, bool(reports)) for name in names]
 
 
 def _running_total(
@@ -114,15 +115,15 @@ def _running_total(
             # A count over several days has the sum of those days' dispersions.
             days = float(np.median(data.times[seen.rows] - data.times[seen.since]))
             dispersion = likeliest_dispersion(seen.values, seen.expected(path), data.grain) / days
-    counts = reported_counts(increments, dispersion, data.grain, rng)
+    increments = reported_counts(increments, dispersion, data.grain, rng)
     for state in states:
         path = fitted[model.states.index(state)]
         source = min(reported, key=lambda name: (name.startswith(NEW), model.series[name] != state), default=None)
         past = path if source is None else _reported_totals(data, source, path)
         start = max(past[-1], 0)
-        totals = start + counts.cumsum(axis=1)
+        totals = start + increments.cumsum(axis=1)
         if model.cannot_exceed_population(state, fixed_at_zero(problem.parameters)):
-            totals = np.minimum(totals, max(problem.population, start))
+            np.minimum(totals, max(problem.population, start), out=totals)
         yield SeriesPaths(state, totals)
         if state == model.active:
             yield SeriesPaths(ACTIVE, totals)
