@@ -52,7 +52,8 @@ def outcome_of(
         checkpoint()
         name, paths, kind = series.name, series.paths, series_named(series.name)
         if kind.is_cumulative:
-            paths = np.maximum(paths + still_to_come(data, name, paths, np.array([-np.inf])), 0)
+            if (errors := still_to_come(data, name, paths, np.array([-np.inf]))).any():
+                paths = np.maximum(paths + errors, 0)
             totals[name] = interval_of(paths[:, -1])
         by_row[name] = fan_of(_on_rows(paths, rows, kind.is_incidence), request.quantiles)
         for fans, periods in ((weekly, weeks), (by_period, own)):
