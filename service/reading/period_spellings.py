@@ -112,9 +112,12 @@ def is_week_number(text: str) -> bool:
 
 
 def delay_titles(titles: Sequence[str]) -> list[int]:
-    """The columns of the delays 0, 1, 2, ..., written as such or as `d0`, `delay_0` or `value_0d`."""
-    columns: list[int] = []
+    """The columns of the delays 0, 1, 2, ..., written as such or as `d0`, `delay_0` or `value_0d`, in any order."""
+    places: dict[int, int] = {}
     for column, title in enumerate(titles):
-        if (match := _DELAY_TITLE.fullmatch(title)) and int(match["delay"]) + bool(match["over"]) == len(columns):
-            columns.append(column)
+        if match := _DELAY_TITLE.fullmatch(title):
+            places.setdefault(int(match["delay"]) + bool(match["over"]), column)
+    columns: list[int] = []
+    while len(columns) in places:
+        columns.append(places[len(columns)])
     return columns if len(columns) > 1 else []

@@ -29,6 +29,7 @@ def forms(step):
         "snapshots": lines("report_date,reference_date,confirm", versions),
         "wide": lines("reference_date,0,1,2", blank),
         "named wide": lines("date,value_0d,value_1d,value_>1d", blank),
+        "wide, backwards": lines("delay_2,delay_1,delay_0,date", (row[::-1] for row in blank)),
         "wide with noughts": lines("date,delay_0,delay_1,delay_2", ([c or 0 for c in row] for row in blank)),
         "versions as columns": lines(
             ",".join(["date", *(str(at(v)) for v in range(6))]),
