@@ -5,6 +5,9 @@ x-epifit: &epifit
   init: true
   restart: unless-stopped
   stop_grace_period: 20s
+  read_only: true
+  # One cache, so that a model is compiled once for all workers and outlasts their containers.
+  volumes: [kernels:/home/epifit/.cache/epifit]
   networks: [store]
   environment: &environment
     EPIFIT_REDIS_URL: redis://redis:6379/0
@@ -16,6 +19,7 @@ services:
   api:
     <<: *epifit
     command: [epifit, api, --host, 0.0.0.0, --port, "8000"]
+    mem_limit: 4g
     networks: [store, default]
     environment:
       <<: *environment
@@ -31,6 +35,8 @@ services:
   worker:
     <<: *epifit
     command: [epifit, worker, --workers, "1"]
+    # Above EPIFIT_MAX_WORKER_BYTES, so that a job too large fails with a reason and is not killed.
+    mem_limit: 5g
     healthcheck:
       test: [CMD, epifit, worker, --check]
       interval: 30s
@@ -40,7 +46,10 @@ services:
   redis:
     image: redis:7.4
     restart: unless-stopped
-    command: [redis-server, --appendonly, "yes", --appendfsync, always, --maxmemory-policy, noeviction, --save, ""]
+    command: [redis-server, --appendonly, "yes", --appendfsync, always, --save, "",
+      --maxmemory, 2gb, --maxmemory-policy, noeviction]
+    # Twice its maxmemory and some more, for when it rewrites its file.
+    mem_limit: 5g
     networks: [store]
     volumes: [jobs:/data]
     healthcheck:
@@ -54,3 +63,4 @@ networks:
 
 volumes:
   jobs:
+  kernels:

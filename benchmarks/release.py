@@ -1,4 +1,4 @@
-"""The last commit beside a release, installed alike: the time of Moscow's fit, and a worker's peak memory."""
+"""The last commit beside a release, installed alike: the time of Moscow's fit, a worker's memory, and the store's."""
 
 import subprocess
 import sys
@@ -7,12 +7,16 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
+from redis import Redis
+
 from benchmarks.timing import spread, timed
+from epifit.models.analyses.examples import SCHOOL_FORECAST
+from epifit.service.stack.data_dir import running_socket
 from tests.support.cases import case, country
 from tests.support.processes import serve
 
 RELEASE = "73ab564"
-STARTS, SEEDS = 4, 60
+STARTS, SEEDS, FORECASTS = 4, 60, 100
 UV = Path(sys.executable).with_name("uv")
 WORKLOAD = (
     ("The first fit of Moscow", "/v1/fits", case("moscow_adaptive")),
@@ -20,6 +24,17 @@ WORKLOAD = (
     ("A fractional fit", "/v1/fits", case("canada_order_free")),
     ("The ensemble's forecast", "/v1/forecasts", {"fit": country("Italy", "2020-05-01"), "horizon": 28}),
 )
+STORED = {
+    "The default forecast of Italy": {"fit": country("Italy", "2020-05-01"), "horizon": 28},
+    "That of Germany, after a year": {"fit": country("Germany", "2021-02-01"), "horizon": 28},
+    "Moscow's": {"fit": case("moscow_adaptive"), "horizon": 28},
+    "The same with two scenarios": {
+        "fit": case("moscow_adaptive"),
+        "horizon": 90,
+        "scenarios": {str(cut): {"transmission": cut} for cut in (0.5, 0.8)},
+    },
+    "The school's": SCHOOL_FORECAST,
+}
 
 
 def install(commit, folder):
@@ -65,6 +80,25 @@ def memory(services, label):
         print(f"{label}. {name}: {ours:.1f} s for {theirs:.1f} s; peak {now:.0f} MB for {then:.0f} MB", flush=True)
 
 
+def stored_bytes(service, folder, request):
+    """What the store grows by for each such forecast, with its request and its place in the lists."""
+    with Redis(unix_socket_path=running_socket(folder / "data")) as redis:
+        service.client.compute("/v1/forecasts", request)
+        before = redis.info("memory")["used_memory"]
+        for seed in range(FORECASTS):
+            service.client.compute("/v1/forecasts", request | {"seed": seed})
+        return (redis.info("memory")["used_memory"] - before) / FORECASTS
+
+
+def capacity(services, folders):
+    for name, request in STORED.items():
+        now, then = (stored_bytes(*pair, request) for pair in zip(services, folders, strict=True))
+        print(
+            f"{name}: {now / 1000:.1f} kB for {then / 1000:.1f}; a gigabyte holds {then / now:.2f} times as many",
+            flush=True,
+        )
+
+
 def time_ratios(services):
     """Each side goes first in turn."""
     for seed in range(SEEDS):
@@ -85,4 +119,6 @@ if __name__ == "__main__":
                 services = [running.enter_context(served(folder)) for folder in folders]
                 memory(services, "With kernels cached" if start else "With nothing compiled")
                 ratios += time_ratios(services)
+                if start == STARTS - 1:
+                    capacity(services, folders)
         print(f"Moscow's fit takes {spread(ratios, '.3f')} times the release's time")

@@ -15,7 +15,8 @@ from redis import Redis
 from benchmarks.timing import alternating, timed
 from epifit.models.analyses.examples import SCHOOL_FIT, SCHOOL_FORECAST, SCHOOL_SIMULATION
 from epifit.service.stack.data_dir import running_socket
-from epifit.worker.store.records import SCRIPT, job_key, new_job_id
+from epifit.worker.store.records import job_key, new_job_id
+from epifit.worker.store.script import SCRIPT
 from tests.service.test_recovery import STUCK, has
 from tests.support.processes import eventually, free_port, serve
 from tests.support.requests import SLOW_FIT

@@ -2,14 +2,13 @@
 
 import json
 import subprocess
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from redis import Redis, RedisError
-
 from epifit.service.stack.data_dir import running_socket
-from tests.support.processes import Client, epifit, eventually, free_port
+from tests.support.processes import Client, epifit, eventually
+from tests.support.servers import DURABLE, RedisServer
 
 
 @dataclass
@@ -33,11 +32,6 @@ def process(*command, **options):
             running.terminate()
 
 
-def answers(url):
-    with suppress(RedisError), Redis.from_url(url) as redis:
-        return redis.ping()
-
-
 @contextmanager
 def stack(folder, cache, workers, over_tcp, **settings):
     """`serve`, or else the API, Debian's Redis and each worker as a command of its own."""
@@ -46,11 +40,7 @@ def stack(folder, cache, workers, over_tcp, **settings):
         log = cleanup.enter_context((folder / "log").open("a"))
         settings |= {"cache_dir": cache, "log_level": "info", "log": log}
         if over_tcp:
-            port = free_port()
-            durable = ("--appendonly", "yes", "--appendfsync", "always", "--save", "")
-            cleanup.enter_context(process("redis-server", "--bind", "127.0.0.1", "--port", port, *durable, cwd=folder))
-            url = settings["redis_url"] = f"redis://127.0.0.1:{port}/0"
-            eventually(lambda: answers(url))
+            url = settings["redis_url"] = cleanup.enter_context(RedisServer(folder, *DURABLE)).url
             for _ in range(workers):
                 cleanup.enter_context(epifit("worker", "--workers", 1, **settings))
             client = cleanup.enter_context(epifit("api", "--port", 0, **settings)).client

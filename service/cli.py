@@ -21,7 +21,15 @@ for kind in ("forecast", "fit", "rt"):
     app.command(kind)(modelling.command(kind))
 for each in (modelling.nowcast, listing.jobs, listing.models, listing.diseases, collect.collect):
     app.command()(each)
-for each_role in (serving.serve, demo.demo, serving.api, serving.worker, backups.backup, backups.restore):
+for each_role in (
+    serving.serve,
+    demo.demo,
+    serving.api,
+    serving.worker,
+    backups.backup,
+    backups.restore,
+    backups.repair,
+):
     app.command(rich_help_panel="Running the service")(each_role)
 
 

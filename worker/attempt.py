@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import to_json
@@ -17,8 +18,11 @@ from epifit.models.analyses.job_error import JobError
 from epifit.models.analyses.registry import ANALYSES
 from epifit.models.errors import ComputationError, InputError
 from epifit.worker.job_state import SearchProgress
-from epifit.worker.store.leases import Claim
-from epifit.worker.store.records import NewerFormatError, check_format
+from epifit.worker.store.leases import Claim, Documents, Leases
+from epifit.worker.store.records import NewerFormatError, UnreadableError, check_format
+
+_PAUSE_SECONDS = 0.25
+_Read = TypeVar("_Read")
 
 _log = logging.getLogger(__name__)
 
@@ -30,9 +34,9 @@ class _AbandonedError(Exception):
 class Attempt:
     """`run` computes on the main thread; other threads read the progress, and may `abandon` it."""
 
-    def __init__(self, claim: Claim, outcome_of: Callable[[str], bytes | JobError], cores: int) -> None:
+    def __init__(self, claim: Claim, leases: Leases, cores: int) -> None:
         self._spare_cores = max(cores - claim.demand, 0)
-        self._outcome_of = outcome_of
+        self._leases = leases
         self.claim = claim
         self.ids = {"job_id": claim.id, "request_id": (claim.request_id or b"").decode()}
         self.started, self.abandoned_at = time.monotonic(), math.inf
@@ -61,25 +65,26 @@ class Attempt:
             if self.claim.kind.decode() not in ANALYSES:
                 raise NewerFormatError("A later version of epifit accepted this kind of job. Upgrade the workers.")
             analysis = ANALYSES[self.claim.kind.decode()]
-            context = Context(self._progress, self._checkpoint, self._upstream(), self._spare_cores)
-            request, begun = analysis.request_type.model_validate_json(self.claim.request), time.perf_counter()
+            documents = self._patiently(lambda: self._leases.documents(self.claim))
+            if documents.request is None:
+                return None
+            context = Context(self._progress, self._checkpoint, _upstream(documents), self._spare_cores)
+            request, begun = analysis.request_type.model_validate_json(documents.request), time.perf_counter()
             if self.claim.children is None:
                 outcome = analysis.split(request, context) or analysis.compute(request, context)
             else:
-                memo = analysis.memo_type and analysis.memo_type.model_validate_json(self.claim.memo or b"")
+                memo = analysis.memo_type and analysis.memo_type.model_validate_json(documents.memo or b"")
                 outcome = analysis.combine(
                     request, map(self._part, self.claim.children.decode().split()), memo, context
                 )
             self.computing_seconds = time.perf_counter() - begun
             return outcome if isinstance(outcome, Split) else to_json(outcome)
-        except RedisError:
-            raise
         except _AbandonedError:
             return None
         except (ComputationError, InputError) as error:
             return JobError(code=error.code, detail=error.detail)
-        except NewerFormatError as error:
-            return JobError(code="newer_format", detail=str(error))
+        except UnreadableError as error:
+            return JobError(code=error.code, detail=str(error))
         except MemoryError:
             detail = "The job needs more memory than a worker may use (EPIFIT_MAX_WORKER_BYTES). Make it smaller."
             return JobError(code="out_of_memory", detail=detail)
@@ -90,23 +95,16 @@ class Attempt:
         finally:
             self.is_computing = False
 
-    def _upstream(self) -> UpstreamFit | None:
-        claim = self.claim
-        if not claim.upstream_request:
-            return None
-        if claim.upstream_status and not claim.upstream_result:
-            detail = (
-                f"The fit's status is {claim.upstream_status.decode()}. Post the fit again, and forecast from that."
-            )
-            raise ComputationError("fit_unavailable", detail)
-        result = None
-        # The fit may have been deleted, and an earlier version's result may lack a field.
-        with suppress(ValidationError):
-            result = FitResult.model_validate_json(claim.upstream_result or b"")
-        return UpstreamFit(FitRequest.model_validate_json(claim.upstream_request), result)
+    def _patiently(self, read: Callable[[], _Read]) -> _Read:
+        """A store that is away is no fault of the job's."""
+        while True:
+            with suppress(RedisError):
+                return read()
+            self._checkpoint()
+            time.sleep(_PAUSE_SECONDS)
 
     def _part(self, job_id: str) -> Part:
-        outcome = self._outcome_of(job_id)
+        outcome = self._patiently(lambda: self._leases.outcome(job_id))
         error = outcome if isinstance(outcome, JobError) else None
         return Part(job_id, error, lambda schema: schema.model_validate_json(outcome))
 
@@ -118,3 +116,18 @@ class Attempt:
     def _checkpoint(self) -> None:
         if self.abandoned:
             raise _AbandonedError
+
+
+def _upstream(documents: Documents) -> UpstreamFit | None:
+    if not documents.upstream_request:
+        return None
+    if documents.upstream_status and not documents.upstream_result:
+        detail = (
+            f"The fit's status is {documents.upstream_status.decode()}. Post the fit again, and forecast from that."
+        )
+        raise ComputationError("fit_unavailable", detail)
+    result = None
+    # The fit may have been deleted, and an earlier version's result may lack a field.
+    with suppress(ValidationError):
+        result = FitResult.model_validate_json(documents.upstream_result or b"")
+    return UpstreamFit(FitRequest.model_validate_json(documents.upstream_request), result)

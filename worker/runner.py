@@ -20,14 +20,23 @@ from epifit.worker.logs import facts, log_ids
 from epifit.worker.presence import new_worker_name
 from epifit.worker.settings import Settings
 from epifit.worker.store.leases import Claim, Leases
+from epifit.worker.store.troubles import TroubleLog
 from epifit.worker.watchdog import Watchdog
 
 _BEAT_SECONDS = 0.5
 _MOST_WAKEUPS_A_BEAT = 50
 # numba never frees machine code, so after so many models a worker makes way for a fresh one.
 _MOST_KERNELS_LOADED = 40
+_MOST_REFUSALS = 8
+_NOT_STORED = JobError(
+    code="result_not_stored",
+    detail="The store answers, but would not take this result. Make the job smaller, or ask the operator to look at "
+    "the worker's log, and at Redis's proto-max-bulk-len and client-query-buffer-limit.",
+)
+_Outcome = bytes | Split | JobError
 
 _log = logging.getLogger(__name__)
+_troubles = TroubleLog(_log)
 
 
 class Runner:
@@ -75,14 +84,14 @@ class Runner:
     def _run_next_job(self) -> None:
         try:
             if not self._stopping and (claim := self._leases.claim()):
-                self._watchdog.attempt = attempt = Attempt(claim, self._leases.outcome, self._cores)
+                self._watchdog.attempt = attempt = Attempt(claim, self._leases, self._cores)
                 log_ids.set(attempt.ids)
                 if self._stopping:
                     attempt.abandon()
                 _log.info("Job started", extra=facts(kind=claim.kind.decode()))
                 self._see_through(attempt)
         except RedisError as error:
-            _log.warning("The store is away; the reconciler will recover the job: %s", error)
+            _troubles.note(error)
         finally:
             self._watchdog.attempt = None
             log_ids.set(None)
@@ -95,15 +104,7 @@ class Runner:
             self._leases.release(attempt.claim)
             _log.info("Job given up")
             return
-        while True:
-            try:
-                woken = self._store(attempt.claim, outcome)
-                break
-            except RedisError:
-                # The work is done: hold on to it until the store is back.
-                if attempt.abandoned:
-                    raise
-                time.sleep(_BEAT_SECONDS)
+        outcome, woken = self._delivered(attempt, outcome)
         wake_workers(self._app, woken or 0)
         ending = (
             outcome.code if isinstance(outcome, JobError) else "spawned" if isinstance(outcome, Split) else "succeeded"
@@ -112,7 +113,27 @@ class Runner:
         named = facts(outcome="stale" if woken is None else ending, seconds=seconds, computing_seconds=computing)
         _log.info("Job ended", extra=named)
 
-    def _store(self, claim: Claim, outcome: bytes | Split | JobError) -> int | None:
+    def _delivered(self, attempt: Attempt, outcome: _Outcome) -> tuple[_Outcome, int | None]:
+        """The work is done: hold on to it until the store is back. Returns what was stored, and what that woke."""
+        refusals = 0
+        while True:
+            try:
+                return outcome, self._store(attempt.claim, outcome)
+            except RedisError as error:
+                if attempt.abandoned:
+                    raise
+                is_of_this_result = _troubles.note(error).code == "store_unavailable" and self._is_store_well()
+                refusals = refusals + 1 if is_of_this_result else 0
+            if refusals == _MOST_REFUSALS:
+                outcome = _NOT_STORED
+            time.sleep(_BEAT_SECONDS)
+
+    def _is_store_well(self) -> bool:
+        with suppress(RedisError):
+            return self._name in self._leases.workers()
+        return False
+
+    def _store(self, claim: Claim, outcome: _Outcome) -> int | None:
         if isinstance(outcome, Split):
             parts = [(kind, request.stored()) for kind, request in outcome.parts]
             return self._leases.spawn(claim, parts, outcome.memo.model_dump_json() if outcome.memo else "")
@@ -120,11 +141,12 @@ class Runner:
 
     def _beat(self) -> None:
         while not self._stopping:
-            # Celery's own thread reports a store that is away.
-            with suppress(RedisError):
+            try:
                 if attempt := self._watchdog.attempt:
                     self._tend(attempt)
                 wake_workers(self._app, min(self._leases.reconcile(self._name, QUEUE), _MOST_WAKEUPS_A_BEAT))
+            except RedisError as error:
+                _troubles.note(error)
             time.sleep(_BEAT_SECONDS)
         # A job that cannot be interrupted goes back to the queue before the watchdog ends this process.
         with suppress(RedisError):
@@ -132,10 +154,9 @@ class Runner:
                 self._leases.release(attempt.claim)
 
     def _tend(self, attempt: Attempt) -> None:
-        if (
-            self._watchdog.is_overdue(attempt)
-            and self._leases.finish(attempt.claim, self._watchdog.overrun) is not None
-        ):
-            _log.warning("Job ended", extra=facts(**attempt.ids, outcome="time_limit"))
         if not self._leases.renew(attempt.claim, attempt.share, attempt.search):
+            attempt.abandon()
+        elif self._watchdog.is_overdue(attempt):
+            if self._leases.finish(attempt.claim, self._watchdog.overrun) is not None:
+                _log.warning("Job ended", extra=facts(**attempt.ids, outcome="time_limit"))
             attempt.abandon()

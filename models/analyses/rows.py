@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from typing import Self
 
+import numpy as np
 from pydantic import Field
 
 from epifit.models.arrays import Floats
@@ -55,3 +56,9 @@ class Days(Output):
 
 def with_nulls(values: Floats) -> list[float | None]:
     return [None if math.isnan(value) else value for value in values.tolist()]
+
+
+def rounded(values: Floats, digits: int) -> Floats:
+    """To so many significant digits, but never beyond whole numbers."""
+    scales = 10 ** np.clip(digits - 1 - np.floor(np.log10(np.abs(values) + 1e-300)), 0, 22)
+    return np.asarray(np.round(values * scales) / scales)

@@ -1,40 +1,37 @@
 """Kernels, compiled once and shared between processes through the user's cache directory."""
 
-import atexit
 import ctypes
 import gc
 import hashlib
-import importlib.util
-import logging
+import linecache
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import lru_cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
 from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 
+from epifit.models.kernels.cache_files import enable_caching, warn_unwritable
 from epifit.models.settings import MOST_CACHED_KERNELS, cache_directory
 
 Kernel = Callable[..., None]
 
-_chosen = cache_directory() / "kernels"
-_directory = _chosen
+_directory = cache_directory() / "kernels"
 _most_kept = MOST_CACHED_KERNELS
-_log = logging.getLogger(__name__)
 
 
 def keep_kernels_in(directory: Path, most: int = _most_kept) -> None:
     """Where generated kernels go, and how many stay. Those of epifit's own source files are never evicted."""
-    global _chosen, _directory, _most_kept
-    if directory != _chosen:
-        _directory = _chosen = directory
+    global _directory, _most_kept
+    if directory != _directory:
+        _directory = directory
         compiled.cache_clear()
     _most_kept = most
 
@@ -43,7 +40,7 @@ def kernels_loaded() -> int:
     return compiled.cache_info().misses
 
 
-def cached_on_disk(decorator: Callable[[Any], Any], function: Callable[..., Any]) -> Any:
+def cache_on_disk(dispatcher: Any) -> None:
     """One of epifit's own kernels. While one process compiles it, the others wait and then load it."""
     # numba would write beside the source. It reads this setting as it decorates, and the user's own code keeps theirs.
     config: Any = numba.config
@@ -51,24 +48,24 @@ def cached_on_disk(decorator: Callable[[Any], Any], function: Callable[..., Any]
     if not users and _is_usable(own := cache_directory() / "numba"):
         config.CACHE_DIR = str(own)
     try:
-        dispatcher = decorator(function)
+        if not enable_caching(dispatcher):
+            return
     finally:
         config.CACHE_DIR = users
-    if not numba.extending.is_jitted(dispatcher):
-        return dispatcher
-    compile_, path = dispatcher.compile, Path(dispatcher.stats.cache_path, f"{function.__name__}.lock")
+    compile_, path = dispatcher.compile, Path(dispatcher.stats.cache_path, f"{dispatcher.__name__}.lock")
 
     def compile_alone(signature: Any) -> Any:
         # numba's lock comes first, as it does when one kernel's compiling needs another's.
         # The file's is made anew, since one that a forked process inherits refuses to work.
-        with global_compiler_lock, FileLock(path):
+        with global_compiler_lock, ExitStack() as held:
+            with suppress(OSError):
+                held.enter_context(FileLock(path))
             misses = dispatcher.stats.cache_misses.total()
             entry = compile_(signature)
         _give_memory_back(collect=dispatcher.stats.cache_misses.total() > misses)
         return entry
 
     dispatcher.compile = compile_alone
-    return dispatcher
 
 
 def _give_memory_back(collect: bool) -> None:
@@ -87,38 +84,36 @@ def _is_usable(directory: Path) -> bool:
     return os.access(directory, os.W_OK)
 
 
-def _root() -> Path:
-    """Where nothing can be written, kernels last only as long as the process."""
-    global _directory
-    if not _is_usable(_directory):
-        _log.warning("Cannot write to %s, so each process compiles anew. Set EPIFIT_CACHE_DIR.", _directory)
-        _directory = Path(tempfile.mkdtemp(prefix="epifit-kernels-"))
-        atexit.register(shutil.rmtree, _directory, ignore_errors=True)
-    return _directory
-
-
 @lru_cache(maxsize=64)
 def compiled(source: str, signature: str) -> Kernel:
     """The function `solve` of `source`, which must hold no text of a user's."""
     name = "kernel_" + hashlib.sha256(source.encode()).hexdigest()[:32]
-    folder = _root() / name
-    path = folder / f"{name}.py"
-    with _lock(folder):
-        folder.mkdir(exist_ok=True, mode=0o700)
-        folder.touch()
-        if not path.exists() or path.read_bytes() != source.encode():
-            path.write_bytes(source.encode())
-        spec = importlib.util.spec_from_file_location(name, path)
-        assert spec is not None
-        assert spec.loader is not None
+    with ExitStack() as held:
+        try:
+            _directory.mkdir(parents=True, exist_ok=True, mode=0o700)
+            held.enter_context(_lock(_directory / name))
+            file = str(_written(_directory / name / f"{name}.py", source))
+        except OSError:
+            warn_unwritable(_directory)
+            file = f"<{name}>"
+            linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
         # numba imports the module by name when it loads the cached machine code.
-        module = sys.modules[name] = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = file
+        exec(compile(source, file, "exec"), vars(module))
         module.solve.compile(signature)
         module.solve.disable_compile()
     _evict()
     solve: Kernel = module.solve
     return solve
+
+
+def _written(path: Path, source: str) -> Path:
+    path.parent.mkdir(exist_ok=True, mode=0o700)
+    path.parent.touch()
+    if not path.exists() or path.read_bytes() != source.encode():
+        path.write_bytes(source.encode())
+    return path
 
 
 def _lock(folder: Path) -> FileLock:
@@ -129,6 +124,6 @@ def _lock(folder: Path) -> FileLock:
 def _evict() -> None:
     """Drop the kernels that were loaded longest ago. A busy lock, or another process doing the same, is no harm."""
     with suppress(OSError):
-        for folder in sorted(_root().glob("kernel_*"), key=lambda folder: folder.stat().st_mtime)[:-_most_kept]:
+        for folder in sorted(_directory.glob("kernel_*"), key=lambda folder: folder.stat().st_mtime)[:-_most_kept]:
             with _lock(folder).acquire(blocking=False):
                 shutil.rmtree(folder)

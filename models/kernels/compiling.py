@@ -12,7 +12,8 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from epifit.models.kernels.cache import cached_on_disk
+from epifit.models.kernels.cache import cache_on_disk
+from epifit.models.kernels.cache_files import enable_caching
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -29,8 +30,11 @@ def kernel(function: _Function) -> _Function:
     _compiled_modules.add(module := function.__module__)
     # numba watches only the kernel's own file. With this in its name, a change in what that uses compiles it again too.
     function.__qualname__ += f"_{sum(map(_checksum, _modules_used(module, set()))):x}"
-    compile_ = numba.njit(cache=True, nogil=True, **_OPTIONS)
-    return cast(_Function, cached_on_disk(compile_, function) if module.startswith(_PACKAGE) else compile_(function))
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if numba.extending.is_jitted(dispatcher):
+        # A generated kernel is cached beside its source, under its folder's lock.
+        (cache_on_disk if module.startswith(_PACKAGE) else enable_caching)(dispatcher)
+    return cast(_Function, dispatcher)
 
 
 def inlined(function: _Function) -> _Function:

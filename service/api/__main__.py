@@ -11,10 +11,9 @@ from epifit.worker.lifetime import end_at_once, kept_for_good
 with kept_for_good():
     import uvicorn
 
-    from epifit.service.api.access import Access
     from epifit.service.api.app import create_app
     from epifit.service.api.connections import limited_protocol
-    from epifit.service.api.gate import Gate
+    from epifit.service.api.gate import Gate, with_cors
     from epifit.service.api.wiring import Services
     from epifit.worker.logs import configure_logging
     from epifit.worker.settings import Settings
@@ -38,7 +37,7 @@ class Server(uvicorn.Server):
 
 
 config = uvicorn.Config(
-    Gate(create_app(services), Access(settings), services.replies),
+    with_cors(Gate(create_app(services), settings, services.replies), settings.allowed_origins),
     http=limited_protocol(settings.max_upload_seconds),
     ws="none",
     proxy_headers=False,

@@ -29,7 +29,7 @@ def create_app(services: Services) -> FastAPI:
         services.waiters.closing = True
         listener.cancel()
         await asyncio.wait([listener])
-        await services.jobs.close()
+        await services.link.close()
 
     app: FastAPI = FastAPIOffline(
         title="epifit",

@@ -11,10 +11,7 @@ from starlette.requests import ClientDisconnect
 
 from epifit.models.errors import InputError, quoted
 from epifit.service.api.problems import RETRY_SOON, ProblemError
-from epifit.service.api.wiring import services_of
-
-# The bodies in hand at one time may add up to this many of the largest allowed.
-_BODIES_AT_ONCE = 10
+from epifit.service.api.wiring import BODIES_AT_ONCE, services_of
 
 
 @asynccontextmanager
@@ -32,6 +29,7 @@ async def capped_body(request: Request, setting: str) -> AsyncIterator[bytes]:
     services = await services_of(request)
     settings, size = services.settings, 0
     limit, name = getattr(settings, setting), f"EPIFIT_{setting.upper()}"
+    in_hand, owner = services.body_bytes[setting], request.scope["owner"]
     too_large = ProblemError(
         413, "body_too_large", f"The body is over the limit of {limit:,} bytes ({name}). Send less."
     )
@@ -44,11 +42,13 @@ async def capped_body(request: Request, setting: str) -> AsyncIterator[bytes]:
                 async for chunk in request.stream():
                     chunks.append(chunk)
                     size += len(chunk)
-                    services.body_bytes[setting] += len(chunk)
+                    in_hand.take(owner, len(chunk))
                     if size > limit:
                         raise too_large
-                    if services.body_bytes[setting] > _BODIES_AT_ONCE * limit:
-                        detail = f"Requests in hand hold over {_BODIES_AT_ONCE} times {name}. Try again shortly."
+                    if not in_hand.has_room(owner, 0):
+                        detail = (
+                            f"Requests in hand hold your share of {BODIES_AT_ONCE} times {name}. Try again shortly."
+                        )
                         raise ProblemError(429, "too_many_bodies", detail, RETRY_SOON)
         except (TimeoutError, ClientDisconnect):
             detail = f"The body took over {settings.max_upload_seconds:g} s (EPIFIT_MAX_UPLOAD_SECONDS). Send it again."
@@ -58,7 +58,7 @@ async def capped_body(request: Request, setting: str) -> AsyncIterator[bytes]:
         request._body = body
         yield body
     finally:
-        services.body_bytes[setting] -= size
+        in_hand.take(owner, -size)
 
 
 def _parsed(body: bytes, deepest: int) -> Any:

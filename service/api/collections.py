@@ -8,7 +8,7 @@ from pydantic import Field
 
 from epifit.models.errors import InputError, NotFoundError, quoted
 from epifit.service.api.datasets import UPLOAD_PROBLEMS, Cursor, Limit, Owned, Region
-from epifit.service.api.downloads import CSV_REPLY, csv_response
+from epifit.service.api.downloads import CSV_REPLY, CsvDownload
 from epifit.service.api.problems import documented
 from epifit.service.api.uploads import FILE_BODY, Text, uploaded
 from epifit.service.datasets.owned import version_of
@@ -95,7 +95,7 @@ async def get_collection_data(data: Merged) -> MergedData:
 @router.get("/{collection}/data.csv", response_class=Response, responses=CSV_REPLY)
 async def export_collection_data(data: Merged, owned: Owned) -> Response:
     """The same as CSV, with a row for each value."""
-    return await csv_response(owned.services, sourced_table(data), "collection")
+    return CsvDownload(owned.services, sourced_table(data), "collection")
 
 
 @router.delete("/{collection}", status_code=204)

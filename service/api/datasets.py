@@ -9,8 +9,9 @@ from pydantic import Field
 
 from epifit.models.errors import InputError
 from epifit.models.schema import Output
-from epifit.service.api.downloads import CSV_REPLY, csv_response
+from epifit.service.api.downloads import CSV_REPLY, CsvDownload
 from epifit.service.api.posting import sender_of
+from epifit.service.api.prefix import public
 from epifit.service.api.problems import documented
 from epifit.service.api.uploads import FILE_BODY, Read, Text, uploaded
 from epifit.service.api.wiring import Owner, Wired
@@ -19,10 +20,11 @@ from epifit.service.datasets.schemas import Columns, Dataset, DatasetPage, Datas
 from epifit.service.exports.tables import wide_table
 from epifit.service.field_errors import FieldError, field_error
 from epifit.service.file_query import FileQuery
-from epifit.worker.store.jobs import KeyReusedError
+from epifit.worker.store.jobs import KeyReusedError, Sender
 
 router = APIRouter(prefix="/v1/datasets", tags=["Data"], responses=documented(401, 403, 404, 409, 422, 503))
 UPLOAD_PROBLEMS = documented(408, 413, 429)
+_BYTES_A_VALUE = 8
 
 
 async def _owned(services: Wired, owner: Owner) -> OwnedData:
@@ -71,13 +73,13 @@ async def create_dataset(
     """Read a file, and store its series as they were reported."""
     async with uploaded(request) as upload:
         read = await upload.read(query)
-    dataset_id = sender_of(request, None).key[:32] if idempotency_key else secrets.token_hex(16)
+    dataset_id = await _id_for(sender_of(request, None), owned) if idempotency_key else secrets.token_hex(16)
     summary = _summary(dataset_id, query, read)
     if not await owned.add_dataset(summary, read.tables):
         if await owned.services.datasets.get(owned.owner, dataset_id, ["digest"]) != [digest_of(read.tables).encode()]:
             raise KeyReusedError
         summary = await owned.dataset(dataset_id)
-    response.headers["Location"] = f"/v1/datasets/{dataset_id}"
+    response.headers["Location"] = public(f"/v1/datasets/{dataset_id}")
     return _shown(summary, read.first, None)
 
 
@@ -113,7 +115,8 @@ async def export_dataset(dataset_id: DatasetId, owned: Owned, region: Region = N
     summary = await owned.dataset(dataset_id)
     regions = [region] if region else summary.regions or [""]
     tables = {name: await owned.dataset_table(summary, name or None) for name in regions}
-    return await csv_response(owned.services, wide_table(tables), "dataset")
+    size = _BYTES_A_VALUE * sum(len(table.axis) * len(table.series) for table in tables.values())
+    return CsvDownload(owned.services, wide_table(tables), "dataset", size)
 
 
 @router.delete("/{dataset_id}", status_code=204)
@@ -121,6 +124,11 @@ async def delete_dataset(dataset_id: DatasetId, owned: Owned) -> None:
     """Forget a dataset. Jobs keep their own copies."""
     await owned.dataset(dataset_id)
     await owned.services.datasets.delete(owned.owner, dataset_id)
+
+
+async def _id_for(sender: Sender, owned: OwnedData) -> str:
+    (is_known_as_before,) = await owned.services.datasets.get(owned.owner, sender.former_key[:32], ["digest"])
+    return (sender.former_key if is_known_as_before else sender.key)[:32]
 
 
 def _summary(dataset_id: str, query: DatasetQuery, read: Read) -> DatasetSummary:

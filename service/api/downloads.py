@@ -1,12 +1,15 @@
 """Replies that are files."""
 
+from contextlib import nullcontext, suppress
 from typing import Any
 
-from fastapi import Response
+from fastapi import Request, Response
+from starlette.requests import ClientDisconnect
+from starlette.types import Receive, Scope, Send
 
 from epifit.models.analyses.tables import TidyTable
 from epifit.service.api.wiring import Services
-from epifit.service.exports.csv_text import csv_text
+from epifit.service.exports.csv_text import csv_parts
 
 
 def file_reply(media_type: str) -> dict[int | str, dict[str, Any]]:
@@ -18,6 +21,31 @@ def file_reply(media_type: str) -> dict[int | str, dict[str, Any]]:
 CSV_REPLY = file_reply("text/csv")
 
 
-async def csv_response(services: Services, rows: TidyTable, name: str) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    return Response(await services.in_thread(csv_text, rows), headers=headers, media_type="text/csv; charset=utf-8")
+_LARGE_BYTES = 1_000_000
+
+
+class CsvDownload(Response):
+    """Written as the client reads it, a part for each turn on the thread, and given up when the client goes.
+
+    `rows` does its work only once it is asked for one. `size` is about that of the JSON which it then holds.
+    """
+
+    def __init__(self, services: Services, rows: TidyTable, name: str, size: int = 0) -> None:
+        self.status_code, self.background = 200, None
+        self.init_headers(
+            {"Content-Disposition": f'attachment; filename="{name}.csv"', "Content-Type": "text/csv; charset=utf-8"}
+        )
+        self._services, self._parts, self._size = services, csv_parts(rows), size
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        services, is_gone = self._services, Request(scope, receive).is_disconnected
+        async with services.large_downloads.taken() if self._size > _LARGE_BYTES else nullcontext():
+            # The first part comes before the status, so that a refusal can still be one.
+            part = await services.exporters.in_thread(next, self._parts, "", unless=is_gone)
+            await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
+            # Left unfinished, the connection is closed, and the client can tell that the file is cut short.
+            with suppress(ClientDisconnect):
+                while part:
+                    await send({"type": "http.response.body", "body": part.encode(), "more_body": True})
+                    part = await services.exporters.in_thread(next, self._parts, "", unless=is_gone)
+                await send({"type": "http.response.body"})

@@ -19,7 +19,7 @@ class Health(Output):
 
 
 class Readiness(Health):
-    """The store answers, and a worker is present."""
+    """The store takes jobs, and a worker is present."""
 
     workers: int = Field(description="Worker processes that are alive.")
 
@@ -33,7 +33,7 @@ async def check_alive() -> Health:
 @router.get("/readyz", responses=documented(503))
 async def check_ready(services: Wired) -> Readiness:
     """Whether a job posted now would be run."""
-    if workers := await services.jobs.count_workers():
+    if workers := await services.jobs.check_ready():
         return Readiness(workers=workers)
     raise ProblemError(
         503, "no_worker", "No worker is present. Look at the log, and start or restart the workers.", RETRY_SOON

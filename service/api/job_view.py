@@ -9,6 +9,7 @@ from pydantic_core import to_json
 from epifit.models.errors import quoted
 from epifit.models.schema import Output
 from epifit.service.api.kinds import AnyResult, JobKind
+from epifit.service.api.prefix import public
 from epifit.service.api.problems import ProblemError
 from epifit.worker.job_state import JobState
 from epifit.worker.store.jobs import StoredJob
@@ -67,5 +68,5 @@ def job_json(job: StoredJob) -> bytes:
 
 
 def _links(job_id: str) -> dict[str, str]:
-    path = f"/v1/jobs/{job_id}"
+    path = public(f"/v1/jobs/{job_id}")
     return {"self": path} | {name: f"{path}/{tail}" for name, tail in _LINKS.items()}

@@ -55,7 +55,7 @@ _POLLING_PARAMETERS = [
 async def get_job(request: Request) -> Response:
     """A job's status and progress."""
     services, job_id = await services_of(request), request.path_params["job_id"]
-    if wait := services.waiters.seconds(request.headers.get("prefer")):
+    if wait := services.waiters.seconds(request):
         return job_response(found(job_id, await services.waiters.wait(request, job_id, wait)))
     return job_response(StoredJob(found(job_id, await services.jobs.state(request.scope["owner"], job_id))))
 

@@ -39,7 +39,7 @@ async def get_metrics(services: Wired) -> Response:
         statistics = await services.jobs.statistics()
     except RedisError:
         statistics = None
-    snapshot = _Snapshot(services.replies, services.waiters.held, statistics)
+    snapshot = _Snapshot(services.replies, services.waiters.held.total, statistics)
     return Response(generate_latest(snapshot), media_type=CONTENT_TYPE_LATEST)
 
 
@@ -65,7 +65,8 @@ def _gauges(store: Statistics) -> Iterator[Metric]:
     depth = store.counts.get("queued", 0) + store.counts.get("reserved", 0)
     yield GaugeMetricFamily("epifit_queue_depth", "Queued jobs, and children yet to be spawned.", depth)
     yield GaugeMetricFamily("epifit_workers", "Worker processes that are alive.", store.workers)
-    yield GaugeMetricFamily("epifit_store_bytes", "The store's memory in use.", store.bytes_used)
+    if store.bytes_used is not None:
+        yield GaugeMetricFamily("epifit_store_bytes", "The store's memory in use.", store.bytes_used)
     jobs = GaugeMetricFamily("epifit_jobs", "Stored jobs.", labels=["status"])
     for status in get_args(Status):
         jobs.add_metric([status], store.counts.get(status, 0))

@@ -5,11 +5,13 @@ from importlib.resources import files
 
 from fastapi import APIRouter, HTTPException, Response
 
+from epifit.service.api.prefix import public
+
 router = APIRouter(include_in_schema=False)
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml", "csv": "text/csv"}
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob:; base-uri 'none'; frame-ancestors 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob:; base-uri 'self'; frame-ancestors 'none'",
     "Cache-Control": "no-cache",
 }
 
@@ -23,7 +25,10 @@ def _contents() -> dict[str, bytes]:
 
 @router.get("/")
 async def get_page() -> Response:
-    return await get_page_file("index.html")
+    # Its addresses are relative. With this they hold even at a proxy's path that has no slash at its end.
+    base = f'<head>\n  <base href="{public("/")}">' if public("") else "<head>"
+    page = _contents()["index.html"].replace(b"<head>", base.encode(), 1)
+    return Response(page, headers=_HEADERS, media_type=_TYPES["html"])
 
 
 @router.get("/page/{name}")

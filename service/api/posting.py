@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import re
 import time
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
@@ -19,6 +20,7 @@ from epifit.models.errors import InputError, Location, quoted
 from epifit.models.schema import Input
 from epifit.service.api.bodies import json_body
 from epifit.service.api.job_view import job_response
+from epifit.service.api.prefix import public
 from epifit.service.api.problems import ProblemError
 from epifit.service.api.waiting import PREFER
 from epifit.service.api.wiring import Services, services_of
@@ -70,7 +72,7 @@ class Post:
         try:
             state, ready = await self.services.jobs.submit(self.sender, kind, completed.stored(), upstream, children)
         except QueueFullError:
-            detail = f"This would pass {limit}. Try again when some have run."
+            detail = f"This would pass your share of {limit}. Try again when some have run."
             raise ProblemError(429, "queue_full", detail, {"Retry-After": "5"}) from None
         self.services.waker.wake(int(ready))
         _log.info(
@@ -86,7 +88,7 @@ class Post:
                 job = await self.services.waiters.wait(self.request, state.id, self.wait)
         status = 200 if job and job.state.has_ended else 202
         response = job_response(job or StoredJob(state), status)
-        response.headers["Location"] = f"/v1/jobs/{state.id}"
+        response.headers["Location"] = public(f"/v1/jobs/{state.id}")
         return response
 
 
@@ -101,7 +103,7 @@ class JsonRoute(APIRoute):
             async with json_body(request) as document:
                 size = len(await request.body())
                 sender = await services.off_loop(size, sender_of, request, document)
-                post = Post(services, request, sender, services.waiters.seconds(request.headers.get("prefer")))
+                post = Post(services, request, sender, services.waiters.seconds(request))
                 if post.wait:
                     services.waiters.check_room()
                 # A repeat needs no checks, nor room in the queue.
@@ -119,11 +121,17 @@ class JsonRoute(APIRoute):
 
 
 def sender_of(request: Request, content: Any) -> Sender:
-    owner, key, fingerprint = request.scope["owner"], request.headers.get("idempotency-key", ""), ""
-    if key:
-        key = hashlib.sha256(f"{owner}:{key}".encode()).hexdigest()
-        fingerprint = hashlib.sha256(json.dumps([request.url.path, content], sort_keys=True).encode()).hexdigest()
-    return Sender(owner, request.scope["request_id"], key, fingerprint)
+    owner, given = request.scope["owner"], request.headers.get("idempotency-key", "")
+    if not given:
+        return Sender(owner, request.scope["request_id"])
+    # The header's draft standard puts it in quotes, and most clients leave them out.
+    in_quotes = re.fullmatch(r'"((?:[^"\\]|\\["\\])+)"', given)
+    bare = re.sub(r"\\(.)", r"\1", in_quotes[1]) if in_quotes else given
+    request_text = json.dumps([request.scope["route_path"], content], sort_keys=True)
+    digests = (
+        hashlib.sha256(text.encode()).hexdigest() for text in (f"{owner}:{bare}", request_text, f"{owner}:{given}")
+    )
+    return Sender(owner, request.scope["request_id"], *digests)
 
 
 def _validated(schema: type[Input], document: Any) -> Input:

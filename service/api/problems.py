@@ -8,18 +8,20 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
-from redis.exceptions import OutOfMemoryError, RedisError
+from redis.exceptions import RedisError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from epifit.models.errors import InputError, NotFoundError
 from epifit.service.field_errors import MOST_ERRORS, FieldError, explain, field_error
 from epifit.worker.store.jobs import KeyReusedError
-from epifit.worker.store.records import NewerFormatError
+from epifit.worker.store.records import UnreadableError
+from epifit.worker.store.troubles import TroubleLog
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "2"}
 
-_log = logging.getLogger(__name__)
+_troubles = TroubleLog(logging.getLogger(__name__))
 
 
 class Problem(BaseModel):
@@ -51,8 +53,9 @@ def handle_problems(app: FastAPI) -> None:
         RequestValidationError,
         InputError,
         RedisError,
-        NewerFormatError,
+        UnreadableError,
         KeyReusedError,
+        ClientDisconnect,
         Exception,
     ):
         app.add_exception_handler(kind, _respond)
@@ -78,15 +81,12 @@ async def _respond(request: Request, error: Exception) -> Response:
         case KeyReusedError():
             detail = "This key came before with another route or body. Use a new key for each new request."
             return _invalid([FieldError(pointer="?Idempotency-Key", code="idempotency_key_reused", detail=detail)])
-        case OutOfMemoryError():
-            _log.warning("The store is full")
-            detail = "The job store is full (EPIFIT_MAX_STORE_BYTES, or Redis's maxmemory). Delete jobs, or raise that."
-            return _problem(503, "store_full", detail, RETRY_SOON)
         case RedisError():
-            _log.warning("The store is unavailable: %s", error)
-            return _problem(503, "store_unavailable", "The job store is unavailable. Try again shortly.", RETRY_SOON)
-        case NewerFormatError():
-            return _problem(409, "newer_format", str(error))
+            return _problem(503, *_troubles.note(error), RETRY_SOON)
+        case ClientDisconnect():
+            return _problem(408, "client_gone", "The client went before its reply was made.")
+        case UnreadableError():
+            return _problem(409, error.code, str(error))
     return _problem(500, "internal_error", "epifit met a fault of its own. The server's log has the details.")
 
 

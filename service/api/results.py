@@ -3,14 +3,13 @@
 import json
 from typing import Annotated, Any
 
-from anyio import to_thread
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 
 from epifit.models.analyses.analysis import Analysis
 from epifit.models.analyses.registry import ANALYSES
 from epifit.models.analyses.tables import TidyTable
 from epifit.models.errors import InputError
-from epifit.service.api.downloads import CSV_REPLY, csv_response, file_reply
+from epifit.service.api.downloads import CSV_REPLY, CsvDownload, file_reply
 from epifit.service.api.job_view import JobId, found
 from epifit.service.api.kinds import POSTED, AnyResult
 from epifit.service.api.problems import RETRY_SOON, ProblemError, documented
@@ -30,6 +29,9 @@ async def _succeeded(job_id: JobId, services: Wired, owner: Owner) -> StoredJob:
     if not state.has_ended:
         detail = f"The job is {state.status}. Ask again, or GET the job with `Prefer: wait=SECONDS`."
         raise ProblemError(409, "job_not_finished", detail, RETRY_SOON)
+    if state.status == "succeeded":
+        detail = "The store refused part of this job's ending, under an earlier epifit. Post its /request again."
+        raise ProblemError(409, "result_lost", detail)
     cause = f"The job failed: {state.error.detail}" if state.error else "The job was cancelled. Post it again."
     raise ProblemError(409, f"job_{state.status}", cause)
 
@@ -77,7 +79,7 @@ async def get_result_csv(job: Succeeded, services: Wired) -> Response:
         # Lazily, so that a large result is parsed on the thread that writes it out.
         yield from ANALYSES[job.state.kind].table(json.loads(job.document or b""))
 
-    return await csv_response(services, rows(), job.state.kind)
+    return CsvDownload(services, rows(), job.state.kind, len(job.document or b""))
 
 
 @router.get("/jobs/{job_id}/hubverse.csv", response_class=Response, responses=CSV_REPLY)
@@ -93,29 +95,34 @@ async def get_hubverse_csv(
     ] = None,
 ) -> Response:
     """A forecast with dates, as hubverse model output."""
-    result = await services.in_thread(json.loads, job.document)
-    if job.state.kind != "forecast" or not result["dates"]:
-        raise InputError((), "not_applicable", "Only a forecast of data with `dates` has this form. Use result.csv.")
-    if not location:
-        own, fit = found(job.state.id, await services.jobs.requests(owner, job.state.id))
-        location = await services.in_thread(lambda: region_of(json.loads(fit) if fit else json.loads(own)["fit"]))
-    return await csv_response(services, hubverse_rows(result, location, step), "model-output")
+    own, fit = found(job.state.id, await services.jobs.requests(owner, job.state.id))
+
+    def rows() -> TidyTable:
+        if job.state.kind != "forecast" or not (result := json.loads(job.document or b""))["dates"]:
+            raise InputError(
+                (), "not_applicable", "Only a forecast of data with `dates` has this form. Use result.csv."
+            )
+        yield from hubverse_rows(
+            result, location or region_of(json.loads(fit) if fit else json.loads(own)["fit"]), step
+        )
+
+    return CsvDownload(services, rows(), "model-output", len(job.document or b""))
 
 
 @router.get("/jobs/{job_id}/plot.svg", response_class=Response, responses=file_reply("image/svg+xml"))
-async def get_plot_svg(job: Succeeded, choices: Chosen, services: Wired, owner: Owner) -> Response:
+async def get_plot_svg(job: Succeeded, choices: Chosen, services: Wired, request: Request) -> Response:
     """A picture of the result."""
     headers = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
-    return Response(await _drawn(job, choices, "svg", services, owner), headers=headers, media_type="image/svg+xml")
+    return Response(await _drawn(job, choices, "svg", services, request), headers=headers, media_type="image/svg+xml")
 
 
 @router.get("/jobs/{job_id}/plot.png", response_class=Response, responses=file_reply("image/png"))
-async def get_plot_png(job: Succeeded, choices: Chosen, services: Wired, owner: Owner) -> Response:
+async def get_plot_png(job: Succeeded, choices: Chosen, services: Wired, request: Request) -> Response:
     """The same picture in pixels."""
-    return Response(await _drawn(job, choices, "png", services, owner), media_type="image/png")
+    return Response(await _drawn(job, choices, "png", services, request), media_type="image/png")
 
 
-async def _drawn(job: StoredJob, choices: Choices, form: str, services: Wired, owner: str) -> bytes:
-    requests = await services.jobs.requests(owner, job.state.id)
+async def _drawn(job: StoredJob, choices: Choices, form: str, services: Wired, request: Request) -> bytes:
+    requests = await services.jobs.requests(request.scope["owner"], job.state.id)
     arguments = (job.state.kind, found(job.state.id, requests), job.document or b"", choices, form)
-    return await to_thread.run_sync(picture, *arguments, limiter=services.painters)
+    return await services.painters.in_thread(picture, *arguments, unless=request.is_disconnected)

@@ -5,7 +5,6 @@ from contextlib import asynccontextmanager
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any
 
-from anyio import to_thread
 from fastapi import Request
 from pydantic import Field
 from starlette.datastructures import UploadFile
@@ -51,11 +50,11 @@ class Upload:
     content: bytes
 
     async def read(self, query: FileQuery) -> Read:
-        return await to_thread.run_sync(self._read, query, limiter=self.services.readers)
+        return await self.services.readers.in_thread(self._read, query)
 
     async def outline(self, query: FileQuery) -> Outline:
         arguments = (self.content, _selection(query), self.services.settings.max_file_bytes)
-        return await to_thread.run_sync(outline, *arguments, limiter=self.services.readers)
+        return await self.services.readers.in_thread(outline, *arguments)
 
     def _read(self, query: FileQuery) -> Read:
         settings = self.services.settings

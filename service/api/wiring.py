@@ -4,16 +4,21 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
-from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
+from epifit.service.api.shares import Allowance, Turns
 from epifit.service.api.waiting import Waiters
+from epifit.service.keys import configured_keys
 from epifit.worker.broker import Waker, celery_app
 from epifit.worker.settings import Settings
 from epifit.worker.store.datasets import DatasetStore
 from epifit.worker.store.jobs import JobStore
+from epifit.worker.store.links import AsyncLink
 
+# The bodies in hand at one time may add up to this many of the largest allowed.
+BODIES_AT_ONCE = 10
 _CHECKING_THREADS = 4
+_LARGE_DOWNLOADS = 8
 _SMALL_BODY = 50_000
 _Done = TypeVar("_Done")
 
@@ -21,26 +26,31 @@ _Done = TypeVar("_Done")
 class Services:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.jobs = JobStore(settings.redis_url, settings.max_queued_jobs)
-        self.datasets, self.collections = (
-            DatasetStore(self.jobs.redis, "dataset"),
-            DatasetStore(self.jobs.redis, "collection"),
-        )
-        self.waiters = Waiters(self.jobs, settings)
+        owners = set(configured_keys(settings).values()) or {""}
+        self.link = AsyncLink(settings.redis_url, settings.min_replicas)
+        self.jobs = JobStore(self.link, settings.max_queued_jobs, owners)
+        self.datasets, self.collections = DatasetStore(self.link, "dataset"), DatasetStore(self.link, "collection")
+        self.waiters = Waiters(self.jobs, settings, owners)
         self.waker = Waker(celery_app(settings.redis_url))
-        # More threads checking requests would only starve the one that answers polls.
-        self._checkers = CapacityLimiter(_CHECKING_THREADS)
+        # More threads would only starve the one that answers polls.
+        self._checkers, self.exporters = Turns(_CHECKING_THREADS, owners), Turns(1, owners)
         # A large file takes much memory, and Matplotlib is not made for threads.
-        self.readers, self.painters = CapacityLimiter(1), CapacityLimiter(1)
+        self.readers, self.painters = Turns(1, owners), Turns(1, owners)
+        # Each keeps a large result in memory for as long as its client reads.
+        self.large_downloads = Turns(_LARGE_DOWNLOADS, owners)
         self.replies: Counter[int] = Counter()
-        self.body_bytes: Counter[str] = Counter()  # by their limit: of the requests being read, checked or held
+        # By their limit: the bytes of the requests being read, checked or held.
+        self.body_bytes = {
+            limit: Allowance(BODIES_AT_ONCE * getattr(settings, limit), owners)
+            for limit in ("max_json_bytes", "max_file_bytes")
+        }
 
     async def off_loop(self, size: int, work: Callable[..., _Done], *arguments: Any) -> _Done:
         """Work in proportion to a body's size. On a small one, a thread would cost more than the work."""
         return work(*arguments) if size < _SMALL_BODY else await self.in_thread(work, *arguments)
 
     async def in_thread(self, work: Callable[..., _Done], *arguments: Any) -> _Done:
-        return await to_thread.run_sync(work, *arguments, limiter=self._checkers)
+        return await self._checkers.in_thread(work, *arguments)
 
 
 async def services_of(request: Request) -> Services:

@@ -5,11 +5,11 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Self
 
-import httpx
 import typer
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError, model_validator
 
 from epifit.service.commands.connection import CommandError, Exit, Key, Url, command_error, connected
+from epifit.service.commands.fetching import SourceError, downloaded, too_large
 from epifit.service.commands.options import DataDir, settings_of
 from epifit.service.file_query import FileQuery
 from epifit.service.library.connection import Connection
@@ -37,14 +37,9 @@ class _Plan(BaseModel):
 
     collection: _Name
     timeout: float = Field(60, gt=0, le=3600)
+    deadline: float = Field(3600, gt=0, le=86_400)
     retries: int = Field(3, ge=0, le=10)
     sources: dict[_Name, _Source] = Field(min_length=1)
-
-
-class _SourceError(Exception):
-    def __init__(self, message: str, may_pass: bool = False) -> None:
-        super().__init__(message)
-        self.may_pass = may_pass
 
 
 def collect(
@@ -55,13 +50,13 @@ def collect(
 ) -> None:
     """Pull files and URLs into a collection. A source that fails keeps its last values."""
     plan, failed, status = _plan(sources), 0, Exit.SOURCE_FAILED
-    most_bytes = settings_of().max_file_bytes
+    most_bytes, deadline = settings_of().max_file_bytes, time.monotonic() + plan.deadline
     with connected(url, key, data_dir) as service:
         for name, source in plan.sources.items():
             try:
-                content = _fetched(source, sources.parent, plan, most_bytes)
+                content = _fetched(source, sources.parent, plan, deadline, most_bytes)
                 say(f"{name}: {_put(service, plan, name, source, content)}")
-            except (_SourceError, RequestError, ServiceError) as fault:
+            except (SourceError, RequestError, ServiceError) as fault:
                 say(f"{name}: {(error := command_error(fault))}", is_aside=True)
                 failed += 1
                 if error.status == Exit.UNREACHABLE:
@@ -80,44 +75,21 @@ def _plan(path: Path) -> _Plan:
         raise CommandError(Exit.REFUSED, f"{path} is not TOML in UTF-8: {error}.") from None
 
 
-def _fetched(source: _Source, folder: Path, plan: _Plan, most_bytes: int) -> bytes:
-    if source.url is None:
-        try:
-            return (folder / (source.file or "")).read_bytes()
-        except OSError as error:
-            raise _SourceError(f"Cannot read {source.file}: {error.strerror}.") from None
-    for attempt in range(plan.retries):
-        try:
-            return _downloaded(source.url, plan.timeout, most_bytes)
-        except _SourceError as error:
-            if not error.may_pass:
-                raise
-            time.sleep(2**attempt / 2)
-    return _downloaded(source.url, plan.timeout, most_bytes)
-
-
-def _downloaded(url: str, seconds: float, most_bytes: int) -> bytes:
-    """Messages leave out the URL, which may hold a token."""
-    deadline, content = time.monotonic() + seconds, bytearray()
+def _fetched(source: _Source, folder: Path, plan: _Plan, deadline: float, most_bytes: int) -> bytes:
+    if source.url is not None:
+        return downloaded(source.url, plan.timeout, plan.retries, deadline, most_bytes)
     try:
-        with httpx.stream("GET", url, timeout=seconds, follow_redirects=True) as reply:
-            if not reply.is_success:
-                raise _SourceError(
-                    f"It answered {reply.status_code}.", reply.is_server_error or reply.status_code == 429
-                )
-            for chunk in reply.iter_bytes():
-                content += chunk
-                if len(content) > most_bytes:
-                    raise _SourceError(f"It is over the limit of {most_bytes:,} bytes (EPIFIT_MAX_FILE_BYTES).")
-                if time.monotonic() > deadline:
-                    raise httpx.ReadTimeout("timed out")
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
-        may_pass = isinstance(error, httpx.TransportError)
-        raise _SourceError(f"It could not be fetched ({type(error).__name__}).", may_pass) from None
-    return bytes(content)
+        with (folder / (source.file or "")).open("rb") as file:
+            content = file.read(most_bytes + 1)
+    except OSError as error:
+        raise SourceError(f"Cannot read {source.file}: {error.strerror}.") from None
+    if len(content) > most_bytes:
+        raise too_large(most_bytes)
+    return content
 
 
 def _put(service: Connection, plan: _Plan, name: str, source: _Source, content: bytes) -> str:
+    path = f"/v1/collections/{plan.collection}/sources/{name}"
     query = source.model_dump(exclude={"url", "file"}, exclude_none=True)
-    change = service.json("PUT", f"/v1/collections/{plan.collection}/sources/{name}", content=content, params=query)
+    change = service.json("PUT", path, retries=plan.retries, content=content, params=query)
     return f"stored as version {change['versions'][-1]['number']}" if change["changed"] else "unchanged"

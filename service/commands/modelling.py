@@ -19,7 +19,7 @@ from epifit.service.commands.connection import (
     print_json,
 )
 from epifit.service.commands.options import DataDir
-from epifit.service.library.connection import Connection
+from epifit.service.library.connection import Connection, job_path
 from epifit.service.library.errors import RequestError, ServiceError
 from epifit.service.printing import print_blocks, say
 from epifit.service.summaries import SUMMARIES, fit_summary, warning_lines
@@ -212,7 +212,7 @@ def _show(kind: str, result: Any, as_json: bool) -> None:
 
 
 def _save(service: Connection, job: Any, plot: Path) -> None:
-    picture = service.send("GET", f"{job['links']['self']}/plot{plot.suffix.lower()}").content
+    picture = service.send("GET", f"{job_path(job['id'])}/plot{plot.suffix.lower()}").content
     try:
         plot.write_bytes(picture)
     except OSError as error:

@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 from typing import Any
+from urllib.parse import quote
 
 import httpx
 
@@ -21,7 +22,8 @@ class Connection:
         # Without any password, since it goes into messages.
         self.url = str(client.base_url.copy_with(userinfo=b"")).rstrip("/")
 
-    def send(self, method: str, path: str, **options: Any) -> httpx.Response:
+    def send(self, method: str, path: str, retries: int = 0, **options: Any) -> httpx.Response:
+        """`retries` is how often to repeat it after the pause that a 429 or a 503 asks for."""
         if self._client.is_closed:
             detail = "This result's client has been closed. Open another and give it the result, as in forecast(fit)."
             raise ServiceError("client_closed", detail)
@@ -32,6 +34,9 @@ class Connection:
             raise ServiceError("unreachable", detail) from None
         if reply.is_success:
             return reply
+        if retries and reply.status_code in (429, 503) and (pause := reply.headers.get("retry-after", "")).isdecimal():
+            time.sleep(min(float(pause), _PATIENCE_SECONDS))
+            return self.send(method, path, retries - 1, **options)
         raise self._problem(reply)
 
     def _problem(self, reply: httpx.Response) -> RequestError | ServiceError:
@@ -53,21 +58,21 @@ class Connection:
 
     def result_of(self, job: Any, is_ours: bool = True) -> Any:
         """With a progress bar. Ctrl-C cancels a job that this caller posted, and no other."""
-        links = job["links"]
+        path = job_path(job["id"])
         try:
             with progress_bar(self._bar_after_seconds) as update:
                 update(job["status"], 0)
                 while not job["finished_at"]:
-                    job = self._patiently(job["id"], links["self"], headers={"Prefer": "wait=0.25"})
+                    job = self._patiently(job["id"], path, headers={"Prefer": "wait=0.25"})
                     update(job["status"], job["progress"])
         except KeyboardInterrupt:
             if is_ours:
                 with suppress(ServiceError):
-                    self.send("POST", links["cancel"], timeout=5)
+                    self.send("POST", f"{path}/cancel", timeout=5)
             raise
         if job["status"] != "succeeded":
             raise JobFailedError(**job["error"] or {"code": "cancelled", "detail": "The job was cancelled."})
-        return job.get("result") or self._patiently(job["id"], links["result"])
+        return job.get("result") or self._patiently(job["id"], f"{path}/result")
 
     def _patiently(self, job_id: str, path: str, **options: Any) -> Any:
         deadline = time.monotonic() + _PATIENCE_SECONDS
@@ -81,3 +86,8 @@ class Connection:
                     detail = f"{error.detail} The job goes on; its ID is {job_id}."
                     raise ServiceError(error.code, detail, error.status) from None
             time.sleep(_PAUSE_SECONDS)
+
+
+def job_path(job_id: str) -> str:
+    """Under the client's URL. A job's own links may start with a proxy's path, which that URL has already."""
+    return f"/v1/jobs/{quote(job_id, safe='') or '-'}"

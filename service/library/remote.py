@@ -3,12 +3,11 @@
 import json
 from contextlib import suppress
 from typing import Any
-from urllib.parse import quote
 
 from pydantic_core import to_json
 
 from epifit.models.analyses.registry import ANALYSES
-from epifit.service.library.connection import Connection
+from epifit.service.library.connection import Connection, job_path
 from epifit.service.library.errors import ServiceError
 from epifit.service.library.jobs import Backend, Job
 
@@ -26,7 +25,7 @@ class Remote(Backend):
         return self._ended(job, fits, is_ours=True)
 
     def fetch(self, job_id: str) -> Job:
-        return self._ended(self._connection.json("GET", _path(job_id)), {}, is_ours=False)
+        return self._ended(self._connection.json("GET", job_path(job_id)), {}, is_ours=False)
 
     def reference(self, fit: Job) -> str | dict[str, Any]:
         return fit.id if fit.id and fit.url == self._connection.url else fit.request
@@ -40,13 +39,11 @@ class Remote(Backend):
     def _ended(self, job: Any, fits: dict[str, Job], is_ours: bool) -> Job:
         connection = self._connection
         result = connection.result_of(job, is_ours)
-        request = connection.json("GET", job["links"]["request"])
+        request = connection.json("GET", f"{job_path(job['id'])}/request")
         if isinstance(fit := request.get("fit"), str):
             # If it has been deleted, only the picture needs it.
             with suppress(ServiceError):
-                request["fit"] = fits[fit].request if fit in fits else connection.json("GET", f"{_path(fit)}/request")
+                request["fit"] = (
+                    fits[fit].request if fit in fits else connection.json("GET", f"{job_path(fit)}/request")
+                )
         return Job(job["kind"], request, to_json(result), job["id"], connection.url, part=self.fetch)
-
-
-def _path(job_id: str) -> str:
-    return f"/v1/jobs/{quote(job_id, safe='') or '-'}"

@@ -7,7 +7,8 @@ export const key = {
 
 export async function call(path, options = {}) {
   const headers = { ...options.headers, ...(key.get() && { Authorization: `Bearer ${key.get()}` }) };
-  const reply = await fetch(path, { ...options, headers });
+  // Relative to the page, which a proxy may show under any path. A job's links have that path, if the service knows it.
+  const reply = await fetch(path.replace(/^[^?]*\/(?=v1\/)|^\//, ""), { ...options, headers });
   if (reply.ok) return reply;
   const problem = await reply.json().catch(() => ({ detail: `The service answered ${reply.status}.` }));
   throw Object.assign(new Error(problem.detail), { status: reply.status });

@@ -2,9 +2,10 @@
 
 import fcntl
 import json
+import os
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from typing import Any
 import psutil
 
 from epifit.service.stack.supervisor import StartError
+
+_LONGEST_SOCKET_FOLDER = 90
 
 
 class InUseError(StartError):
@@ -37,6 +40,8 @@ class DataDir:
 
 def running_socket(path: Path) -> str:
     """The store's socket, in a directory that is in use."""
+    with suppress(OSError):
+        return str((path / "socket").readlink())
     return str(_notes(path).get("socket", ""))
 
 
@@ -61,12 +66,32 @@ def claimed(path: Path) -> Iterator[DataDir]:
             raise InUseError(f"Another epifit is using {path}. Stop it, or choose another --data-dir.") from None
         _end_orphans(path)
         (path / "url").unlink(missing_ok=True)
-        # A socket's path is limited to about 100 bytes, so it cannot live in the data directory.
-        with tempfile.TemporaryDirectory(prefix="epifit-", dir="/tmp") as private:
+        (path / "socket").unlink(missing_ok=True)
+        with _private_folder(path) as private:
+            # Unlike the notes, a link takes no room on a full disk.
+            with suppress(OSError):
+                (path / "socket").symlink_to(private / "store")
             try:
-                yield DataDir(path, Path(private, "store"))
+                yield DataDir(path, private / "store")
             finally:
-                (path / "running.json").unlink(missing_ok=True)
+                for name in ("running.json", "socket"):
+                    (path / name).unlink(missing_ok=True)
+
+
+@contextmanager
+def _private_folder(data: Path) -> Iterator[Path]:
+    """For a socket, whose path is limited to about 100 bytes."""
+    with ExitStack() as cleanup:
+        try:
+            folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="epifit-", dir="/tmp")))
+        except OSError:
+            folder = data.absolute() / "run"
+            folder.mkdir(exist_ok=True, mode=0o700)
+            if len(bytes(folder)) > _LONGEST_SOCKET_FOLDER:
+                # Linux has a short name for any folder that a process holds open.
+                cleanup.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+                folder = Path(f"/proc/{os.getpid()}/fd/{descriptor}")
+        yield folder
 
 
 def _notes(path: Path) -> dict[str, Any]:

@@ -1,27 +1,43 @@
 """Bringing up the store, the API and the workers, or some of them."""
 
+import logging
+import os
 import signal
 import socket
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from ipaddress import ip_address
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
 
 import httpx
-from redis import OutOfMemoryError, Redis, RedisError
+from redis import RedisError
 
 from epifit.service.keys import SHORTEST_PUBLIC_KEY, configured_keys
 from epifit.service.stack.data_dir import InUseError, claimed, running_socket
 from epifit.service.stack.embedded_store import embedded_store
+from epifit.service.stack.store_check import StoreCheck
 from epifit.service.stack.supervisor import Part, StartError, Supervisor
-from epifit.worker.settings import Settings
+from epifit.worker.settings import Settings, foreign_variables
+from epifit.worker.store.address import address_of
+from epifit.worker.store.links import Link
+from epifit.worker.store.troubles import trouble_of
 
 # -P keeps an `epifit.py` or a `redis.py` in the current directory from shadowing the real ones.
 _PYTHON = [sys.executable, "-P", "-m"]
-_IF_DAMAGED = "If its files are damaged, restore a backup into a new directory, or correct them with redis-check-aof."
+_IF_DAMAGED = "If its files are damaged, run `epifit repair` on that directory, or restore a backup into a new one."
+# With these, the service is still of use: jobs can be read and deleted.
+_UP_BUT_NOT_READY = ("store_full", "disk_full", "store_read_only", "too_few_replicas")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+# For a backup's records, on a slow link too.
+_PATIENCE_SECONDS = 600
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -35,19 +51,27 @@ def launched(settings: Settings, *, api: bool, workers: bool) -> Iterator[Stack]
     """The running parts. With both roles, they are ready for a job; without a `redis_url`, a store is embedded."""
     if not (settings.redis_url or (api and workers)):
         raise StartError("Set EPIFIT_REDIS_URL, such as redis://127.0.0.1:6379/0, or use `epifit serve`.")
+    if settings.min_replicas and not settings.redis_url:
+        raise StartError("The embedded store has no replicas. Unset EPIFIT_MIN_REPLICAS, or set EPIFIT_REDIS_URL.")
     if api:
         _check_exposure(settings)
     with ExitStack() as cleanup:
         supervisor, redis_url = _supervised_store(settings, cleanup)
         listener = _bound_socket(settings, cleanup) if api else None
+        if settings.redis_url:
+            supervisor.chores.append(StoreCheck(cleanup.enter_context(closing(Link(redis_url))), settings.min_replicas))
+            supervisor.do_chores()
+        for name in foreign_variables():
+            _log.warning("%s is ignored. epifit's queue is in its own store, or at EPIFIT_REDIS_URL.", name)
         environment = {**_ONE_THREAD, "EPIFIT_REDIS_URL": redis_url, "EPIFIT_LOG_LEVEL": settings.log_level}
-        parts = [
-            Part("worker", [*_PYTHON, "epifit.worker"], environment) for _ in range(settings.workers if workers else 0)
-        ]
+        part = partial(
+            Part, environment=environment | _writable_places(settings.cache_dir), patience=2 * settings.lease_seconds
+        )
+        parts = [part("worker", [*_PYTHON, "epifit.worker"]) for _ in range(settings.workers if workers else 0)]
         url = None
         if listener:
             descriptor = listener.fileno()
-            parts.append(Part("API", [*_PYTHON, "epifit.service.api", str(descriptor)], environment, [descriptor]))
+            parts.append(part("API", [*_PYTHON, "epifit.service.api", str(descriptor)], descriptors=[descriptor]))
             url = _url_of(listener)
         supervisor.start(*parts)
         if url:
@@ -61,33 +85,32 @@ def launched(settings: Settings, *, api: bool, workers: bool) -> Iterator[Stack]
 
 
 @contextmanager
-def opened_store(settings: Settings) -> Iterator[Redis]:
+def opened_store(settings: Settings) -> Iterator[Any]:
     """The store of EPIFIT_REDIS_URL, or of the data directory, whether or not a service is running there."""
     with ExitStack() as cleanup:
         try:
             url = _supervised_store(settings, cleanup)[1]
         except InUseError:
-            url = f"unix://{running_socket(settings.data_dir)}"
+            url = f"unix://{quote(running_socket(settings.data_dir))}"
         # Nothing here watches for the supervisor's flag, so a signal must interrupt.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.default_int_handler)
         try:
-            yield cleanup.enter_context(Redis.from_url(url, socket_timeout=60))
-        except OutOfMemoryError:
-            raise StartError("The store is full. Raise EPIFIT_MAX_STORE_BYTES or its maxmemory, and repeat.") from None
+            yield cleanup.enter_context(address_of(url).client(_PATIENCE_SECONDS))
         except RedisError as error:
-            raise StartError(f"The store failed: {error} Try again when it is well; repeating does no harm.") from None
+            raise StartError(f"{trouble_of(error).detail} Repeating this does no harm. ({error})") from None
 
 
 def _supervised_store(settings: Settings, cleanup: ExitStack) -> tuple[Supervisor, str]:
     if settings.redis_url:
         return cleanup.enter_context(Supervisor()), settings.redis_url
     data_dir = cleanup.enter_context(claimed(settings.data_dir))
-    store, url = cleanup.enter_context(embedded_store(data_dir, settings.max_store_bytes))
+    store = cleanup.enter_context(embedded_store(data_dir, settings.max_store_bytes))
     supervisor = cleanup.enter_context(Supervisor(data_dir.note_parts))
-    supervisor.start(store)
-    _await(supervisor, lambda: _store_answers(url), f"See {settings.data_dir / 'store.log'}. {_IF_DAMAGED}")
-    return supervisor, url
+    supervisor.start(store.server)
+    supervisor.chores.append(store.guard.tend)
+    _await(supervisor, lambda: store.guard.has_reached_store, f"See {settings.data_dir / 'store.log'}. {_IF_DAMAGED}")
+    return supervisor, store.url
 
 
 def _check_exposure(settings: Settings) -> None:
@@ -98,6 +121,8 @@ def _check_exposure(settings: Settings) -> None:
         raise StartError(f"EPIFIT_API_KEYS is wrong: {error}.") from None
     except OSError as error:
         raise StartError(f"Cannot find the host {settings.host}: {error.strerror}. Choose another --host.") from None
+    if "*" in settings.allowed_origins.split(",") and not keys:
+        raise StartError("With EPIFIT_ALLOWED_ORIGINS=*, any web page could read jobs. List origins, or set keys.")
     if all(ip_address(address).is_loopback for address in addresses):
         return
     if not keys and not settings.allow_anonymous:
@@ -132,20 +157,27 @@ def _await(supervisor: Supervisor, is_ready: Callable[[], bool], hint: str) -> N
         if dead := supervisor.dead_parts():
             raise StartError(f"The {dead[0].name} could not start. {hint}")
         time.sleep(0.05)
+        supervisor.do_chores()
     if supervisor.stopping:
         raise SystemExit(0)
 
 
-def _store_answers(url: str) -> bool:
-    try:
-        with Redis.from_url(url, socket_timeout=1) as redis:
-            return bool(redis.ping())
-    except RedisError:
-        return False
-
-
 def _api_answers(client: httpx.Client, url: str) -> bool:
     try:
-        return client.get(url).is_success
+        reply = client.get(url)
+        return reply.is_success or reply.json()["code"] in _UP_BUT_NOT_READY
     except httpx.TransportError:
         return False
+
+
+def _writable_places(cache: Path) -> dict[str, str]:
+    """Variables that send libraries to the cache directory, where their usual places are read-only."""
+    places = {}
+    if not os.access(os.environ.get("TMPDIR", "/tmp"), os.W_OK):
+        places["TMPDIR"] = cache.absolute() / "tmp"
+    if not os.access(os.environ.get("MPLCONFIGDIR") or os.environ.get("HOME", "/"), os.W_OK):
+        places["MPLCONFIGDIR"] = cache.absolute() / "matplotlib"
+    with suppress(OSError):
+        for place in places.values():
+            place.mkdir(parents=True, exist_ok=True, mode=0o700)
+    return {name: str(place) for name, place in places.items()}

@@ -8,9 +8,13 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from types import FrameType, TracebackType
 from typing import Self
+
+import psutil
 
 _GRACE_SECONDS = 8
 _RESTART_PAUSE_SECONDS = 1
@@ -34,11 +38,15 @@ class Part:
     command: Sequence[str]
     environment: Mapping[str, str] = field(default_factory=dict)
     descriptors: Sequence[int] = ()
+    # How long it may be stopped, as by SIGSTOP, before it is replaced.
+    patience: float = 60
+    # From the exit status of its last run, if it had one.
+    more_arguments: Callable[[int | None], Sequence[str]] = lambda _: ()
 
-    def start(self) -> None:
-        self.started_at = time.monotonic()
+    def start(self, last_status: int | None = None) -> None:
+        self.started_at = self._awake_at = time.monotonic()
         self.process = subprocess.Popen(
-            self.command,
+            [*self.command, *self.more_arguments(last_status)],
             env={**os.environ, **self.environment},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
@@ -47,6 +55,15 @@ class Part:
             process_group=0,
             preexec_fn=_end_with_parent,
         )
+
+    def end_if_stopped(self) -> None:
+        """A stopped process is not dead, yet it does nothing, and its own watchdog is stopped with it."""
+        with suppress(psutil.Error):
+            if psutil.Process(self.process.pid).status() != psutil.STATUS_STOPPED:
+                self._awake_at = time.monotonic()
+            elif time.monotonic() - self._awake_at > self.patience:
+                _log.warning("The %s has been stopped for %g s; replacing it.", self.name, self.patience)
+                self.process.kill()
 
     def await_end(self, deadline: float) -> None:
         try:
@@ -63,6 +80,8 @@ class Supervisor:
         self._note_parts = note_parts
         self._stages: list[Sequence[Part]] = []
         self.stopping = False
+        # What else is looked after, several times a second.
+        self.chores: list[Callable[[], object]] = []
 
     def __enter__(self) -> Self:
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -74,6 +93,7 @@ class Supervisor:
             deadline = time.monotonic() + _GRACE_SECONDS
             for part in stage:
                 part.process.terminate()
+                part.process.send_signal(signal.SIGCONT)
             for part in stage:
                 part.await_end(deadline)
 
@@ -84,19 +104,26 @@ class Supervisor:
         self._note()
 
     def dead_parts(self) -> list[Part]:
-        return [part for stage in self._stages for part in stage if part.process.poll() is not None]
+        return [part for part in chain(*self._stages) if part.process.poll() is not None]
+
+    def do_chores(self) -> None:
+        for chore in self.chores:
+            chore()
 
     def watch(self) -> None:
         while not self.stopping:
             for part in self.dead_parts():
                 if time.monotonic() - part.started_at > _RESTART_PAUSE_SECONDS:
                     _log.warning("The %s ended with status %s; restarting it.", part.name, part.process.returncode)
-                    part.start()
+                    part.start(part.process.returncode)
                     self._note()
+            for part in chain(*self._stages):
+                part.end_if_stopped()
+            self.do_chores()
             time.sleep(0.1)
 
     def _note(self) -> None:
-        self._note_parts([part.process.pid for stage in self._stages for part in stage])
+        self._note_parts([part.process.pid for part in chain(*self._stages)])
 
     def _ask_to_stop(self, number: int, frame: FrameType | None) -> None:
         self.stopping = True

@@ -1,13 +1,17 @@
 """A cached kernel goes stale with anything that was compiled into it, and with nothing else."""
 
+import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from epifit.models.kernels import cache
 from epifit.models.kernels.lanes import LANES
 from tests.support.processes import environment
+from tests.support.servers import fill, small_disk
 
 MODELS = Path(__file__).parents[2] / "models"
 # `greater` is used only by way of another module's helper, and the constant only by its value.
@@ -65,3 +69,40 @@ def test_without_a_usable_cache_a_kernel_still_compiles(tmp_path, cache_dir, cap
     finally:
         cache.keep_kernels_in(cache_dir / "kernels")
     assert "Set EPIFIT_CACHE_DIR" in caplog.text
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_file_is_compiled_again_and_replaced(tmp_path, cache_dir, suffix):
+    source = "from epifit.models.kernels.compiling import kernel\n@kernel\ndef solve():\n    return 123456789\n"
+    number, other = (value.to_bytes(4, "little") for value in (123456789, 123456788))
+
+    def was_loaded():
+        cache.compiled.cache_clear()
+        solve = cache.compiled(source, "i8()")
+        assert solve() == 123456789
+        return bool(solve.stats.cache_hits)
+
+    cache.keep_kernels_in(tmp_path)
+    try:
+        assert [was_loaded(), was_loaded()] == [False, True]
+        (file,) = tmp_path.rglob(f"*.{suffix}")
+        whole = file.read_bytes()
+        # The last would load, and give another number.
+        for damaged in {b"", whole[: len(whole) // 2], bytes(len(whole)), whole.replace(number, other)} - {whole}:
+            file.write_bytes(damaged)
+            assert [was_loaded(), was_loaded()] == [False, True]
+    finally:
+        cache.keep_kernels_in(cache_dir / "kernels")
+
+
+@pytest.mark.parametrize("room", [0, 4096])
+def test_a_kernel_compiles_on_a_full_disk(tmp_path, cache_dir, caplog, room):
+    source = "from epifit.models.kernels.compiling import kernel\n@kernel\ndef solve():\n    return 7\n"
+    with small_disk(tmp_path / "disk", 1) as disk:
+        os.truncate(filler := fill(disk), filler.stat().st_size - room)
+        cache.keep_kernels_in(disk / "kernels")
+        try:
+            assert cache.compiled(source, "i8()")() == 7
+        finally:
+            cache.keep_kernels_in(cache_dir / "kernels")
+    assert "free its disk" in caplog.text

@@ -106,7 +106,7 @@ def test_a_request_may_name_a_stored_fit(api, tmp_path):
     assert json.loads(done.stdout)["dates"] == ["1978-02-05", "1978-02-06"]
 
 
-@pytest.mark.parametrize(("is_ours", "cancellations"), [(True, ["/cancel"]), (False, [])])
+@pytest.mark.parametrize(("is_ours", "cancellations"), [(True, ["/v1/jobs/j/cancel"]), (False, [])])
 def test_ctrl_c_cancels_only_a_job_that_the_command_posted(is_ours, cancellations):
     posted = []
 

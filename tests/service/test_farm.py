@@ -1,8 +1,11 @@
 """Collections, and `epifit collect`."""
 
+import gzip
 import threading
-from collections import Counter
-from contextlib import contextmanager
+import time
+from collections import Counter, defaultdict
+from contextlib import contextmanager, suppress
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
@@ -105,3 +108,65 @@ def test_collect_retries_and_one_failed_source_loses_nothing(api, tmp_path):
     assert (collected.returncode, asked) == (6, {"/gone": 1, "/silent": 2, "/broken": 1, "/flaky": 2})
     assert [line.partition(":")[0] for line in collected.stderr.splitlines()[:3]] == ["gone", "silent", "broken"]
     assert api.get("/v1/collections/pulled/data").json()["series"]["new_cases"] == [7, 8, 9, 70, 1]
+
+
+@contextmanager
+def awkward_servers():
+    asked, zeros = defaultdict(list), gzip.compress(gzip.compress(bytes(200_000_000), 1))
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked[self.path].append(time.monotonic())
+            with suppress(OSError):
+                if self.path == "/trickle":
+                    self.wfile.write(b"HTTP/1.1 200 OK\r\nX-Slow: ")
+                    while self.wfile.write(b"x"):
+                        time.sleep(0.1)
+                status, headers, body = {
+                    "/busy": (200, {}, days(1, 2)) if asked["/busy"][1:] else (429, {"Retry-After": "2"}, b""),
+                    "/closed": (503, {"Retry-After": formatdate(time.time() + 9000, usegmt=True)}, b""),
+                    "/bomb": (200, {"Content-Encoding": "gzip, gzip"}, zeros),
+                    "/onion": (200, {"Content-Encoding": "gzip, gzip, gzip"}, gzip.compress(zeros)),
+                    "/moved": (302, {"Location": "/zipped", "Content-Encoding": "gzip"}, b"not read, so no matter"),
+                    "/zipped": (200, {"Content-Encoding": "gzip"}, gzip.compress(days(3, first=2) + b"\n2021-03-04,4")),
+                    "/circle": (302, {"Location": "/circle"}, b""),
+                }[self.path]
+                self.send_response(status)
+                for header in headers.items():
+                    self.send_header(*header)
+                self.end_headers()
+                self.wfile.write(body)
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}", asked
+        server.shutdown()
+
+
+def test_collect_keeps_to_its_limits_and_to_the_pause_that_a_server_asks_for(api, tmp_path):
+    def collect(settings, *names):
+        sources = (f'[sources.{name}]\nurl = "{url}/{name}"' for name in names)
+        (tmp_path / "sources.toml").write_text("\n".join(['collection = "awkward"', settings, *sources]))
+        lines = run("collect", tmp_path / "sources.toml", "--url", api.base_url).stderr.splitlines()
+        return dict(line.split(": ", 1) for line in lines if line.split(": ")[0] in names)
+
+    with awkward_servers() as (url, asked):
+        faults = collect("timeout = 1\nretries = 1", "trickle", "busy", "closed", "bomb", "onion", "moved", "circle")
+        late = collect("deadline = 1", "trickle", "zipped")
+    causes = {
+        "trickle": "within 1 s",
+        "closed": "too late",
+        "bomb": "MAX_FILE_BYTES",
+        "onion": "3 times",
+        "circle": "20",
+    }
+    assert {name: causes[name] in fault for name, fault in faults.items()} == dict.fromkeys(causes, True)
+    assert (len(asked["/closed"]), np.diff(asked["/busy"])[0] >= 2, "`deadline` passed" in late["zipped"]) == (
+        1,
+        True,
+        True,
+    )
+    assert api.get("/v1/collections/awkward/data").json()["series"]["new_cases"] == [1, 2, 3, 4]

@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from epifit.models.analyses.examples import SCHOOL_FIT
 from tests.support.processes import environment
+from tests.support.servers import web_proxy
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 TRICKY = "<img src=x onerror=alert(1)>"
@@ -111,3 +113,19 @@ def test_the_example_gets_the_default_fit_for_a_disease_and_a_scenario(api, page
     expect(page.get_by_text("the generation time of measles, 11.7 days")).to_be_visible()
     page.get_by_role("button", name="Run the scenario").click()
     expect(page.get_by_role("heading", name="What each scenario averts")).to_be_visible(**PATIENT)
+
+
+@pytest.mark.parametrize("tells", [False, True])
+def test_the_page_works_behind_a_proxy_and_so_do_the_docs_if_it_tells_its_prefix(api, page, tells):
+    job = api.finish("/v1/fits", SCHOOL_FIT)["id"]
+    with web_proxy(api.base_url.port, "/tools/epi", tells=tells) as url:
+        page.goto(f"{url}{'' if tells else '/'}#/jobs/{job}")
+        assert shows_a_plot(page)
+        page.get_by_role("link", name="New").click()
+        page.get_by_label("Drop a CSV").set_input_files(Path(__file__).parents[2] / "examples" / "outbreak.csv")
+        expect(page.get_by_text("new_cases").first).to_be_visible(**PATIENT)
+        if tells:
+            page.get_by_role("link", name="API").click()
+            page.get_by_role("button", name="/healthz").first.click()
+            page.get_by_role("button", name="Execute").click()
+            expect(page.locator(".live-responses-table")).to_contain_text('"ok"')

@@ -1,3 +1,5 @@
+import json
+import re
 import shutil
 import signal
 import subprocess
@@ -64,6 +66,12 @@ def test_the_compose_files_commands_work_as_plain_processes(tmp_path, cache_dir)
     local = {"redis_url": f"redis://127.0.0.1:{redis_port}/0", "cache_dir": cache_dir, "cwd": tmp_path}
     assert ":?" in services["api"]["environment"]["EPIFIT_API_KEYS"]
     assert [name for name in services if "ports" in services[name]] == ["api"]
+
+    image = (Path(__file__).parents[2] / "Dockerfile").read_text()
+    owned, volumes = (re.search(rf"{start}.*", image)[0] for start in ("install -d -o epifit", "VOLUME"))
+    (cache,) = {services[name]["volumes"][0].partition(":")[2] for name in ("api", "worker")}
+    assert {cache, "/home/epifit/epifit-data"} == set(json.loads(volumes.removeprefix("VOLUME"))) <= set(owned.split())
+    assert all("mem_limit" in service for service in services.values())
 
     def on_loopback(words):
         programs = {"python": sys.executable, "epifit": EPIFIT}

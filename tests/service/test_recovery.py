@@ -10,9 +10,9 @@ from redis import Redis
 
 from epifit.models.analyses.examples import SCHOOL_FIT, SCHOOL_SIMULATION
 from epifit.service.stack.data_dir import claimed, running_socket
-from tests.support.faults import run_through_kills
+from tests.support.faults import kills_of, mixed_jobs, run_through, undisturbed
 from tests.support.processes import eventually, serve
-from tests.support.requests import SLOW_FIT
+from tests.support.requests import LONG_SIMULATION, SLOW_FIT
 
 # A rate so fast that one call of the compiled solver goes on for minutes.
 STUCK = SCHOOL_SIMULATION | {"parameters": {"beta": 1e9, "gamma": 1e9, "order": 0.3}, "horizon": 3000}
@@ -34,8 +34,12 @@ def has(client, job, **fields):
 
 
 def test_every_job_ends_once_with_the_same_numbers_through_kills(tmp_path, cache_dir):
-    # Without an end to the kills, a busy machine could never finish starting a part.
-    run_through_kills(tmp_path, cache_dir, 30, 1.5, most_kills=9, lease_seconds=3)
+    jobs = mixed_jobs(30)
+    expected = [undisturbed(*job) for job in jobs]
+    with serve(tmp_path, cache_dir, log_level="error", lease_seconds=3) as service:
+        kills = kills_of(service, "worker", "store", "API")
+        # Without an end to the kills, a busy machine could never finish starting a part.
+        assert kills.keys() <= run_through(service.client, jobs, expected, kills, 1.5, most_faults=9).keys()
 
 
 def test_a_job_that_kills_its_worker_fails_on_the_third_attempt(service):
@@ -81,6 +85,7 @@ def test_a_full_store_refuses_posts_keeps_what_it_has_and_can_be_emptied(service
                 "store_full",
                 "2",
             )
+            assert client.get("/readyz").json()["code"] == "store_full"
             time.sleep(2.5)
             assert client.job(done["id"], wait=1) == done
             assert has(client, slow, status="running", attempts=1)
@@ -99,6 +104,15 @@ def test_cancelling_ends_even_a_job_that_cannot_be_interrupted(service):
     eventually(lambda: not worker.is_running(), 20)
     assert client.compute("/v1/fits", SCHOOL_FIT)
     assert has(client, job, status="cancelled", attempts=1)
+
+
+def test_a_stopped_worker_is_replaced_and_its_job_runs_again(service):
+    client = service.client
+    job = client.submit("/v1/fits", SLOW_FIT)
+    eventually(lambda: has(client, job, status="running"))
+    service.parts("worker")[0].suspend()
+    eventually(lambda: has(client, job, status="running", attempts=2))
+    client.delete(f"/v1/jobs/{job}")
 
 
 def kill(service, with_its_parts):
@@ -141,10 +155,26 @@ def test_only_a_directorys_own_orphans_are_ended(tmp_path):
 
 def test_it_starts_on_a_full_store_so_that_jobs_can_be_deleted(tmp_path, cache_dir):
     with serve(tmp_path, cache_dir, workers=1) as roomy:
-        jobs = [roomy.client.finish("/v1/simulations", SCHOOL_SIMULATION | {"horizon": 3650}) for _ in range(25)]
+        jobs = [roomy.client.finish("/v1/simulations", LONG_SIMULATION) for _ in range(25)]
     with serve(tmp_path, cache_dir, workers=1, max_store_bytes=4_000_000) as full:
         assert full.client.post("/v1/fits", json=SCHOOL_FIT).json()["code"] == "store_full"
         for job in jobs:
             full.client.delete(job["links"]["self"])
         eventually(lambda: full.client.post("/v1/simulations", json=SCHOOL_SIMULATION).is_success)
         assert full.client.compute("/v1/fits", SCHOOL_FIT)
+
+
+def test_queued_jobs_wait_once_their_results_have_filled_the_store(tmp_path, cache_dir):
+    with serve(tmp_path, cache_dir, workers=1, max_store_bytes=3_000_000) as service:
+        client = service.client
+        slow = client.submit("/v1/fits", SLOW_FIT)
+        jobs = [client.submit("/v1/simulations", LONG_SIMULATION) for _ in range(40)]
+        client.delete(f"/v1/jobs/{slow}")
+        eventually(lambda: client.get("/readyz").json().get("code") == "store_full")
+        time.sleep(1.5)
+        metrics = client.metrics()
+        assert metrics["epifit_store_bytes",] < 3_600_000
+        assert metrics["epifit_jobs", "queued"] > 10
+        for job in jobs[:-1]:
+            client.delete(f"/v1/jobs/{job}")
+        assert client.job(jobs[-1], wait=60)["status"] == "succeeded"

@@ -1,17 +1,18 @@
 """Jobs posted while the service's parts are killed at random, against the same jobs left in peace."""
 
-import math
 import random
 import threading
 import uuid
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import cycle, islice
 
 import httpx
 import psutil
 
 from epifit.models.analyses.examples import SCHOOL_FIT, SCHOOL_FORECAST, SCHOOL_SIMULATION
-from tests.support.processes import eventually, serve
+from tests.support.processes import eventually
 from tests.support.requests import computed, seird_outbreak, timeless
 
 
@@ -67,39 +68,48 @@ def undisturbed(path, request):
     return timeless(computed(path.removeprefix("/v1/").removesuffix("s"), request))
 
 
-def run_through_kills(folder, cache, count, seconds_between_kills, most_kills=math.inf, **settings):
-    """Returns the kills of each part, and the leases lost. Fails if any job is lost, doubled or changed."""
-    jobs = mixed_jobs(count)
-    expected = [undisturbed(*job) for job in jobs]
+def kills_of(service, *names):
+    rng = random.Random(1)
+    parts = {"worker": lambda: rng.choice(service.parts("worker")), "store": service.store, "API": service.api}
+    return {f"{name} killed": lambda name=name: parts[name]().kill() for name in names}
 
-    with serve(folder / "troubled", cache, log_level="error", **settings) as service:
-        client, kills, done, rng = service.client, Counter(), threading.Event(), random.Random(1)
 
-        def kill():
-            parts = {"worker": lambda: rng.choice(service.parts("worker")), "store": service.store, "API": service.api}
-            while kills.total() < most_kills and not done.wait(rng.uniform(0.5, 1.5) * seconds_between_kills):
-                name = list(parts)[kills.total() % 3]
-                with suppress(psutil.Error, StopIteration, IndexError):
-                    parts[name]().kill()
-                    kills[name] += 1
+def run_through(client, jobs, expected, faults, seconds_between, most_faults=None, may_repeat=False):
+    """Returns a count of what happened. Fails if any job is lost, doubled or changed.
 
-        killer = threading.Thread(target=kill)
-        killer.start()
+    After a failover, a job that had ended `may_repeat`, and so end at another time.
+    """
+    happened, done, rng = Counter(), threading.Event(), random.Random(1)
+
+    def disturb():
+        for name in islice(cycle(faults), most_faults):
+            if done.wait(rng.uniform(0.5, 1.5) * seconds_between):
+                return
+            # A part may still be starting, after the last fault.
+            with suppress(psutil.Error, StopIteration, IndexError):
+                faults[name]()
+                happened[name] += 1
+
+    with ThreadPoolExecutor(1) as pool:
+        disturbing = pool.submit(disturb)
         try:
             first_seen = []
-            # In waves, so that posting and reading both go on through the kills.
-            for start in range(0, count, 10):
+            # In waves, so that posting and reading both go on through the faults.
+            for start in range(0, len(jobs), 10):
                 ids = [post(client, *job) for job in jobs[start : start + 10]]
                 first_seen += [ended(client, job_id) for job_id in ids]
-            eventually(lambda: len(kills) == 3)
+            eventually(lambda: len(happened) == len(faults) or disturbing.done(), 120)
         finally:
             done.set()
-            killer.join()
+        disturbing.result()
 
-        assert [numbers(client, job) for job in first_seen] == expected
-        assert [ended(client, job["id"]) for job in first_seen] == first_seen
-        eventually(lambda: persistently(client, "GET", "/readyz"))
-        stored, metrics = count + 2 * sum(path == "/v1/batches" for path, _ in jobs), client.metrics()
-        endings = sum(value for key, value in metrics.items() if key[0] == "epifit_jobs_ended_total")
-        assert (metrics["epifit_jobs", "succeeded"], endings, metrics["epifit_queue_depth",]) == (stored, stored, 0)
-        return kills, int(metrics["epifit_leases_lost_total",])
+    last_seen = [ended(client, job["id"]) for job in first_seen]
+    assert [numbers(client, job) for job in last_seen] == expected
+    repeated = [(first, last) for first, last in zip(first_seen, last_seen, strict=True) if first != last]
+    assert may_repeat or not repeated
+    assert all(first["kind"] == "batch" or numbers(client, first) == numbers(client, last) for first, last in repeated)
+    eventually(lambda: persistently(client, "GET", "/readyz"))
+    stored, metrics = len(jobs) + 2 * sum(path == "/v1/batches" for path, _ in jobs), client.metrics()
+    endings = sum(value for key, value in metrics.items() if key[0] == "epifit_jobs_ended_total")
+    assert (metrics["epifit_jobs", "succeeded"], endings, metrics["epifit_queue_depth",]) == (stored, stored, 0)
+    return {**happened, "leases lost": int(metrics["epifit_leases_lost_total",]), "ended twice": len(repeated)}

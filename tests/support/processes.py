@@ -1,5 +1,6 @@
 """Real epifit processes, on loopback."""
 
+import json
 import os
 import queue
 import re
@@ -28,6 +29,13 @@ def environment(**settings):
 def run(*arguments, cwd=None, **settings):
     command = [EPIFIT, *map(str, arguments)]
     return subprocess.run(command, env=environment(**settings), cwd=cwd, capture_output=True, text=True, timeout=120)
+
+
+@contextmanager
+def logged(path):
+    """A file for `log`, and a function that gives its messages so far."""
+    with path.open("a") as file:
+        yield file, lambda: "\n".join(json.loads(line)["message"] for line in path.read_text().splitlines())
 
 
 def free_port():
@@ -97,8 +105,8 @@ class Epifit:
 
 
 @contextmanager
-def epifit(*arguments, cwd=None, log=None, **settings):
-    command = [EPIFIT, *map(str, arguments)]
+def epifit(*arguments, cwd=None, log=None, within=(), **settings):
+    command = [*within, EPIFIT, *map(str, arguments)]
     with subprocess.Popen(
         command, env=environment(**settings), cwd=cwd, stdout=subprocess.PIPE, stderr=log, text=True
     ) as process:

@@ -3,7 +3,7 @@
 import numpy as np
 
 import epifit
-from epifit.models.analyses.examples import SCHOOL_FIT
+from epifit.models.analyses.examples import SCHOOL_FIT, SCHOOL_SIMULATION
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.data.table import Clock, Data
 from epifit.models.dynamics.choice import ModelRequest
@@ -12,6 +12,8 @@ from tests.support.reference import solve
 SEIRD_TRUTH = {"beta_e": 0.1, "beta_i": 0.4, "sigma": 0.3, "gamma_e": 0.05, "gamma_i": 0.15, "mu": 0.02, "omega": 0}
 
 # Thousands of rows and a large, slow search: still running whenever a test looks.
+# Its result is large even when compressed, as no value in it repeats.
+LONG_SIMULATION = SCHOOL_SIMULATION | {"parameters": {"beta": 0.011, "gamma": 0.005}, "horizon": 3650}
 SLOW_FIT = SCHOOL_FIT | {
     "data": {"times": list(range(20_000)), "series": {"I": [3 + day % 7 for day in range(20_000)]}},
     "optimizer": {"strategy": "rand_1_bin_radius", "population_size": 2000, "polish": False, "max_evaluations": 10**8},

@@ -10,16 +10,20 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, get_args
 
-from epifit.worker.store.datasets import PUT_SCRIPT, DataKind, data_keys
+from epifit.worker.store.datasets import COMPARED_FIELD, DataKind, data_keys
 from epifit.worker.store.records import (
+    DOCUMENT_FIELDS,
     FORMAT,
-    SCRIPT,
     STATE_FIELDS,
     NewerFormatError,
+    UnreadableError,
     check_format,
     decode_state,
     job_key,
+    packed,
+    unpacked,
 )
+from epifit.worker.store.script import SCRIPT
 
 _RECORDS_AT_ONCE = 100
 
@@ -55,25 +59,45 @@ def back_up(redis: Any, path: Path) -> int:
 def restore(redis: Any, path: Path) -> tuple[int, int]:
     """Returns how many records were added, and how many were there already. A damaged file adds none."""
     total = sum(1 for _ in _saved(path))
-    script, saved, added = redis.register_script(SCRIPT), _saved(path), 0
-    put = redis.register_script(PUT_SCRIPT)
-    while lines := list(islice(saved, _RECORDS_AT_ONCE)):
+    digest, operations, added = redis.script_load(SCRIPT), map(_restoring, _saved(path)), 0
+    while some := list(islice(operations, _RECORDS_AT_ONCE)):
         with redis.pipeline(transaction=False) as pipeline:
-            for line in lines:
-                fields = [part for pair in line["record"].items() for part in pair]
-                if "job" in line:
-                    script(args=["restore", line["job"], *fields], client=pipeline)
-                else:
-                    put(data_keys(*line["shelved"]), [line["shelved"][2], "", *fields], client=pipeline)
-            added += sum(pipeline.execute())
+            for operation in some:
+                pipeline.evalsha(digest, 0, *operation)
+            for reply in pipeline.execute(raise_on_error=False):
+                # Raised here, since redis-py would put the whole record in the message.
+                if isinstance(reply, Exception):
+                    raise reply
+                added += reply
     return added, total - added
+
+
+def _restoring(line: dict[str, Any]) -> list[Any]:
+    """The operation that puts a line's record back, in today's format."""
+    record = line["record"]
+    documents = record.keys() & DOCUMENT_FIELDS if "job" in line else record.keys() - {COMPARED_FIELD}
+    stored = record | {name: packed(record[name]) for name in documents} | {"format": FORMAT}
+    fields = [part for pair in stored.items() for part in pair]
+    if "job" in line:
+        return ["restore", line["job"], *fields]
+    return ["put", *data_keys(*line["shelved"]), line["shelved"][2], "", *fields]
+
+
+def _record(redis: Any, key: str) -> dict[str, str]:
+    """As text, so that any tool can read a backup."""
+    stored = redis.hgetall(key)
+    try:
+        check_format(stored.get(b"format", FORMAT))
+        return {name.decode(): unpacked(value).decode() for name, value in stored.items()}
+    except UnreadableError as error:
+        raise BackupError(f"Cannot save {key}. {error}") from None
 
 
 def _jobs(redis: Any) -> Iterator[tuple[str, dict[str, str]]]:
     """In order of arrival, but with children before their parent, and read after it so that they fit it."""
 
     def family(job_id: str) -> Iterator[tuple[str, dict[str, str]]]:
-        record = {name.decode(): value.decode() for name, value in redis.hgetall(job_key(job_id)).items()}
+        record = _record(redis, job_key(job_id))
         for child in record.get("children", "").split():
             yield from family(child)
         if record:
@@ -93,17 +117,15 @@ def _stored_data(redis: Any) -> Iterator[dict[str, Any]]:
         for listing in redis.scan_iter(data_keys(kind, "*", "")[1], count=1000):
             owner = listing.decode().rpartition(":")[2]
             for name in (name.decode() for name in redis.zrange(listing, 0, -1)):
-                if record := redis.hgetall(data_keys(kind, owner, name)[0]):
-                    yield {
-                        "shelved": [kind, owner, name],
-                        "record": {k.decode(): v.decode() for k, v in record.items()},
-                    }
+                if record := _record(redis, data_keys(kind, owner, name)[0]):
+                    yield {"shelved": [kind, owner, name], "record": record}
 
 
 def _is_whole(line: dict[str, Any]) -> bool:
     record = line["record"]
     if "job" not in line:
         kind, _, _ = line["shelved"]
+        check_format(record.get("format", FORMAT))
         return kind in get_args(DataKind) and bool(json.loads(record["summary"]))
     state = decode_state(line["job"], [record[field].encode() if field in record else None for field in STATE_FIELDS])
     return state is not None and state.has_ended == bool(state.finished_at) and "request" in record

@@ -2,25 +2,20 @@
 
 import asyncio
 import json
-from collections.abc import Awaitable, Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
-from redis.exceptions import ConnectionError as RedisConnectionError
-from redis.exceptions import TimeoutError as RedisTimeoutError
+from redis.exceptions import ResponseError
 
 from epifit.worker.job_state import JobState, Status
+from epifit.worker.store.links import AsyncLink
 from epifit.worker.store.records import (
     COUNTS_KEY,
     FORMAT,
-    IDEMPOTENCY_KEY,
     METRICS_KEY,
-    SCRIPT,
     STATE_FIELDS,
-    TIMEOUT_SECONDS,
     children_key,
     decode_state,
     index_key,
@@ -54,6 +49,7 @@ class Sender:
     request_id: str = ""
     key: str = ""
     fingerprint: str = ""
+    former_key: str = ""  # what the first release made of the same header
 
 
 @dataclass(frozen=True)
@@ -61,41 +57,30 @@ class Statistics:
     counts: dict[str, int]
     tallies: dict[str, int]
     workers: int
-    bytes_used: int
+    bytes_used: int | None  # None if Redis withholds INFO
 
 
 class JobStore:
-    """Every call ends within `TIMEOUT_SECONDS`, however the store fails. An owner sees only its own jobs."""
+    """An owner sees only its own jobs, and each of the `owners` has places in the queue that others cannot take."""
 
-    def __init__(self, url: str, most_queued: int) -> None:
-        pool = BlockingConnectionPool.from_url(
-            url,
-            max_connections=64,
-            timeout=None,
-            socket_timeout=None,
-            socket_connect_timeout=TIMEOUT_SECONDS,
-            # One more try replaces a connection that the store closed while it was idle.
-            retry=Retry(NoBackoff(), 1, (RedisConnectionError,)),
-        )
-        self.redis: Any = Redis.from_pool(pool)
-        self._script = self.redis.register_script(SCRIPT)
-        self._most_queued = most_queued
+    def __init__(self, link: AsyncLink, most_queued: int, owners: Collection[str] = ()) -> None:
+        self.link = link
+        self._queue_places = (most_queued, json.dumps(sorted(owners)))
         self._next_read: tuple[list[str], asyncio.Task[list[list[bytes | None]]]] | None = None
-
-    async def close(self) -> None:
-        await self.redis.aclose()
 
     async def submit(
         self, sender: Sender, kind: str, request: str, upstream: StoredJob | None = None, children: int = 0
     ) -> tuple[JobState, bool]:
         """The job, and whether it has just become ready. It waits for `upstream`, and reserves room for `children`."""
-        record = {"format": FORMAT, "kind": kind, "request": request, "reserved": children, **vars(sender)}
+        own, basis = await self.link.packed(request, (upstream and upstream.document) or b"")
+        record = {"format": FORMAT, "kind": kind, "request": own, "reserved": children, **vars(sender)}
+        del record["former_key"]
         if upstream:
             # With a copy of the upstream fit's request, the job survives its deletion. The store calls it `basis`.
-            record |= {"basis": upstream.state.id, "basis_request": upstream.document}
+            record |= {"basis": upstream.state.id, "basis_request": basis}
         fields = [part for pair in record.items() if pair[1] for part in pair]
-        outcome, job_id, created_at = await self._run(
-            "submit", new_job_id(), sender.key, children, self._most_queued, *fields
+        outcome, job_id, created_at = await self.link.write(
+            "submit", new_job_id(), sender.owner, sender.key, children, *self._queue_places, *fields
         )
         if outcome == b"full":
             raise QueueFullError
@@ -107,7 +92,7 @@ class JobStore:
 
     async def earlier_job(self, sender: Sender) -> JobState | None:
         """The job that this sender's key has already made."""
-        job_id = sender.key and await in_time(self.redis.hget(IDEMPOTENCY_KEY, sender.key))
+        job_id = sender.key and await self.link.write("earlier", sender.key, sender.former_key)
         return await self._repeat_of(sender, job_id.decode()) if job_id else None
 
     async def state(self, owner: str, job_id: str) -> JobState | None:
@@ -120,15 +105,13 @@ class JobStore:
         return _owned_state(owner, job_id, (await asyncio.shield(records))[place])
 
     async def read(self, owner: str, job_id: str, document: Literal["request", "result"]) -> StoredJob | None:
-        *record, text = await in_time(self.redis.hmget(job_key(job_id), ["owner", *STATE_FIELDS, document]))
+        *record, text = await self.link.fields(job_key(job_id), "owner", *STATE_FIELDS, document)
         state = _owned_state(owner, job_id, record)
         return StoredJob(state, text) if state else None
 
     async def requests(self, owner: str, job_id: str) -> tuple[bytes, bytes | None] | None:
         """A job's request, and that of its upstream fit."""
-        its_owner, own, upstream = await in_time(
-            self.redis.hmget(job_key(job_id), ["owner", "request", "basis_request"])
-        )
+        its_owner, own, upstream = await self.link.fields(job_key(job_id), "owner", "request", "basis_request")
         return (own, upstream) if own and (its_owner or b"").decode() == owner else None
 
     async def page(
@@ -138,8 +121,10 @@ class JobStore:
         if parent and not await self.state(owner, parent):
             return [], None
         key, start = children_key(parent) if parent else index_key(owner, kind, status), f"({before}"
-        entries = await in_time(
-            self.redis.zrevrangebyscore(key, "+inf" if before is None else start, "-inf", 0, limit + 1, withscores=True)
+        entries = await self.link.in_time(
+            self.link.redis.zrevrangebyscore(
+                key, "+inf" if before is None else start, "-inf", 0, limit + 1, withscores=True
+            )
         )
         ids = [job_id.decode() for job_id, _ in entries[:limit]]
         states = (_owned_state(owner, *pair) for pair in zip(ids, await self._records(ids), strict=True))
@@ -148,25 +133,31 @@ class JobStore:
 
     async def cancel(self, job_id: str) -> int:
         """Returns how many jobs that made ready."""
-        return int(await self._run("cancel", job_id))
+        return int(await self.link.write("cancel", job_id))
 
     async def delete(self, job_id: str) -> int:
         """Returns as `cancel` does."""
-        return int(await self._run("delete", job_id))
+        return int(await self.link.write("delete", job_id))
 
-    async def count_workers(self) -> int:
-        return len(await self._run("workers"))
+    async def check_ready(self) -> int:
+        """Raises what a post would meet. Returns how many workers there are."""
+        return int(await self.link.write("ready"))
 
     async def statistics(self) -> Statistics:
         counts, tallies = [
-            {name.decode(): int(value) for name, value in (await in_time(self.redis.hgetall(key))).items()}
+            {
+                name.decode(): int(value)
+                for name, value in (await self.link.in_time(self.link.redis.hgetall(key))).items()
+            }
             for key in (COUNTS_KEY, METRICS_KEY)
         ]
-        memory = await in_time(self.redis.info("memory"))
-        return Statistics(counts, tallies, await self.count_workers(), memory["used_memory"])
+        memory = {}
+        with suppress(ResponseError):
+            memory = await self.link.in_time(self.link.redis.info("memory"))
+        return Statistics(counts, tallies, len(await self.link.read("workers")), memory.get("used_memory"))
 
     async def _repeat_of(self, sender: Sender, job_id: str) -> JobState | None:
-        fingerprint = await in_time(self.redis.hget(job_key(job_id), "fingerprint"))
+        (fingerprint,) = await self.link.fields(job_key(job_id), "fingerprint")
         if fingerprint and fingerprint.decode() != sender.fingerprint:
             raise KeyReusedError
         return await self.state(sender.owner, job_id)
@@ -177,23 +168,12 @@ class JobStore:
         return await self._records(ids)
 
     async def _records(self, ids: list[str]) -> list[list[bytes | None]]:
-        records: list[list[bytes | None]] = await self._run(
+        records: list[list[bytes | None]] = await self.link.read(
             "read",
             _READ_FIELDS,
             json.dumps([job_id if job_id.isascii() and job_id.isalnum() else "" for job_id in ids]),
         )
         return records
-
-    async def _run(self, *arguments: Any) -> Any:
-        return await in_time(self._script(args=arguments))
-
-
-async def in_time(command: Awaitable[Any]) -> Any:
-    try:
-        async with asyncio.timeout(TIMEOUT_SECONDS):
-            return await command
-    except TimeoutError:
-        raise RedisTimeoutError(f"no answer in {TIMEOUT_SECONDS:g} s") from None
 
 
 def _owned_state(owner: str, job_id: str, record: Sequence[bytes | None]) -> JobState | None:

@@ -3,33 +3,39 @@
 import datetime as dt
 import secrets
 from collections.abc import Sequence
-from importlib.resources import files
+from contextlib import suppress
+
+import zstandard
 
 from epifit.models.analyses.job_error import JobError
 from epifit.worker.job_state import JobState, SearchProgress
 
 # Raise this with any change that an older version could misread, and keep reading the older formats.
-FORMAT = 1
+# Format 2 compresses documents, and keeps a list of ready jobs for each owner.
+FORMAT = 2
 
-SCRIPT = (
-    "".join(
-        files("epifit.worker.store").joinpath(f"lua/{name}.lua").read_text("utf-8")
-        for name in ("states", "jobs", "leases")
-    )
-    + "return operations[ARGV[1]](unpack(ARGV, 2))"
-)
 ENDED_CHANNEL = "epifit:ended"
-IDEMPOTENCY_KEY, COUNTS_KEY, METRICS_KEY = "epifit:idempotency", "epifit:counts", "epifit:metrics"
-TIMEOUT_SECONDS = 2.0
+COUNTS_KEY, METRICS_KEY = "epifit:counts", "epifit:metrics"
 
 STATE_FIELDS = (
     "format", "kind", "parent", "status", "progress", "search", "attempts", "created_at", "started_at", "finished_at",
     "error",
 )  # fmt: skip
 
+DOCUMENT_FIELDS = ("request", "basis_request", "result", "memo")
+_SMALLEST_PACKED, _LONGEST_SEARCHED = 200, 32_000
 
-class NewerFormatError(Exception):
+
+class UnreadableError(Exception):
+    """A record that was damaged on its disk."""
+
+    code = "record_damaged"
+
+
+class NewerFormatError(UnreadableError):
     """A record that a later version of epifit wrote."""
+
+    code = "newer_format"
 
 
 def job_key(job_id: str) -> str:
@@ -46,6 +52,33 @@ def new_job_id() -> str:
 
 def index_key(owner: str, kind: str | None, status: str | None) -> str:
     return f"epifit:index:{owner and owner + ':'}{kind or 'any'}:{status or 'any'}"
+
+
+def packed(document: bytes | str) -> bytes:
+    """JSON as one Zstandard frame, with a checksum; or as it is, if it is too short to gain."""
+    content = document.encode() if isinstance(document, str) else document
+    if len(content) < _SMALLEST_PACKED:
+        return content
+    # A hard search takes a millisecond on a short text. On a long one of numbers, the quickest does nearly as well.
+    return zstandard.ZstdCompressor(13 if len(content) < _LONGEST_SEARCHED else 1, write_checksum=True).compress(
+        content
+    )
+
+
+def unpacked(stored: bytes) -> bytes:
+    """No JSON starts as a frame does, so format 1's plain text passes through."""
+    try:
+        return zstandard.decompress(stored) if stored.startswith(zstandard.FRAME_HEADER) else stored
+    except zstandard.ZstdError:
+        raise UnreadableError(
+            "This was damaged in the store. Delete it, and restore a backup or post it again."
+        ) from None
+
+
+def unpacked_size(stored: bytes) -> int:
+    with suppress(zstandard.ZstdError):
+        return max(zstandard.frame_content_size(stored), len(stored))
+    return len(stored)
 
 
 def check_format(stored: bytes | int) -> None:

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 
-import numpy as np
 from pydantic import Field
 
-from epifit.models.analyses.rows import Band, Interval, Rows
+from epifit.models.analyses.rows import Band, Interval, Rows, rounded
 from epifit.models.arrays import Floats
 from epifit.models.data.preparation.steps import Step
 from epifit.models.density.loss import LossKind
@@ -55,11 +54,7 @@ class Refits(Output):
 
 def kept_draws(draws: Iterable[tuple[str, Floats]], digits: int) -> dict[str, list[float]]:
     """Rounded, since all their digits would be most of a result's size."""
-    kept = {}
-    for name, values in draws:
-        scales = 10 ** np.clip(digits - 1 - np.floor(np.log10(np.abs(values) + 1e-300)), 0, 22)
-        kept[name] = (np.round(values * scales) / scales).tolist()
-    return kept
+    return {name: rounded(values, digits).tolist() for name, values in draws}
 
 
 class Drift(Band):

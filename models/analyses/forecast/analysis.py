@@ -1,6 +1,6 @@
 """The forecast job."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from epifit.models.analyses.analysis import Context, Split
@@ -85,7 +85,7 @@ class ForecastAnalysis(AfterFit[ForecastRequest, ForecastResult]):
 
     def table(self, result: Any) -> TidyTable:
         yield "scenario", "step", "series", "date", "time", "quantile", "value"
-        for scenario, outcome in [("baseline", result), *result["scenarios"].items()]:
+        for scenario, outcome in [("baseline", result), *_apart_from_baseline(result["scenarios"])]:
             weekly = outcome["weekly"] or {"dates": [], "series": {}}
             weeks = [(date, None) for date in weekly["dates"]]
             steps: list[tuple[str, Any, Any]] = [
@@ -100,6 +100,14 @@ class ForecastAnalysis(AfterFit[ForecastRequest, ForecastResult]):
                         yield from (
                             (scenario, step, name, *at, float(level), v) for at, v in zip(rows, values, strict=True)
                         )
+
+
+def _apart_from_baseline(scenarios: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """In the table, `baseline` is always the forecast with no change."""
+    renamed = "baseline"
+    while renamed in scenarios:
+        renamed += " (scenario)"
+    return ((renamed if name == "baseline" else name, outcome) for name, outcome in scenarios.items())
 
 
 def _in_own_periods(request: ForecastRequest, data: Data) -> ForecastRequest:

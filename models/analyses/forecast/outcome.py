@@ -16,7 +16,7 @@ from epifit.models.analyses.forecast.result import (
     Summary,
     WeeklyForecast,
 )
-from epifit.models.analyses.rows import Interval
+from epifit.models.analyses.rows import Interval, rounded
 from epifit.models.arrays import Floats, Ints
 from epifit.models.data.periods import WEEK
 from epifit.models.data.series import series_named
@@ -33,6 +33,8 @@ from epifit.models.forecasting.sums import (
     without_revisions,
 )
 
+# Sample paths settle two or three digits of a quantile. All 17 would be most of what is stored.
+_DIGITS = 7
 _CENTRAL = [0.5, 0.025, 0.975]
 
 
@@ -105,7 +107,7 @@ def fan_of(paths: Floats, levels: list[float]) -> Fan:
     # Sorting once is several times quicker than `np.quantile` at this many levels.
     ordered, places = np.sort(paths.T), np.array([0.5, *levels]) * (len(paths) - 1)
     below, above = ordered[:, np.floor(places).astype(int)], ordered[:, np.ceil(places).astype(int)]
-    median, *rows = np.minimum(below + (above - below) * (places % 1), above).T
+    median, *rows = rounded(np.minimum(below + (above - below) * (places % 1), above), _DIGITS).T
     return Fan(median=median, quantiles=dict(zip(map(np.format_float_positional, levels), rows, strict=True)))
 
 
