@@ -12,7 +12,7 @@ from tests.support.faults import kills_of, mixed_jobs, persistently, run_through
 from tests.support.processes import eventually, serve
 from tests.support.servers import fill, small_disk, watched
 
-JOBS, FAILOVERS = 500, 4
+JOBS, SECONDS_BETWEEN, FAILOVERS = 500, 1, 4
 
 
 def with_the_embedded_store(folder, jobs, expected):
@@ -27,7 +27,7 @@ def with_the_embedded_store(folder, jobs, expected):
             filler.unlink()
 
         faults = kills_of(service, "worker", "store", "API") | {"disk filled": fill_the_disk}
-        return run_through(service.client, jobs, expected, faults, 3)
+        return run_through(service.client, jobs, expected, faults, SECONDS_BETWEEN)
 
 
 def in_step(redis):
@@ -59,7 +59,7 @@ def with_sentinel(folder, jobs, expected):
             "primary killed": lambda: lose_the_primary(lambda old: old.kill() or old.kill),
             "primary's disk filled": lambda: lose_the_primary(lambda old: fill(old.folder).unlink),
         }
-        return run_through(service.client, jobs, expected, faults, 3, may_repeat=True)
+        return run_through(service.client, jobs, expected, faults, SECONDS_BETWEEN, may_repeat=True)
 
 
 def lost_in_failovers(folder, cache, replicas):

@@ -15,6 +15,7 @@ from statistics import quantiles
 
 import psutil
 from pydantic_core import to_json
+from redis import RedisError
 
 import epifit
 from epifit.worker.attempt import Attempt
@@ -97,7 +98,12 @@ def try_load(folder, workers, seconds, request, result):
             cleanup.callback(worker.kill)
             if started % 16 == 0:
                 eventually(lambda started=started: redis.admin.zcard("epifit:workers") >= started)
-        asyncio.run(loaded(redis, workers, seconds, request))
+        try:
+            asyncio.run(loaded(redis, workers, seconds, request))
+        except RedisError as error:
+            print(f"{workers} workers, {seconds:g} s a job: a post failed ({error}).", flush=True)
+            return False
+    return True
 
 
 if __name__ == "__main__":
@@ -114,4 +120,5 @@ if __name__ == "__main__":
                 print(f"This machine has no memory for {workers} workers.")
                 break
             with tempfile.TemporaryDirectory() as name:
-                try_load(Path(name), workers, seconds, *documents)
+                if not try_load(Path(name), workers, seconds, *documents):
+                    break

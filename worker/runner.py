@@ -8,7 +8,7 @@ import warnings
 from contextlib import suppress
 
 from celery import signals
-from celery.exceptions import SecurityWarning
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from redis.exceptions import RedisError
 
 from epifit.models.analyses.analysis import Split
@@ -61,6 +61,8 @@ class Runner:
         signals.worker_shutting_down.connect(lambda **_: self._stop(), weak=False)
         # Celery's advice to root names an option that epifit does not have, and its danger is pickle.
         warnings.simplefilter("ignore", SecurityWarning)
+        # Nor does epifit use late acknowledgement, of which Celery warns each time that it loses the broker.
+        warnings.simplefilter("ignore", CPendingDeprecationWarning)
         self._app.Worker(
             hostname=f"epifit@{self._name}",
             pool="solo",

@@ -49,8 +49,9 @@ def test_what_an_earlier_version_stored_opens_whole(store, tmp_path, cache_dir):
                     assert job["kind"] != "fit" or client.compute("/v1/forecasts", {"fit": job_id})
 
 
-def test_a_result_of_each_kind_that_an_earlier_version_stored_is_drawn():
-    jobs = expected(STORES[-1:], "expected", "a")
+@pytest.mark.parametrize("store", STORES[1:], ids=lambda path: path.name)
+def test_a_result_of_each_kind_that_an_earlier_version_stored_is_drawn(store):
+    jobs = expected([store], "expected", "a")
     ended = {job["kind"]: (request, result) for job, request, result in jobs.values() if job["status"] == "succeeded"}
     for kind, (request, result) in ended.items():
         basis = json.dumps(jobs[request["fit"]][1]).encode() if isinstance(request.get("fit"), str) else None

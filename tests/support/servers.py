@@ -28,12 +28,12 @@ class RedisServer:
         self.folder, self.port = folder, int(free_port())
         self.url = f"redis://127.0.0.1:{self.port}/0"
         self.admin = Redis("127.0.0.1", self.port, socket_timeout=5, retry=Retry(NoBackoff(), 0), **login)
-        first = [] if config is None else [folder / "redis.conf"]
-        for file in first:
-            file.write_text(config)
+        self._config, first = config, [] if config is None else [folder / "redis.conf"]
         self._command = ["redis-server", *first, "--bind", "127.0.0.1", "--port", self.port, *options]
 
     def start(self):
+        if self._config is not None:
+            (self.folder / "redis.conf").write_text(self._config)
         self.process = subprocess.Popen(list(map(str, self._command)), cwd=self.folder, stdout=subprocess.DEVNULL)
         eventually(self._answers)
 
@@ -64,7 +64,7 @@ class RedisServer:
 
 
 def replicating(folder):
-    """With a file of settings, in which Sentinel has it keep its role."""
+    """With a file of settings, without which Sentinel cannot change its role."""
     return RedisServer(folder, *DURABLE, "--repl-diskless-sync-delay", 0, config="")
 
 

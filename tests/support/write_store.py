@@ -9,17 +9,17 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
-from typing import get_args
 
 from redis import Redis
 
-from epifit.models.data.series import Kind
+from epifit.models.analyses.registry import ANALYSES
 from epifit.service.stack.data_dir import running_socket
 from tests.support.processes import eventually, run, serve
 from tests.support.stores import KEYS, everything, stored_data
 
 ILL = [2, 5, 9, 21, 44, 83, 151, 209, 246, 228, 190, 147, 101, 74, 48, 35]
 CASES = [2, 3, 6, 14, 29, 55, 96, 128, 139, 104, 71, 40, 22, 13, 6, 4]
+TRIANGLE = [[20, 31, 12], [24, 35, 15], [27, 38, None], [30, None, None]]
 
 
 def table(regions, factor=1):
@@ -48,11 +48,18 @@ def post_jobs(client, dataset):
     simulation = {"model": "sir", "population": 800, "parameters": {"beta": 1.2, "gamma": 0.4}, "initial": {"I": 2}}
     simulation |= {"horizon": 9, "start": "2021-03-01"}
     shared = {"data": fit["data"], "seed": 1}
+    counts = fit["data"] | {"series": ["new_cases"]}
     early = fit | {"data": fit["data"] | {"end": "2021-03-05"}, "parameters": {"gamma": 0.4}}
     for route, request in (
         ("forecasts", {"fit": first, **ahead, **changes}),
         ("forecasts", {"fit": {"data": {"collection": "farm", "series": ["new_cases"]}, "seed": 1}, **ahead}),
         ("simulations", simulation),
+        ("fits", {"data": counts, "disease": "influenza", "population": 80_000, "seed": 1}),
+        ("rt", {"data": counts, "disease": "influenza"}),
+        (
+            "nowcasts",
+            {"triangle": {"dates": [f"2021-03-0{day}" for day in range(1, 5)], "counts": TRIANGLE}, "seed": 1},
+        ),
         ("comparisons", {"fit": shared, "models": ["sir", {"model": "sir", "parameters": {"gamma": 0.4}}]}),
         ("comparisons", {"fit": fit, "optimizers": ["ga", "pso"], "seeds": 1}),
         ("profiles", {"fit": first, "steps": 3}),
@@ -63,11 +70,11 @@ def post_jobs(client, dataset):
         client.compute(f"/v1/{route}", request)
     failed = client.finish("/v1/simulations", simulation | {"parameters": {"beta": 1e15, "gamma": 1e15}})
     assert failed["status"] == "failed"
-    assert {job["kind"] for job, _, _ in everything(client).values()} == set(get_args(Kind))
+    assert {job["kind"] for job, _, _ in everything(client).values()} == set(ANALYSES)
 
 
 def write(target, folder):
-    with serve(folder, folder / "cache", 1, api_keys=KEYS) as service:
+    with serve(folder, folder / "cache", 1, api_keys=KEYS, lease_seconds=60) as service:
         client = service.client
         client.headers["X-API-Key"] = "a"
         post_jobs(client, store_data(client))

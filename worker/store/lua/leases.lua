@@ -1,6 +1,6 @@
 -- What a worker asks for. Only the holder of a job's current fence may change it.
 
-local MOST_EXPIRED_AT_ONCE = 50
+local MOST_EXPIRED_AT_ONCE, WAKING_PAUSE = 50, 250
 
 local function holds(id, fence) return get(id, 'status') == 'running' and get(id, 'fence') == fence end
 
@@ -143,5 +143,9 @@ function operations.reconcile(worker, lease, most_losses, loss_error, broker_que
     local expired = redis.call('ZRANGEBYSCORE', FINISHED, '-inf', now - retention, 'LIMIT', 0, MOST_EXPIRED_AT_ONCE)
     for _, id in ipairs(expired) do delete(id) end
   end
-  return has_no_room and 0 or math.max(count_ready() - redis.call('LLEN', broker_queue), 0)
+  local lacking = has_no_room and 0 or count_ready() - redis.call('LLEN', broker_queue)
+  -- Most are only on their way. Were every worker to make up for them, the messages would multiply.
+  if lacking <= 0 or math.abs(now - (redis.call('GET', PREFIX .. 'woken_at') or 0)) < WAKING_PAUSE then return 0 end
+  redis.call('SET', PREFIX .. 'woken_at', now)
+  return lacking
 end

@@ -21,6 +21,7 @@
 --   dataset:OWNER:ID, collection:OWNER:NAME and the lists of them: see datasets.lua
 --   workers                   zset    worker names by the time they count as gone
 --   disk_full                 string  present while the embedded store's disk has no room
+--   reconciled_at, woken_at   string  when leases were last looked at, and lost messages last made up for
 --   probe, written_at         string  never present; the time of a write that replicas are to confirm
 
 local PREFIX = 'epifit:'
