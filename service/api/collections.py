@@ -11,6 +11,7 @@ from epifit.service.api.datasets import UPLOAD_PROBLEMS, Cursor, Limit, Owned, R
 from epifit.service.api.downloads import CSV_REPLY, CsvDownload
 from epifit.service.api.problems import documented
 from epifit.service.api.uploads import FILE_BODY, Text, uploaded
+from epifit.service.api.wiring import CONFIRMED
 from epifit.service.datasets.owned import version_of
 from epifit.service.datasets.schemas import CollectionChange, CollectionPage, CollectionSummary, MergedData
 from epifit.service.exports.tables import sourced_table
@@ -43,7 +44,9 @@ async def _merged(
 Merged = Annotated[MergedData, Depends(_merged)]
 
 
-@router.put("/{collection}/sources/{source}", responses=UPLOAD_PROBLEMS, openapi_extra=FILE_BODY)
+@router.put(
+    "/{collection}/sources/{source}", responses=UPLOAD_PROBLEMS, openapi_extra=FILE_BODY, dependencies=CONFIRMED
+)
 async def put_source(
     collection: Name, source: Name, request: Request, owned: Owned, query: Annotated[SourceQuery, Query()]
 ) -> CollectionChange:
@@ -63,7 +66,7 @@ async def put_source(
     return CollectionChange(**dict(summary), changed=changed, notes=read.notes)
 
 
-@router.delete("/{collection}/sources/{source}")
+@router.delete("/{collection}/sources/{source}", dependencies=CONFIRMED)
 async def remove_source(collection: Name, source: Name, owned: Owned) -> CollectionChange:
     """Make a version without this source."""
     await owned.collection(collection)
@@ -98,7 +101,7 @@ async def export_collection_data(data: Merged, owned: Owned) -> Response:
     return CsvDownload(owned.services, sourced_table(data), "collection")
 
 
-@router.delete("/{collection}", status_code=204)
+@router.delete("/{collection}", status_code=204, dependencies=CONFIRMED)
 async def delete_collection(collection: Name, owned: Owned) -> None:
     """Forget a collection and all its versions. Jobs keep their own copies."""
     await owned.collection(collection)

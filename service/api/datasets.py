@@ -14,7 +14,7 @@ from epifit.service.api.posting import sender_of
 from epifit.service.api.prefix import public
 from epifit.service.api.problems import documented
 from epifit.service.api.uploads import FILE_BODY, Read, Text, uploaded
-from epifit.service.api.wiring import Owner, Wired
+from epifit.service.api.wiring import CONFIRMED, Owner, Wired
 from epifit.service.datasets.owned import OwnedData, digest_of
 from epifit.service.datasets.schemas import Columns, Dataset, DatasetPage, DatasetSummary
 from epifit.service.exports.tables import wide_table
@@ -119,7 +119,7 @@ async def export_dataset(dataset_id: DatasetId, owned: Owned, region: Region = N
     return CsvDownload(owned.services, wide_table(tables), "dataset", size)
 
 
-@router.delete("/{dataset_id}", status_code=204)
+@router.delete("/{dataset_id}", status_code=204, dependencies=CONFIRMED)
 async def delete_dataset(dataset_id: DatasetId, owned: Owned) -> None:
     """Forget a dataset. Jobs keep their own copies."""
     await owned.dataset(dataset_id)

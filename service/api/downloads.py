@@ -1,9 +1,12 @@
 """Replies that are files."""
 
-from contextlib import nullcontext, suppress
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, nullcontext, suppress
 from typing import Any
 
-from fastapi import Request, Response
+from anyio import CancelScope
+from fastapi import Response
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
@@ -24,6 +27,25 @@ CSV_REPLY = file_reply("text/csv")
 _LARGE_BYTES = 1_000_000
 
 
+@asynccontextmanager
+async def while_client_stays(receive: Receive) -> AsyncIterator[None]:
+    """Ends the block with `ClientDisconnect` once the client has gone, and any thread that it began has ended."""
+
+    async def listen() -> None:
+        while (await receive())["type"] != "http.disconnect":
+            pass
+        block.cancel()
+
+    with CancelScope() as block:
+        listening = asyncio.create_task(listen())
+        try:
+            yield
+        finally:
+            listening.cancel()
+    if block.cancelled_caught:
+        raise ClientDisconnect
+
+
 class CsvDownload(Response):
     """Written as the client reads it, a part for each turn on the thread, and given up when the client goes.
 
@@ -38,14 +60,14 @@ class CsvDownload(Response):
         self._services, self._parts, self._size = services, csv_parts(rows), size
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        services, is_gone = self._services, Request(scope, receive).is_disconnected
-        async with services.large_downloads.taken() if self._size > _LARGE_BYTES else nullcontext():
-            # The first part comes before the status, so that a refusal can still be one.
-            part = await services.exporters.in_thread(next, self._parts, "", unless=is_gone)
-            await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
-            # Left unfinished, the connection is closed, and the client can tell that the file is cut short.
-            with suppress(ClientDisconnect):
+        services = self._services
+        turn = services.large_downloads.taken() if self._size > _LARGE_BYTES else nullcontext()
+        with suppress(ClientDisconnect):
+            async with while_client_stays(receive), turn:
+                # The first part comes before the status, so that a refusal can still be one.
+                part = await services.exporters.in_thread(next, self._parts, "")
+                await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
                 while part:
                     await send({"type": "http.response.body", "body": part.encode(), "more_body": True})
-                    part = await services.exporters.in_thread(next, self._parts, "", unless=is_gone)
+                    part = await services.exporters.in_thread(next, self._parts, "")
                 await send({"type": "http.response.body"})

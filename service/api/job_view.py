@@ -63,8 +63,14 @@ def job_response(job: StoredJob, status: int = 200) -> Response:
 
 def job_json(job: StoredJob) -> bytes:
     # Spliced as text: polling is frequent, and a stored result is JSON already.
-    result = b"" if job.document is None else b',"result":' + job.document
+    result = b"" if job.document is None else b',"result":' + result_json(job)
     return b'%s,"links":%s%s}' % (to_json(job.state)[:-1], to_json(_links(job.state.id)), result)
+
+
+def result_json(job: StoredJob) -> bytes:
+    """A batch's result has its entries' paths. A quote in a user's text is escaped, so nothing else can match."""
+    result, start = job.document or b"", b'"result":"%s'
+    return result.replace(start % b"/v1/", start % public("/v1/").encode()) if public("") else result
 
 
 def _links(job_id: str) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """The routes that read and manage jobs."""
 
+from contextlib import suppress
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -10,9 +11,10 @@ from epifit.service.api.job_view import Job, JobId, JobWithResult, found, job_re
 from epifit.service.api.kinds import AnyRequest, JobKind
 from epifit.service.api.problems import documented
 from epifit.service.api.waiting import PREFER
-from epifit.service.api.wiring import Owner, Wired, services_of
+from epifit.service.api.wiring import CONFIRMED, Owner, Wired, services_of
 from epifit.worker.job_state import Status
 from epifit.worker.store.jobs import StoredJob
+from epifit.worker.store.records import DamagedError
 
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 403, 404, 409, 422, 503))
 
@@ -75,8 +77,9 @@ async def cancel_job(job_id: JobId, services: Wired, owner: Owner) -> Response:
     return job_response(StoredJob(found(job_id, await services.jobs.state(owner, job_id))))
 
 
-@router.delete("/{job_id}", status_code=204)
+@router.delete("/{job_id}", status_code=204, dependencies=CONFIRMED)
 async def delete_job(job_id: JobId, services: Wired, owner: Owner) -> None:
     """Forget a job and its children, stopping them first if need be."""
-    found(job_id, await services.jobs.state(owner, job_id))
+    with suppress(DamagedError):
+        found(job_id, await services.jobs.state(owner, job_id))
     services.waker.wake(await services.jobs.delete(job_id))

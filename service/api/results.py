@@ -9,8 +9,8 @@ from epifit.models.analyses.analysis import Analysis
 from epifit.models.analyses.registry import ANALYSES
 from epifit.models.analyses.tables import TidyTable
 from epifit.models.errors import InputError
-from epifit.service.api.downloads import CSV_REPLY, CsvDownload, file_reply
-from epifit.service.api.job_view import JobId, found
+from epifit.service.api.downloads import CSV_REPLY, CsvDownload, file_reply, while_client_stays
+from epifit.service.api.job_view import JobId, found, result_json
 from epifit.service.api.kinds import POSTED, AnyResult
 from epifit.service.api.problems import RETRY_SOON, ProblemError, documented
 from epifit.service.api.wiring import Owner, Wired
@@ -52,7 +52,7 @@ Chosen = Annotated[Choices, Depends(_choices)]
 @router.get("/jobs/{job_id}/result", response_model=AnyResult)
 async def get_result(job: Succeeded) -> Response:
     """The result; 409 until there is one."""
-    return Response(job.document, media_type="application/json")
+    return Response(result_json(job), media_type="application/json")
 
 
 def _add_typed_result(kind: Analysis[Any, Any]) -> None:
@@ -125,4 +125,5 @@ async def get_plot_png(job: Succeeded, choices: Chosen, services: Wired, request
 async def _drawn(job: StoredJob, choices: Choices, form: str, services: Wired, request: Request) -> bytes:
     requests = await services.jobs.requests(request.scope["owner"], job.state.id)
     arguments = (job.state.kind, found(job.state.id, requests), job.document or b"", choices, form)
-    return await services.painters.in_thread(picture, *arguments, unless=request.is_disconnected)
+    async with while_client_stays(request.receive):
+        return await services.painters.in_thread(picture, *arguments)

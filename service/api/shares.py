@@ -1,13 +1,12 @@
 """Fair shares of what the API has little of, so that one owner's flood does not hold up another."""
 
 from collections import Counter, defaultdict
-from collections.abc import AsyncIterator, Awaitable, Callable, Collection
+from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import asynccontextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from anyio import CapacityLimiter, Semaphore, to_thread
-from starlette.requests import ClientDisconnect
 
 _Done = TypeVar("_Done")
 
@@ -51,11 +50,6 @@ class Turns:
         async with self._own[current_owner.get()], self._all:
             yield
 
-    async def in_thread(
-        self, work: Callable[..., _Done], *arguments: Any, unless: Callable[[], Awaitable[bool]] | None = None
-    ) -> _Done:
-        """`unless` is asked when the turn has come, whether the client has gone."""
+    async def in_thread(self, work: Callable[..., _Done], *arguments: Any) -> _Done:
         async with self.taken():
-            if unless and await unless():
-                raise ClientDisconnect
             return await to_thread.run_sync(work, *arguments, limiter=self._threads)

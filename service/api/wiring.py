@@ -64,3 +64,11 @@ async def _owner(request: Request) -> str:
 
 Wired = Annotated[Services, Depends(services_of)]
 Owner = Annotated[str, Depends(_owner)]
+
+
+async def _confirm(services: Wired) -> None:
+    await services.link.confirm()
+
+
+# For a route that may answer "unchanged" or "not found" without a write.
+CONFIRMED = [Depends(_confirm)]

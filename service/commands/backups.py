@@ -8,7 +8,7 @@ import typer
 from epifit.service.commands.options import DataDir, settings_of
 from epifit.service.stack.data_dir import claimed
 from epifit.service.stack.launch import opened_store
-from epifit.service.stack.repair import cut_off_damage
+from epifit.service.stack.repair import mend
 from epifit.service.stack.supervisor import StartError
 from epifit.worker.store import backup as backups
 
@@ -31,15 +31,11 @@ def restore(file: Annotated[Path, typer.Argument(help="A file from `backup`.")],
 
 def repair(data_dir: DataDir = None) -> None:
     """Make a damaged embedded store open again, by dropping all from the damage on. The files are copied first."""
-    folder = settings_of(data_dir=data_dir).data_dir
-    if not (folder / "appendonlydir").is_dir():
-        raise StartError(f"There is no store in {folder}. Give --data-dir.")
-    with claimed(folder) as held:
-        outcome = cut_off_damage(held)
-    if outcome is None:
-        print("The store's files are sound, and were not changed.")
-    else:
-        print(
-            f"Cut off the last {outcome[0]:,} bytes, and with them what changed after the damage. A backup can "
-            f"add the jobs that are missing. The files as they were are in {outcome[1]}."
-        )
+    settings = settings_of(data_dir=data_dir, redis_url="")
+    if not (settings.data_dir / "appendonlydir").is_dir():
+        raise StartError(f"There is no store in {settings.data_dir}. Give --data-dir.")
+    with claimed(settings.data_dir) as held:
+        if done := mend(held):
+            print(done)
+    with opened_store(settings, if_damaged="This damage cannot be cut off. Restore a backup into a new --data-dir."):
+        print("The store's files are sound, and it starts.")

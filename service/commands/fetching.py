@@ -11,7 +11,7 @@ from itertools import count
 import httpx
 
 _MOST_REDIRECTS = 20
-_MOST_ENCODINGS = 2
+_MOST_ENCODINGS, _MOST_MEMBERS = 2, 100
 _LONGEST_PAUSE_SECONDS = 120
 
 
@@ -59,14 +59,15 @@ async def _tried(url: str, seconds: float, most_bytes: int) -> bytes:
                     request = reply.next_request
     except TimeoutError:
         raise SourceError(f"It did not arrive within {seconds:.3g} s (`timeout`, or the `deadline`).", 0) from None
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
+    # A port that is out of range comes as the last two.
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError, OverflowError, ExceptionGroup) as error:
         pause = 0 if isinstance(error, httpx.TransportError) else None
         raise SourceError(f"It could not be fetched ({type(error).__name__}).", pause) from None
     raise SourceError(f"It redirects more than {_MOST_REDIRECTS} times.")
 
 
 async def _content(reply: httpx.Response, most_bytes: int) -> bytes:
-    if not reply.is_success:
+    if not reply.is_success or reply.status_code == httpx.codes.PARTIAL_CONTENT:
         may_pass = reply.is_server_error or reply.status_code == 429
         raise SourceError(f"It answered {reply.status_code}.", _pause_asked(reply) if may_pass else None)
     named = (name.strip().lower() for name in reply.headers.get_list("content-encoding", split_commas=True))
@@ -87,12 +88,17 @@ async def _content(reply: httpx.Response, most_bytes: int) -> bytes:
 def _inflated(content: bytes, most_bytes: int) -> bytes:
     # Gzip or zlib by its header; some servers send `deflate` with none.
     for window in (32 + zlib.MAX_WBITS, -zlib.MAX_WBITS):
+        inflated, rest = b"", content
         with suppress(zlib.error):
-            inflater = zlib.decompressobj(window)
-            if len(inflated := inflater.decompress(content, most_bytes + 1)) > most_bytes:
-                raise too_large(most_bytes)
-            if inflater.eof and not inflater.unused_data.strip(b"\0"):
-                return inflated
+            for _ in range(_MOST_MEMBERS):
+                inflater = zlib.decompressobj(window)
+                inflated += inflater.decompress(rest, most_bytes + 1 - len(inflated))
+                if len(inflated) > most_bytes:
+                    raise too_large(most_bytes)
+                if not inflater.eof:
+                    break
+                if not (rest := inflater.unused_data.lstrip(b"\0")):
+                    return inflated
     raise SourceError("Its compression is damaged, or cut short.", 0)
 
 

@@ -69,7 +69,7 @@ function takeaway(job, request) {
       element("a", { href, download: `${job.kind}-${tail.replace(/^result$/, "result.json")}` }).click();
     }));
   const authorization = key.get() ? ' -H "Authorization: Bearer $EPIFIT_KEY"' : "";
-  const address = `${location.origin}/v1/${ROUTES[job.kind] ?? `${job.kind}s`}`;
+  const address = `${new URL(".", document.baseURI)}v1/${ROUTES[job.kind] ?? `${job.kind}s`}`;
   // A quoted here-document, so that the shell reads nothing in it.
   const curl = `curl ${address}${authorization} -H 'Content-Type: application/json' -H 'Prefer: wait=60' -d @- <<'END'\n${JSON.stringify(request)}\nEND`;
   const copy = button("Copy as curl", report(async () => {

@@ -14,7 +14,10 @@ from epifit.service.stack.disk_guard import DiskGuard
 from epifit.service.stack.supervisor import Part, StartError
 from epifit.worker.store.links import Link
 
+MANIFEST = "appendonly.aof.manifest"
 _LOCK_TRIES = 100
+# A first start that was cut short leaves less.
+_EMPTY_STORE_BYTES = 200
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,9 @@ class EmbeddedStore:
 
 @contextmanager
 def embedded_store(data_dir: DataDir, most_bytes: int) -> Iterator[EmbeddedStore]:
+    files = data_dir.path / "appendonlydir"
+    if not (files / MANIFEST).exists() and sum(file.stat().st_size for file in files.glob("*")) > _EMPTY_STORE_BYTES:
+        raise StartError(f"{files / MANIFEST} is missing, so the store would start empty. Run `epifit repair`.")
     url = f"unix://{quote(str(data_dir.socket))}"
     with files_locked(data_dir) as lock, closing(Link(url)) as link:
         options = {

@@ -85,11 +85,11 @@ def launched(settings: Settings, *, api: bool, workers: bool) -> Iterator[Stack]
 
 
 @contextmanager
-def opened_store(settings: Settings) -> Iterator[Any]:
+def opened_store(settings: Settings, if_damaged: str = _IF_DAMAGED) -> Iterator[Any]:
     """The store of EPIFIT_REDIS_URL, or of the data directory, whether or not a service is running there."""
     with ExitStack() as cleanup:
         try:
-            url = _supervised_store(settings, cleanup)[1]
+            url = _supervised_store(settings, cleanup, if_damaged)[1]
         except InUseError:
             url = f"unix://{quote(running_socket(settings.data_dir))}"
         # Nothing here watches for the supervisor's flag, so a signal must interrupt.
@@ -101,15 +101,24 @@ def opened_store(settings: Settings) -> Iterator[Any]:
             raise StartError(f"{trouble_of(error).detail} Repeating this does no harm. ({error})") from None
 
 
-def _supervised_store(settings: Settings, cleanup: ExitStack) -> tuple[Supervisor, str]:
+def _supervised_store(settings: Settings, cleanup: ExitStack, if_damaged: str = _IF_DAMAGED) -> tuple[Supervisor, str]:
     if settings.redis_url:
         return cleanup.enter_context(Supervisor()), settings.redis_url
     data_dir = cleanup.enter_context(claimed(settings.data_dir))
     store = cleanup.enter_context(embedded_store(data_dir, settings.max_store_bytes))
     supervisor = cleanup.enter_context(Supervisor(data_dir.note_parts))
+    log = settings.data_dir / "store.log"
+    logged_before = log.stat().st_size if log.exists() else 0
     supervisor.start(store.server)
     supervisor.chores.append(store.guard.tend)
-    _await(supervisor, lambda: store.guard.has_reached_store, f"See {settings.data_dir / 'store.log'}. {_IF_DAMAGED}")
+    _await(supervisor, lambda: store.guard.has_reached_store, f"See {log}. {if_damaged}")
+    with suppress(OSError), log.open("rb") as lines:
+        lines.seek(logged_before)
+        if b"loaded anyway" in lines.read():
+            _log.warning(
+                "The store's file ended in the middle of a write, which was dropped. After a crash that loses nothing "
+                "that was acknowledged. If the file was cut short otherwise, restore a backup."
+            )
     return supervisor, store.url
 
 

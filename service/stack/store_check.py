@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,11 +15,11 @@ from epifit.service.stack.supervisor import StartError
 from epifit.worker.logs import facts
 from epifit.worker.store.links import Link
 from epifit.worker.store.records import ENDED_CHANNEL
-from epifit.worker.store.script import OUTSIDE_SCRIPT
 from epifit.worker.store.troubles import trouble_of
 
 _PAUSE_SECONDS = 0.5
 _REMINDER_SECONDS = 30
+_PASSING = "BUSY|MASTER|TRYAGAIN|MISCONF"
 
 _log = logging.getLogger(__name__)
 
@@ -40,9 +41,15 @@ class StoreCheck:
         except RedisError as error:
             if trouble_of(error).code == "store_refused":
                 raise StartError(f"{trouble_of(error).detail} ({self._link.address}: {error})") from None
+            if isinstance(error, ResponseError) and not re.search(_PASSING, str(error)):
+                cause = str(error).partition(", with args")[0]
+                raise StartError(f"Redis at {self._link.address} refuses epifit: {cause}. See docs/redis.md.") from None
             if time.monotonic() - self._reminded_at > _REMINDER_SECONDS:
                 self._reminded_at = time.monotonic()
-                _log.warning("Waiting for Redis at %s: %s", self._link.address, error)
+                hint = " It may want a client's certificate (`ssl_certfile`)." * bool(
+                    re.search("_ssl.c|SSL", str(error))
+                )
+                _log.warning("Waiting for Redis at %s: %s%s", self._link.address, error, hint)
         self._tried_at = time.monotonic()
 
     def _check(self) -> None:
@@ -55,9 +62,9 @@ class StoreCheck:
             if (trouble := trouble_of(error)).code in ("store_refused", "store_unavailable"):
                 raise
             _log.warning(trouble.detail, extra=facts(code=trouble.code))
-        for command, arguments in (OUTSIDE_SCRIPT | ({"WAIT": ["1", "1"]} if self._least_replicas else {})).items():
-            if not self._may_run(command, *arguments):
-                raise NoPermissionError(f"this user may not run {command}")
+        for command in [["PING"], *[["WAIT", "1", "1"]] * bool(self._least_replicas)]:
+            if not self._may_run(*command):
+                raise NoPermissionError(f"this user may not run {command[0]}")
         if not (self._may_run("PUBLISH", ENDED_CHANNEL, "1") and self._may_run("SUBSCRIBE", ENDED_CHANNEL)):
             _log.warning(
                 "Redis's user may not use the channel %s, so held replies poll for their jobs. Add &epifit:* "

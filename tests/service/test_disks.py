@@ -1,5 +1,6 @@
 """Disks that fill up, lose data, or cannot be written."""
 
+import os
 import shutil
 import time
 from pathlib import Path
@@ -81,6 +82,15 @@ def test_a_damaged_file_is_cut_off_by_the_command_that_the_advice_names(tmp_path
         assert service.client.job(before["id"], wait=1) == before
         assert service.client.get(after["links"]["self"]).status_code == 404
 
+    (folder / "appendonlydir" / "appendonly.aof.manifest").unlink()
+    assert "would start empty" in run("backup", tmp_path / "saved", data_dir=folder).stderr
+    assert "files anew" in run("repair", data_dir=folder).stdout
+    os.truncate(file, file.stat().st_size - 3)
+    saved = run("backup", tmp_path / "saved", data_dir=folder)
+    assert (saved.stdout[:15], "in the middle of a write" in saved.stderr) == ("Saved 1 records", True)
+
+    file.write_bytes(file.read_bytes().replace(b"HSET", b"HSEU", 1))
+    assert "cannot be cut off" in run("repair", data_dir=folder).stderr
     (base,) = folder.glob("appendonlydir/*.base.*")
     base.write_bytes(cut := base.read_bytes()[:-20])
     assert ("nothing was changed" in run("repair", data_dir=folder).stderr, base.read_bytes()) == (True, cut)

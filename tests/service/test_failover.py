@@ -7,6 +7,7 @@ from tests.support.requests import SLOW_FIT
 from tests.support.servers import Relay, needs_redis, replicating, watched
 
 pytestmark = needs_redis
+FILE = "date,new_cases\n2021-03-01,1\n2021-03-02,2"
 
 
 def test_connections_to_a_demoted_primary_are_replaced(tmp_path, cache_dir):
@@ -15,6 +16,8 @@ def test_connections_to_a_demoted_primary_are_replaced(tmp_path, cache_dir):
         url = f"redis://127.0.0.1:{endpoint.port}"
         with serve(tmp_path, cache_dir, 1, redis_url=url, min_replicas=1) as service:
             client, key = service.client, {"Idempotency-Key": "k"}
+            unwanted, source = client.finish("/v1/fits", SCHOOL_FIT)["id"], "/v1/collections/c/sources/s"
+            assert client.put(source, content=FILE).is_success
             slow = client.submit("/v1/fits", SLOW_FIT)
             eventually(lambda: client.job(slow)["status"] == "running")
 
@@ -22,6 +25,10 @@ def test_connections_to_a_demoted_primary_are_replaced(tmp_path, cache_dir):
             new.admin.replicaof("no", "one")
             for _ in range(2):
                 assert client.post("/v1/fits", json=SCHOOL_FIT, headers=key).json()["code"] == "too_few_replicas"
+            # Nor does it pass off as done what only it knows to be done.
+            old.admin.delete(f"epifit:job:{unwanted}")
+            for reply in (client.delete(f"/v1/jobs/{unwanted}"), client.put(source, content=FILE)):
+                assert reply.json()["code"] == "too_few_replicas"
             old.follow(new)
             assert client.get("/readyz").json()["code"] == "store_read_only"
 

@@ -128,7 +128,13 @@ def awkward_servers():
                     "/bomb": (200, {"Content-Encoding": "gzip, gzip"}, zeros),
                     "/onion": (200, {"Content-Encoding": "gzip, gzip, gzip"}, gzip.compress(zeros)),
                     "/moved": (302, {"Location": "/zipped", "Content-Encoding": "gzip"}, b"not read, so no matter"),
-                    "/zipped": (200, {"Content-Encoding": "gzip"}, gzip.compress(days(3, first=2) + b"\n2021-03-04,4")),
+                    "/zipped": (
+                        200,
+                        {"Content-Encoding": "gzip"},
+                        gzip.compress(days(3, first=2)) + gzip.compress(b"\n2021-03-04,4"),
+                    ),
+                    "/astray": (302, {"Location": "http://127.0.0.1:99999/"}, b""),
+                    "/part": (206, {"Content-Range": "bytes 0-40/900"}, days(9, 9)),
                     "/circle": (302, {"Location": "/circle"}, b""),
                 }[self.path]
                 self.send_response(status)
@@ -154,7 +160,18 @@ def test_collect_keeps_to_its_limits_and_to_the_pause_that_a_server_asks_for(api
         return dict(line.split(": ", 1) for line in lines if line.split(": ")[0] in names)
 
     with awkward_servers() as (url, asked):
-        faults = collect("timeout = 1\nretries = 1", "trickle", "busy", "closed", "bomb", "onion", "moved", "circle")
+        faults = collect(
+            "timeout = 1\nretries = 1",
+            "trickle",
+            "busy",
+            "closed",
+            "bomb",
+            "onion",
+            "astray",
+            "part",
+            "moved",
+            "circle",
+        )
         late = collect("deadline = 1", "trickle", "zipped")
     causes = {
         "trickle": "within 1 s",
@@ -162,6 +179,8 @@ def test_collect_keeps_to_its_limits_and_to_the_pause_that_a_server_asks_for(api
         "bomb": "MAX_FILE_BYTES",
         "onion": "3 times",
         "circle": "20",
+        "astray": "not be fetched",
+        "part": "206",
     }
     assert {name: causes[name] in fault for name, fault in faults.items()} == dict.fromkeys(causes, True)
     assert (len(asked["/closed"]), np.diff(asked["/busy"])[0] >= 2, "`deadline` passed" in late["zipped"]) == (

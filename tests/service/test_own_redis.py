@@ -64,7 +64,9 @@ def test_without_channels_or_info_jobs_still_end_with_their_results(redis, tmp_p
         user(redis, "-hsetnx")
         assert service.client.post("/v1/fits", json=SCHOOL_FIT).json()["code"] == "store_refused"
         assert service.client.get("/readyz").json()["code"] == "store_refused"
-        user(redis, "+hsetnx")
+        user(redis, "+hsetnx", "-brpop")
+        assert service.client.get("/readyz").json()["code"] == "store_refused"
+        user(redis, "+brpop")
         assert len(service.client.get("/v1/jobs").json()["jobs"]) == 1
         assert service.client.compute("/v1/fits", SCHOOL_FIT)
     for advice in ("&epifit:*", "`appendonly yes`", "`noeviction`", "may not run HSETNX"):
@@ -83,6 +85,16 @@ def test_a_refusal_ends_the_start_and_is_named(redis, tmp_path, rules, password,
     url = user(redis, *rules).replace(":pw@", f":{password}@")
     start = run("serve", "--port", 0, cwd=tmp_path, redis_url=url)
     assert (start.returncode, advice in start.stderr, "s3cret" in start.stderr) == (1, True, False)
+
+
+@pytest.mark.parametrize(
+    ("renamed", "tail", "advice"),
+    [("ZREM", "", "may not run ZREM"), ("SCRIPT", "", "unknown command"), ("KEYS", "?db=99", "out of range")],
+)
+def test_what_waiting_cannot_mend_ends_the_start(tmp_path, renamed, tail, advice):
+    with RedisServer(tmp_path, "--rename-command", renamed, "") as redis:
+        start = run("worker", redis_url=redis.url + tail)
+    assert (start.returncode, advice in start.stderr, len(start.stderr) < 300) == (1, True, True)
 
 
 def test_a_certificate_is_verified_by_every_connection(tmp_path, cache_dir):

@@ -121,6 +121,7 @@ def test_the_page_works_behind_a_proxy_and_so_do_the_docs_if_it_tells_its_prefix
     with web_proxy(api.base_url.port, "/tools/epi", tells=tells) as url:
         page.goto(f"{url}{'' if tells else '/'}#/jobs/{job}")
         assert shows_a_plot(page)
+        expect(page.locator("main")).to_contain_text(f"{url}/v1/fits")
         page.get_by_role("link", name="New").click()
         page.get_by_label("Drop a CSV").set_input_files(Path(__file__).parents[2] / "examples" / "outbreak.csv")
         expect(page.get_by_text("new_cases").first).to_be_visible(**PATIENT)

@@ -30,6 +30,10 @@ def check_addresses(url, prefix):
         listed = client.get(f"{prefix}/v1/jobs").json()["jobs"][0]
         paths = [posted.headers["Location"], stored.headers["Location"], listed["links"]["self"]]
         paths += [path for name, path in posted.json()["links"].items() if name != "cancel"]
+        batch = client.finish(f"{prefix}/v1/batches", {"fits": [SCHOOL_FIT]})
+        paths += [
+            result["fits"][0]["result"] for result in (batch["result"], client.get(batch["links"]["result"]).json())
+        ]
         assert [client.get(path).status_code for path in paths] == [200] * len(paths)
         assert client.get(f"{prefix}/openapi.json").json()["servers"] == [{"url": prefix}]
     with epifit.Client(url) as remote:

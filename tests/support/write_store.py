@@ -14,11 +14,14 @@ from redis import Redis
 
 from epifit.models.analyses.registry import ANALYSES
 from epifit.service.stack.data_dir import running_socket
+from epifit.worker.store.records import FORMAT
 from tests.support.processes import eventually, run, serve
 from tests.support.stores import KEYS, everything, stored_data
 
 ILL = [2, 5, 9, 21, 44, 83, 151, 209, 246, 228, 190, 147, 101, 74, 48, 35]
 CASES = [2, 3, 6, 14, 29, 55, 96, 128, 139, 104, 71, 40, 22, 13, 6, 4]
+# A test opens two stores together.
+COLLECTION = f"farm-{FORMAT}"
 TRIANGLE = [[20, 31, 12], [24, 35, 15], [27, 38, None], [30, None, None]]
 
 
@@ -36,7 +39,7 @@ def store_data(client):
     query = {"by": "region", "covariate": "isolation"}
     for source, factor, day in (("press", 2, "2021-03-17"), ("ministry", 1, "2021-03-18")):
         own = query | {"as_of": day, "priority": -factor}
-        client.put(f"/v1/collections/farm/sources/{source}", content=table(["North"], factor), params=own)
+        client.put(f"/v1/collections/{COLLECTION}/sources/{source}", content=table(["North"], factor), params=own)
     return client.post("/v1/datasets", content=table(["North", "Süd"]), params=query | {"name": "made up"}).json()["id"]
 
 
@@ -52,7 +55,7 @@ def post_jobs(client, dataset):
     early = fit | {"data": fit["data"] | {"end": "2021-03-05"}, "parameters": {"gamma": 0.4}}
     for route, request in (
         ("forecasts", {"fit": first, **ahead, **changes}),
-        ("forecasts", {"fit": {"data": {"collection": "farm", "series": ["new_cases"]}, "seed": 1}, **ahead}),
+        ("forecasts", {"fit": {"data": {"collection": COLLECTION, "series": ["new_cases"]}, "seed": 1}, **ahead}),
         ("simulations", simulation),
         ("fits", {"data": counts, "disease": "influenza", "population": 80_000, "seed": 1}),
         ("rt", {"data": counts, "disease": "influenza"}),

@@ -11,11 +11,11 @@ from redis import OutOfMemoryError, Redis
 from epifit.service.stack.data_dir import claimed
 from epifit.service.stack.embedded_store import embedded_store
 from epifit.worker.attempt import Attempt
-from epifit.worker.store.backup import back_up, restore
+from epifit.worker.store.backup import BackupError, back_up, restore
 from epifit.worker.store.jobs import JobStore, QueueFullError, Sender
 from epifit.worker.store.leases import Leases
 from epifit.worker.store.links import AsyncLink
-from epifit.worker.store.records import FORMAT, NewerFormatError, UnreadableError, job_key
+from epifit.worker.store.records import FORMAT, DamagedError, NewerFormatError, job_key, packed
 from epifit.worker.store.script import SCRIPT
 from tests.support.processes import eventually
 
@@ -208,11 +208,25 @@ def test_documents_are_compressed_and_damage_to_one_is_noticed(store):
     stored = store.run(store.jobs.link.redis.hget(job_key(job), "result"))
     assert (store.read(job).document, len(stored) < len(result) / 2) == (result, True)
     store.run(store.jobs.link.redis.hset(job_key(job), "result", stored[:999] + bytes(9) + stored[1008:]))
-    with pytest.raises(UnreadableError):
+    with pytest.raises(DamagedError):
         store.read(job)
 
 
 def test_the_script_checks_every_command_that_it_uses():
     used = set(re.findall(r"redis\.p?call\('([A-Z]+)'", SCRIPT))
     # TIME comes before any write, and PUBLISH may fail.
-    assert used - {"TIME", "PUBLISH"} == set(re.findall(r"\{'([A-Z]+)', 'epifit:probe'", SCRIPT))
+    assert used - {"TIME", "PUBLISH"} == set(re.findall(r"\{'([A-Z]+)', 'epifit:probe'", SCRIPT.splitlines()[0]))
+
+
+def test_damaged_jobs_keep_no_other_from_a_list_or_a_backup(store, tmp_path):
+    undated, garbled, sound = (store.submit() for _ in range(3))
+    with Redis.from_url(store.url) as redis:
+        redis.hset(job_key(undated), "created_at", "17x")
+        redis.hset(job_key(garbled), "request", packed("1" * 999)[:-1])
+        listed, _ = store.run(store.jobs.page("", None, None, None, None, 9))
+        assert [job.id for job in listed] == [sound, garbled]
+        with pytest.raises(BackupError, match=f"Saved 1 records.* job {undated}, job {garbled}"):
+            back_up(redis, tmp_path / "saved")
+        for job in (undated, garbled, sound):
+            store.run(store.jobs.delete(job))
+        assert restore(redis, tmp_path / "saved") == (1, 0)

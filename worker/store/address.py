@@ -1,5 +1,8 @@
 """Where the store is. Every connection, Celery's too, is made from the one reading of EPIFIT_REDIS_URL here."""
 
+import logging
+import math
+import os
 import threading
 import time
 from contextlib import suppress
@@ -11,6 +14,7 @@ import redis
 import redis.asyncio
 from redis.backoff import NoBackoff
 from redis.connection import parse_url
+from redis.exceptions import NoPermissionError
 from redis.retry import Retry
 
 _TIMEOUT_SECONDS = 2.0
@@ -22,7 +26,10 @@ _SENTINEL_PAUSE_SECONDS = 0.5
 _SENTINEL_PORT = 26379
 # They would change how replies are read, or are for a pool, which epifit sizes itself.
 _IGNORED = ("decode_responses", "encoding", "encoding_errors", "max_connections", "timeout", "retry_on_timeout")
+_FILES = ("ssl_ca_certs", "ssl_ca_path", "ssl_certfile", "ssl_keyfile")
 _FORMS = "redis://HOST:6379/0, rediss://..., unix:///PATH or redis+sentinel://HOST:26379,HOST:26379/NAME/0"
+
+_log = logging.getLogger(__name__)
 
 
 class Address:
@@ -32,6 +39,7 @@ class Address:
         self._sentinels: list[dict[str, Any]] = []
         self._moved_at = 0.0
         self._primary: tuple[str, int] | None = None
+        self._epoch = 0
         self._discovery = threading.Lock()
         self._is_watching = False
         try:
@@ -40,9 +48,15 @@ class Address:
             raise ValueError(f"write it like {_FORMS}") from None
         self._plain_class = options.pop("connection_class", redis.Connection)
         self.timeout: float = options.pop("socket_timeout", _TIMEOUT_SECONDS)
+        if "db" not in options and "path" not in options and urlsplit(url).path.strip("/") and not self._sentinels:
+            _log.warning("What follows the host in EPIFIT_REDIS_URL is no number, so database 0 is used.")
         options = {"db": 0, "socket_connect_timeout": self.timeout, "protocol": 2} | options
         self.options = {name: value for name, value in options.items() if name not in _IGNORED}
+        if not 0 < self.timeout < math.inf:
+            raise ValueError("its `socket_timeout` must be above 0")
         for name, value in self.options.items():
+            if name in _FILES and not os.access(value, os.R_OK):
+                raise ValueError(f"the file of its `{name}` cannot be read")
             try:
                 self._plain_class(**{name: value})
             except (TypeError, ValueError, redis.RedisError):
@@ -126,18 +140,32 @@ class Address:
         answers, error = [], redis.ConnectionError("no Sentinel answered")
         for sentinel in sentinels:
             try:
-                epoch = int(sentinel.sentinel_master(self._name, return_responses=True)["config-epoch"])
-                host, port = sentinel.sentinel_get_master_addr_by_name(self._name, return_responses=True)
-                answers.append((epoch, (host.decode() if isinstance(host, bytes) else host, int(port))))
-            except redis.AuthenticationError:
-                error = redis.AuthenticationError("Sentinel refused the `sentinel_password`")
+                answers.append(self._asked(sentinel))
+            except (redis.AuthenticationError, NoPermissionError) as cause:
+                error = redis.AuthenticationError(
+                    f"Sentinel refused its `sentinel_username` or `sentinel_password`: {cause}"
+                )
             except redis.RedisError as cause:
                 error = redis.ConnectionError(f"Sentinel did not give the primary: {cause}")
         self._sentinel_error = error
-        # A Sentinel that was cut off still names the primary of an earlier epoch.
-        if answers and (primary := max(answers, key=lambda answer: answer[0])[1]) != self._primary:
-            self._primary = primary
-            self.note_failover()
+        if not answers:
+            return
+        # A Sentinel that was cut off still names the primary of an earlier epoch. Only if all do were they set up anew.
+        epoch, primary = max(answers, key=lambda answer: answer[0])
+        if epoch >= self._epoch or len(answers) == len(sentinels):
+            before, self._epoch, self._primary = self._primary, epoch, primary
+            if before not in (None, primary):
+                _log.warning("Sentinel has failed over from %s to %s.", before, primary)
+                self.note_failover()
+
+    def _asked(self, sentinel: Any) -> tuple[int, tuple[str, int]]:
+        """The epoch comes first, so that it is never newer than the address."""
+        facts = sentinel.execute_command("SENTINEL", "MASTER", self._name)
+        # Unlike those facts, this names the promoted replica while the failover is still under way.
+        host, port = sentinel.execute_command("SENTINEL", "GET-MASTER-ADDR-BY-NAME", self._name) or (b"", 0)
+        if not host:
+            raise redis.ResponseError("it no longer knows that name")
+        return int(facts[facts.index(b"config-epoch") + 1]), (host.decode(), int(port))
 
 
 @cache

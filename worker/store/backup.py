@@ -6,7 +6,8 @@ import os
 import tempfile
 import zlib
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, get_args
 
@@ -15,8 +16,8 @@ from epifit.worker.store.records import (
     DOCUMENT_FIELDS,
     FORMAT,
     STATE_FIELDS,
+    DamagedError,
     NewerFormatError,
-    UnreadableError,
     check_format,
     decode_state,
     job_key,
@@ -26,6 +27,7 @@ from epifit.worker.store.records import (
 from epifit.worker.store.script import SCRIPT
 
 _RECORDS_AT_ONCE = 100
+_DAMAGE = (DamagedError, ValueError, KeyError, TypeError, AttributeError)
 
 
 class BackupError(Exception):
@@ -34,6 +36,7 @@ class BackupError(Exception):
 
 def back_up(redis: Any, path: Path) -> int:
     """Returns how many records were saved. The service may go on working; the file appears only once it is whole."""
+    damaged = []
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".epifit-") as folder:
             draft, count = Path(folder, path.name), 0
@@ -41,18 +44,25 @@ def back_up(redis: Any, path: Path) -> int:
             with draft.open("wb") as raw:
                 with gzip.open(raw, "wt", encoding="utf-8", compresslevel=6) as file:
                     print(json.dumps({"epifit_backup": FORMAT}), file=file)
-                    for job_id, record in _jobs(redis):
-                        print(json.dumps({"job": job_id, "record": record}), file=file)
-                        count += 1
-                    for line in _stored_data(redis):
-                        print(json.dumps(line), file=file)
-                        count += 1
+                    for line in chain(_jobs(redis), _stored_data(redis)):
+                        if "record" in line:
+                            print(json.dumps(line), file=file)
+                            count += 1
+                        else:
+                            damaged.append(f"job {line['job']}" if "job" in line else " ".join(line["shelved"][::2]))
                     print(json.dumps({"records": count}), file=file)
                 raw.flush()
                 os.fsync(raw.fileno())
             draft.replace(path)
     except OSError as error:
         raise BackupError(f"Cannot write {path}: {error.strerror}. Choose another file.") from None
+    except NewerFormatError:
+        raise BackupError("A later version of epifit wrote to this store. Back it up with that version.") from None
+    if damaged:
+        raise BackupError(
+            f"Saved {count:,} records to {path}, but not {len(damaged):,} that are damaged in the store: "
+            f"{', '.join(damaged[:20])}. Delete those, and restore them from an earlier backup."
+        )
     return count
 
 
@@ -83,31 +93,32 @@ def _restoring(line: dict[str, Any]) -> list[Any]:
     return ["put", *data_keys(*line["shelved"]), line["shelved"][2], "", *fields]
 
 
-def _record(redis: Any, key: str) -> dict[str, str]:
-    """As text, so that any tool can read a backup."""
-    stored = redis.hgetall(key)
-    try:
-        check_format(stored.get(b"format", FORMAT))
-        return {name.decode(): unpacked(value).decode() for name, value in stored.items()}
-    except UnreadableError as error:
-        raise BackupError(f"Cannot save {key}. {error}") from None
+def _checked(line: dict[str, Any], stored: dict[bytes, bytes]) -> dict[str, Any]:
+    """With its record as text, so that any tool can read a backup; without one, if a restore would refuse it."""
+    with suppress(*_DAMAGE):
+        whole = line | {"record": {name.decode(): unpacked(value).decode() for name, value in stored.items()}}
+        if _is_whole(whole):
+            return whole
+    return line
 
 
-def _jobs(redis: Any) -> Iterator[tuple[str, dict[str, str]]]:
+def _jobs(redis: Any) -> Iterator[dict[str, Any]]:
     """In order of arrival, but with children before their parent, and read after it so that they fit it."""
 
-    def family(job_id: str) -> Iterator[tuple[str, dict[str, str]]]:
-        record = _record(redis, job_key(job_id))
-        for child in record.get("children", "").split():
+    def family(job_id: str) -> Iterator[dict[str, Any]]:
+        stored = redis.hgetall(job_key(job_id))
+        for child in stored.get(b"children", b"").decode(errors="replace").split():
             yield from family(child)
-        if record:
-            yield job_id, record
+        if stored:
+            yield _checked({"job": job_id}, stored)
 
     arrivals = {}
     for key in redis.scan_iter(job_key("*"), count=1000):
         sequence, parent = redis.hmget(key, ["sequence", "parent"])
         if sequence and not parent:
-            arrivals[key.decode().removeprefix(job_key(""))] = int(sequence)
+            arrivals[key.decode(errors="replace").removeprefix(job_key(""))] = (
+                int(sequence) if sequence.isdigit() else 0
+            )
     for job_id in sorted(arrivals, key=arrivals.__getitem__):
         yield from family(job_id)
 
@@ -117,8 +128,8 @@ def _stored_data(redis: Any) -> Iterator[dict[str, Any]]:
         for listing in redis.scan_iter(data_keys(kind, "*", "")[1], count=1000):
             owner = listing.decode().rpartition(":")[2]
             for name in (name.decode() for name in redis.zrange(listing, 0, -1)):
-                if record := _record(redis, data_keys(kind, owner, name)[0]):
-                    yield {"shelved": [kind, owner, name], "record": record}
+                if stored := redis.hgetall(data_keys(kind, owner, name)[0]):
+                    yield _checked({"shelved": [kind, owner, name]}, stored)
 
 
 def _is_whole(line: dict[str, Any]) -> bool:
@@ -144,7 +155,7 @@ def _saved(path: Path) -> Iterator[dict[str, Any]]:
                 yield line
     except NewerFormatError:
         raise BackupError(f"A later version of epifit wrote {path}. Upgrade epifit.") from None
-    except (gzip.BadGzipFile, zlib.error, EOFError, ValueError, KeyError, TypeError, AttributeError):
+    except (gzip.BadGzipFile, zlib.error, EOFError, *_DAMAGE):
         raise damaged from None
     except OSError as error:
         raise BackupError(f"Cannot read {path}: {error.strerror}. Check its path.") from None

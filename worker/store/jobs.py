@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,12 +11,14 @@ from typing import Literal
 from redis.exceptions import ResponseError
 
 from epifit.worker.job_state import JobState, Status
+from epifit.worker.logs import facts
 from epifit.worker.store.links import AsyncLink
 from epifit.worker.store.records import (
     COUNTS_KEY,
     FORMAT,
     METRICS_KEY,
     STATE_FIELDS,
+    DamagedError,
     children_key,
     decode_state,
     index_key,
@@ -25,6 +28,8 @@ from epifit.worker.store.records import (
 )
 
 _READ_FIELDS = json.dumps(["owner", *STATE_FIELDS])
+
+_log = logging.getLogger(__name__)
 
 
 class QueueFullError(Exception):
@@ -127,7 +132,12 @@ class JobStore:
             )
         )
         ids = [job_id.decode() for job_id, _ in entries[:limit]]
-        states = (_owned_state(owner, *pair) for pair in zip(ids, await self._records(ids), strict=True))
+        states = []
+        for job_id, record in zip(ids, await self._records(ids), strict=True):
+            try:
+                states.append(_owned_state(owner, job_id, record))
+            except DamagedError:
+                _log.warning("A job is damaged in the store, and is not listed.", extra=facts(job_id=job_id))
         jobs = [state for state in states if state and status in (None, state.status) and kind in (None, state.kind)]
         return jobs, int(entries[limit - 1][1]) if len(entries) > limit else None
 

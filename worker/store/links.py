@@ -91,6 +91,11 @@ class AsyncLink:
             return await self.read(*arguments)
         return await self._sent(lambda: self._replicated(arguments), 2 * _size(arguments))
 
+    async def confirm(self) -> None:
+        """Before a change that may find its work done, by an earlier try that no replica has."""
+        if self._least_replicas:
+            await self.write("mark")
+
     async def fields(self, key: str, *names: str) -> list[bytes | None]:
         """A hash's fields, unpacked."""
         found = await self.read("fields", key, _SMALL_TRANSFER, *names)

@@ -27,9 +27,14 @@ _SMALLEST_PACKED, _LONGEST_SEARCHED = 200, 32_000
 
 
 class UnreadableError(Exception):
-    """A record that was damaged on its disk."""
+    code: str
 
+
+class DamagedError(UnreadableError):
     code = "record_damaged"
+
+    def __init__(self) -> None:
+        super().__init__("This was damaged in the store. Delete it, and restore a backup or post it again.")
 
 
 class NewerFormatError(UnreadableError):
@@ -70,9 +75,7 @@ def unpacked(stored: bytes) -> bytes:
     try:
         return zstandard.decompress(stored) if stored.startswith(zstandard.FRAME_HEADER) else stored
     except zstandard.ZstdError:
-        raise UnreadableError(
-            "This was damaged in the store. Delete it, and restore a backup or post it again."
-        ) from None
+        raise DamagedError from None
 
 
 def unpacked_size(stored: bytes) -> int:
@@ -90,6 +93,13 @@ def check_format(stored: bytes | int) -> None:
 
 def decode_state(job_id: str, values: Sequence[bytes | None]) -> JobState | None:
     """The job whose `STATE_FIELDS` hold these values, if there is one."""
+    try:
+        return _state(job_id, values)
+    except (ValueError, OverflowError):
+        raise DamagedError from None
+
+
+def _state(job_id: str, values: Sequence[bytes | None]) -> JobState | None:
     format_, kind, parent, status, progress, search, attempts, created, started, finished, error = values
     if format_ is None:
         return None

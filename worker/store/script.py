@@ -3,27 +3,29 @@
 import hashlib
 from importlib.resources import files
 
-# Each with arguments enough for Redis to find its key. The script checks them all before it writes.
-_IN_SCRIPT = {
-    "": "DEL EXISTS GET HVALS INCR LLEN SMEMBERS UNLINK ZCARD",
-    ", 1": "HDEL HGET HMGET HSTRLEN SADD SET SREM ZREM ZSCORE",
-    ", 1, 1": "HINCRBY HSET HSETNX ZADD ZRANGE ZRANGEBYSCORE ZREMRANGEBYSCORE",
-}
-# Those that Celery, listings, metrics and backups send by themselves, with arguments to check them by.
-OUTSIDE_SCRIPT = {
-    "BRPOP": ["epifit:wakeups", "1"],
-    "LPUSH": ["epifit:wakeups", "1"],
-    "HGETALL": ["epifit:counts"],
-    "ZREVRANGEBYSCORE": ["epifit:index:any:any", "1", "0"],
-    "PING": [],
-}
 
-_COMMANDS = ", ".join(
-    f"{{'{name}', 'epifit:probe'{rest}}}" for rest, names in _IN_SCRIPT.items() for name in names.split()
+def _commands(*by_arguments: str) -> str:
+    """A Lua table. The nth text names commands that need n arguments after their key, for Redis to check them."""
+    entries = (
+        f"{{'{name}', 'epifit:probe'{', 1' * count}}}"
+        for count, names in enumerate(by_arguments)
+        for name in names.split()
+    )
+    return f"{{ {', '.join(entries)} }}"
+
+
+_IN_SCRIPT = _commands(
+    "DEL EXISTS GET HVALS INCR LLEN SMEMBERS UNLINK ZCARD",
+    "HDEL HGET HMGET HSTRLEN SADD SET SREM ZREM ZSCORE",
+    "HINCRBY HSET HSETNX ZADD ZRANGE ZRANGEBYSCORE ZREMRANGEBYSCORE",
 )
+# Celery, listings and metrics send these themselves.
+_OUTSIDE = _commands("HGETALL", "BRPOP LPUSH", "ZREVRANGEBYSCORE")
+
 SCRIPT = "\n".join(
     [
-        f"local COMMANDS = {{ {_COMMANDS} }}",
+        f"local IN_SCRIPT = {_IN_SCRIPT}",
+        f"local OUTSIDE = {_OUTSIDE}",
         *(
             files("epifit.worker.store").joinpath(f"lua/{name}.lua").read_text("utf-8")
             for name in ("states", "jobs", "leases", "datasets")

@@ -46,6 +46,9 @@ def trouble_of(error: RedisError) -> Trouble:
     if isinstance(error, NoPermissionError) or re.search("ACL failure|user executing the script can't", text):
         detail = "The job store's user lacks a permission. Give it the ACL in epifit's docs/redis.md."
         return Trouble("store_refused", detail)
+    if "CERTIFICATE_REQUIRED" in text:
+        detail = "The job store wants a client's certificate. Add ssl_certfile and ssl_keyfile to EPIFIT_REDIS_URL."
+        return Trouble("store_refused", detail)
     if "CERTIFICATE_VERIFY_FAILED" in text:
         detail = (
             "The job store's certificate is not trusted, or is for another host. If your own authority signed it, "

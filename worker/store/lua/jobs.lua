@@ -75,15 +75,10 @@ writing('delete', nil, delete)
 
 function operations.workers() return redis.call('ZRANGEBYSCORE', WORKERS, now, '+inf') end
 
-function operations.may_run(...)
-  if not redis.acl_check_cmd then return true end
-  -- It raises an error for a command that has been renamed away.
-  local is_known, is_allowed = pcall(redis.acl_check_cmd, ...)
-  return is_known and is_allowed
-end
+operations.may_run = may_run
 
 -- Fails as a post would. Returns how many workers there are.
-writing('ready', 'memory', function() return #operations.workers() end)
+writing('ready', 'memory', function() return forbidden(OUTSIDE) or #operations.workers() end)
 
 -- A write that even a full store takes. A replica that has it has all that came before.
 writing('mark', nil, function() return redis.call('SET', PREFIX .. 'written_at', now) end)

@@ -133,7 +133,8 @@ end
 -- Returns how many messages the broker lacks; none while no job could be claimed.
 function operations.reconcile(worker, lease, most_losses, loss_error, broker_queue, retention)
   local has_no_room = begin('memory')
-  local refusal = has_no_room and begin(nil)
+  -- A worker that could not get its messages must not count as present.
+  local refusal = has_no_room and begin(nil) or forbidden(OUTSIDE)
   if refusal then return refusal end
   redis.call('ZREMRANGEBYSCORE', WORKERS, '-inf', now)
   keep_up(WORKERS, worker, lease)

@@ -47,18 +47,26 @@ local function index(owner) return PREFIX .. 'index:' .. (owner ~= '' and owner 
 
 local function is_disk_full() return redis.call('EXISTS', PREFIX .. 'disk_full') == 1 end
 
--- Returns the first command that this Redis user may not run. script.py puts `COMMANDS` before the script.
-local function forbidden()
-  for _, command in ipairs(redis.acl_check_cmd and COMMANDS or {}) do
-    if not redis.acl_check_cmd(unpack(command)) then return command[1] end
+local function may_run(...)
+  if not redis.acl_check_cmd then return true end
+  local is_known, is_allowed = pcall(redis.acl_check_cmd, ...)
+  return is_known and is_allowed
+end
+
+-- Returns an error for the first that this Redis user may not run. script.py defines `IN_SCRIPT` and `OUTSIDE`.
+local function forbidden(commands)
+  for _, command in ipairs(commands) do
+    if not may_run(unpack(command)) then
+      return redis.error_reply('NOPERM this user may not run ' .. command[1] .. ' on epifit:*, or it is renamed')
+    end
   end
 end
 
 -- Returns an error if the operation must not start. Redis judges memory, the disk and its role at a script's first
 -- write, and not again. These writes change nothing; a full store refuses the one, and takes the other.
 local function begin(needs)
-  local command = forbidden()
-  if command then return redis.error_reply('NOPERM this user may not run ' .. command .. ' on epifit:*') end
+  local refusal = forbidden(IN_SCRIPT)
+  if refusal then return refusal end
   if needs and is_disk_full() then return redis.error_reply('DISKFULL the disk is full') end
   local reply = redis.pcall(unpack(needs == 'memory' and { 'SET', PROBE, 1, 'XX' } or { 'DEL', PROBE }))
   return type(reply) == 'table' and reply.err and reply or nil
@@ -73,7 +81,7 @@ local function tally(name, amount) redis.pcall('HINCRBY', METRICS, name, amount 
 
 -- Bucket n of a histogram holds times up to 4^n milliseconds.
 local function observe(histogram, id, since)
-  local elapsed, name = math.max(now - get(id, since), 0), histogram .. ':' .. get(id, 'kind')
+  local elapsed, name = math.max(now - (tonumber(get(id, since)) or now), 0), histogram .. ':' .. get(id, 'kind')
   local bucket = 0
   while 4 ^ bucket < elapsed do bucket = bucket + 1 end
   tally(name .. ':' .. bucket)
