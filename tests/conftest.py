@@ -20,7 +20,16 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 # The longest start first, so that the run does not end on one core.
-LONGEST = ("test_openapi", "test_recovery", "api", "test_disks", "test_own_redis", "test_limits", "test_processes", "test_operation")
+LONGEST = (
+    "test_openapi",
+    "test_recovery",
+    "api",
+    "test_disks",
+    "test_own_redis",
+    "test_limits",
+    "test_processes",
+    "test_operation",
+)
 
 
 @pytest.hookimpl(tryfirst=True)
