@@ -12,3 +12,10 @@ def column_sums(table: Floats) -> Floats:
     """As `sum` along the first axis, but for the order of adding, on whose last digits a seeded search depends."""
     sums: Floats = np.add.reduceat(table, [0])[0]
     return sums
+
+
+def with_nulls(column: Floats) -> list[float | None]:
+    values: list[float | None] = column.tolist()
+    for index in np.flatnonzero(np.isnan(column)).tolist():
+        values[index] = None
+    return values

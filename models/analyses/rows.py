@@ -1,7 +1,6 @@
 """Parts that several kinds of result share."""
 
 import datetime as dt
-import math
 from typing import Self
 
 import numpy as np
@@ -52,10 +51,6 @@ class Days(Output):
     @classmethod
     def of(cls, moments: tuple[float, float]) -> Self:
         return cls(mean=moments[0], sd=moments[1])
-
-
-def with_nulls(values: Floats) -> list[float | None]:
-    return [None if math.isnan(value) else value for value in values.tolist()]
 
 
 def rounded(values: Floats, digits: int) -> Floats:

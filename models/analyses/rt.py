@@ -13,9 +13,9 @@ from epifit.models.analyses.disease import DISEASE, assumptions
 from epifit.models.analyses.examples import WAVE_RT
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.analyses.patches import with_renaming
-from epifit.models.analyses.rows import Band, Days, Rows, with_nulls
+from epifit.models.analyses.rows import Band, Days, Rows
 from epifit.models.analyses.tables import TidyTable, moments
-from epifit.models.arrays import Floats
+from epifit.models.arrays import Floats, with_nulls
 from epifit.models.data.cleaning.settings import Cleaning, dated_notice
 from epifit.models.data.distribution import generation_days, moments_of
 from epifit.models.data.misreading import unit_assumed

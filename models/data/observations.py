@@ -36,6 +36,10 @@ class Observations:
     def after(self, time: float, data: Data) -> "Observations":
         return self.where(data.times[self.rows] > time)
 
+    def widths(self, data: Data) -> Floats:
+        """The time that each increment covers."""
+        return data.times[self.rows] - data.times[self.since]
+
     def expected(self, path: Floats) -> Floats:
         """What a model expects at these points, from its state's path [..., row]."""
         earlier: Floats = np.where(self.since == LEVEL, 0, path[..., self.since])
@@ -68,7 +72,7 @@ def daily_counts(data: Data, name: str, most: int) -> tuple[Floats, Floats]:
     if not len(ends) or data.clock.days_a_unit != 1:
         return np.empty(0), np.empty(0)
     ages = np.round(ends[-1] - ends).astype(np.int64)
-    is_single = (np.abs(ends - data.times[counts.since] - 1) < 1e-6) & (ages < most)
+    is_single = (np.abs(counts.widths(data) - 1) < 1e-6) & (ages < most)
     daily = np.full(min(ages[0] + 1, most), np.nan)
     daily[-1 - ages[is_single]] = counts.values[is_single] / data.count_unit
     length = len(daily) if is_single.sum() > len(daily) / 2 else 0

@@ -176,7 +176,7 @@ def _daily_noise(problem: Problem, observable: Observable, fitted: Floats) -> Sa
     if name in data.series:
         seen = observable.modelled(scored(data, name, True, _ALL_CORRECTED)[0].rises(), data)
         if len(seen.rows):
-            days = float(np.median(data.times[seen.rows] - data.times[seen.since]))
+            days = float(np.median(seen.widths(data)))
             means = seen.expected(fitted[problem.model.output_of(name)])
             return observable.noise.predictive(seen.values, means, data.count_unit, days)
     return observable.noise.predictive(np.empty(0), np.empty(0), data.count_unit)

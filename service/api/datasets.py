@@ -127,6 +127,8 @@ async def delete_dataset(dataset_id: DatasetId, owned: Owned) -> None:
 
 
 async def _id_for(sender: Sender, owned: OwnedData) -> str:
+    if sender.former_key == sender.key:
+        return sender.key[:32]
     (is_known_as_before,) = await owned.services.datasets.get(owned.owner, sender.former_key[:32], ["digest"])
     return (sender.former_key if is_known_as_before else sender.key)[:32]
 

@@ -11,7 +11,7 @@ router = APIRouter(include_in_schema=False)
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml", "csv": "text/csv"}
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob:; base-uri 'self'; frame-ancestors 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob:; base-uri 'none'; frame-ancestors 'none'",
     "Cache-Control": "no-cache",
 }
 
@@ -25,10 +25,12 @@ def _contents() -> dict[str, bytes]:
 
 @router.get("/")
 async def get_page() -> Response:
+    if not public(""):
+        return await get_page_file("index.html")
     # Its addresses are relative. With this they hold even at a proxy's path that has no slash at its end.
-    base = f'<head>\n  <base href="{public("/")}">' if public("") else "<head>"
-    page = _contents()["index.html"].replace(b"<head>", base.encode(), 1)
-    return Response(page, headers=_HEADERS, media_type=_TYPES["html"])
+    page = _contents()["index.html"].replace(b"<head>", f'<head>\n  <base href="{public("/")}">'.encode(), 1)
+    policy = _HEADERS["Content-Security-Policy"].replace("base-uri 'none'", "base-uri 'self'")
+    return Response(page, headers=_HEADERS | {"Content-Security-Policy": policy}, media_type=_TYPES["html"])
 
 
 @router.get("/page/{name}")

@@ -95,18 +95,20 @@ async def get_hubverse_csv(
     ] = None,
 ) -> Response:
     """A forecast with dates, as hubverse model output."""
-    own, fit = found(job.state.id, await services.jobs.requests(owner, job.state.id))
+    requests = None if location else found(job.state.id, await services.jobs.requests(owner, job.state.id))
 
     def rows() -> TidyTable:
         if job.state.kind != "forecast" or not (result := json.loads(job.document or b""))["dates"]:
             raise InputError(
                 (), "not_applicable", "Only a forecast of data with `dates` has this form. Use result.csv."
             )
-        yield from hubverse_rows(
-            result, location or region_of(json.loads(fit) if fit else json.loads(own)["fit"]), step
-        )
+        yield from hubverse_rows(result, region_of(_fit_request(*requests)) if requests else location, step)
 
     return CsvDownload(services, rows(), "model-output", len(job.document or b""))
+
+
+def _fit_request(own: bytes, upstream: bytes | None) -> Any:
+    return json.loads(upstream) if upstream else json.loads(own)["fit"]
 
 
 @router.get("/jobs/{job_id}/plot.svg", response_class=Response, responses=file_reply("image/svg+xml"))

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from anyio import CapacityLimiter, Semaphore, to_thread
+from anyio import Semaphore, to_thread
 
 _Done = TypeVar("_Done")
 
@@ -43,7 +43,6 @@ class Turns:
     def __init__(self, count: int, owners: Collection[str]) -> None:
         self._all = Semaphore(count)
         self._own: defaultdict[str, Semaphore] = defaultdict(lambda: Semaphore(max(count // min(len(owners), 2), 1)))
-        self._threads = CapacityLimiter(count)
 
     @asynccontextmanager
     async def taken(self) -> AsyncIterator[None]:
@@ -52,4 +51,4 @@ class Turns:
 
     async def in_thread(self, work: Callable[..., _Done], *arguments: Any) -> _Done:
         async with self.taken():
-            return await to_thread.run_sync(work, *arguments, limiter=self._threads)
+            return await to_thread.run_sync(work, *arguments)

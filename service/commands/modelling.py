@@ -103,9 +103,7 @@ def command(kind: str) -> Callable[..., None]:
                 raise typer.BadParameter("It names a stored fit, which can only be forecast from as it stands.")
             body = request | _given(horizon=horizon) if kind == "forecast" else fit
             job = _posted(service, _COMMANDS[kind][0], body, dataset)
-            _show(kind, service.result_of(job), as_json)
-            if plot:
-                _save(service, job, plot)
+            _report(service, job, as_json, plot)
 
     run.__doc__ = _COMMANDS[kind][1]
     return run
@@ -132,9 +130,7 @@ def nowcast(
         dataset = _stored(service, file.read_bytes(), choices)
         request = {"triangle": {"dataset": dataset["id"]}, **_given(window=window, seed=seed)}
         job = _posted(service, "/v1/nowcasts", request, dataset)
-        _show("nowcast", service.result_of(job), as_json)
-        if plot:
-            _save(service, job, plot)
+        _report(service, job, as_json, plot)
 
 
 def _check_plot(plot: Path | None) -> None:
@@ -156,6 +152,12 @@ def _posted(service: Connection, route: str, request: Any, dataset: Any) -> Any:
         if dataset:
             with suppress(ServiceError):
                 service.send("DELETE", f"/v1/datasets/{dataset['id']}")
+
+
+def _report(service: Connection, job: Any, as_json: bool, plot: Path | None) -> None:
+    _show(job["kind"], service.result_of(job), as_json)
+    if plot:
+        _save(service, job, plot)
 
 
 def _stored(service: Connection, content: bytes, choices: list[tuple[str, Any]]) -> Any:

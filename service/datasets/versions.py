@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epifit.models.analyses.rows import with_nulls
+from epifit.models.arrays import with_nulls
 from epifit.models.data.periods import regular_step, step_of
 from epifit.models.errors import InputError
 from epifit.service.datasets.choosing import column_named

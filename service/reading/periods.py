@@ -12,7 +12,7 @@ from epifit.service.reading.context import ReadContext
 from epifit.service.reading.grid import Floats
 from epifit.service.reading.timeline import Timeline
 from epifit.service.reading.types import Selection
-from epifit.service.reading.vocabulary import DAY, MONTH, WEEK, YEAR, mentions
+from epifit.service.reading.vocabulary import UNITS, mentions
 
 _DAYS = {"day": 1.0, "week": 7.0}
 # Decimal years are rounded, and leap years stretch them.
@@ -124,8 +124,7 @@ def time_unit_of(name: str, line: Timeline, context: ReadContext) -> TimeUnit | 
         return None
     if context.selection.time_unit is not None:
         return context.selection.time_unit
-    units: dict[TimeUnit, frozenset[str]] = {"day": DAY - {"time", "t"}, "week": WEEK, "month": MONTH, "year": YEAR}
-    unit = next((unit for unit, spellings in units.items() if mentions(name, spellings)), None)
+    unit = next((unit for unit, spellings in UNITS.items() if mentions(name, spellings)), None)
     if unit is None and 1500 <= line.days.min() <= line.days.max() <= 2200:
         unit = "year" if np.any(line.days % 1) or line.days.min() >= 1800 else None
     if unit:

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from epifit.models.arrays import with_nulls
 from epifit.models.data.series import series_named
 from epifit.models.errors import InputError, listed, quoted
 from epifit.service.reading.calendars import day_text
@@ -89,8 +90,8 @@ def plain_reading(sheet: Sheet, rows: Indices, context: ReadContext, most_rows: 
         tables[region] = Table(
             list(map(date_of, days.astype(int).tolist())) if axis.line.dated else None,
             None if axis.line.dated else days.tolist(),
-            {name: listing(columns[measure]) for measure, name in names.items()},
-            {measure.name: listing(column) for measure, column in columns.items() if measure.covariate},
+            {name: with_nulls(columns[measure]) for measure, name in names.items()},
+            {measure.name: with_nulls(column) for measure, column in columns.items() if measure.covariate},
             people.get(index),
             calendar.period if calendar else periods.of(days, [columns[measure] for measure in incidences]),
             unit,
@@ -186,13 +187,6 @@ def _placed(measure: Measure, values: Floats, places: Indices, length: int, coun
     column = np.full(length, 0.0 if counted else np.nan)
     column[places] = values
     return np.cumsum(column) if counted and measure.name.startswith("total_") else column
-
-
-def listing(column: Floats) -> list[float | None]:
-    values: list[float | None] = column.tolist()
-    for index in np.flatnonzero(np.isnan(column)).tolist():
-        values[index] = None
-    return values
 
 
 def note_unread(sheet: Sheet, used: list[int], measures: list[Measure], given: Selection, context: ReadContext) -> None:

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from epifit.models.data.periods import TimeUnit
+
 # Control characters other than white space, the soft hyphen, and marks of joining and direction.
 _INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
 # Tags, footnote marks in brackets, and a terminal's colours.
@@ -39,6 +41,7 @@ DAY = word_set("day days time t tag jour dia giorno день сутки")
 WEEK = word_set("week weeks wk epiweek woche wochen kw meldewoche semaine semana settimana vecka uke viikko неделя")
 YEAR = word_set("year years yr epiyear jahr meldejahr année año anno jaar år год")
 MONTH = word_set("month months monat maand mois mes mese месяц")
+UNITS: dict[TimeUnit, frozenset[str]] = {"day": DAY - {"time", "t"}, "week": WEEK, "month": MONTH, "year": YEAR}
 TIME = DATE | DAY | WEEK | YEAR
 PERIOD = word_set("period pe periode periodo zeitraum период")
 START = word_set(
@@ -110,9 +113,8 @@ def is_only(name: str, vocabulary: frozenset[str]) -> bool:
 def unit_named(name: str) -> str | None:
     """`week` for the likes of `weekofyear` and `Kalenderwoche`: the shortest unit, if the name says nothing else."""
     said = set(terms(name)) - FILLER - _OF_TIME
-    units = {"day": DAY - {"time", "t"}, "week": WEEK, "month": MONTH, "year": YEAR}
-    named = [unit for unit, spellings in units.items() if said & spellings]
-    if not named or said.difference(*units.values()) or named[:2] == ["day", "week"]:
+    named = [unit for unit, spellings in UNITS.items() if said & spellings]
+    if not named or said.difference(*UNITS.values()) or named[:2] == ["day", "week"]:
         return None
     return named[0]
 

@@ -14,6 +14,7 @@ from epifit.service.stack.disk_guard import DiskGuard
 from epifit.service.stack.supervisor import Part, StartError
 from epifit.worker.store.links import Link
 
+STORE_FILES = "appendonlydir"
 MANIFEST = "appendonly.aof.manifest"
 _LOCK_TRIES = 100
 # A first start that was cut short leaves less.
@@ -29,7 +30,7 @@ class EmbeddedStore:
 
 @contextmanager
 def embedded_store(data_dir: DataDir, most_bytes: int) -> Iterator[EmbeddedStore]:
-    files = data_dir.path / "appendonlydir"
+    files = data_dir.path / STORE_FILES
     if not (files / MANIFEST).exists() and sum(file.stat().st_size for file in files.glob("*")) > _EMPTY_STORE_BYTES:
         raise StartError(f"{files / MANIFEST} is missing, so the store would start empty. Run `epifit repair`.")
     url = f"unix://{quote(str(data_dir.socket))}"

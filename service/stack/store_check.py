@@ -30,14 +30,14 @@ class StoreCheck:
     def __init__(self, link: Link, least_replicas: int) -> None:
         self._link, self._least_replicas = link, least_replicas
         self._tried_at = self._reminded_at = -math.inf
-        self.is_done = False
+        self._is_done = False
 
     def __call__(self) -> None:
-        if self.is_done or time.monotonic() - self._tried_at < _PAUSE_SECONDS:
+        if self._is_done or time.monotonic() - self._tried_at < _PAUSE_SECONDS:
             return
         try:
             self._check()
-            self.is_done = True
+            self._is_done = True
         except RedisError as error:
             if trouble_of(error).code == "store_refused":
                 raise StartError(f"{trouble_of(error).detail} ({self._link.address}: {error})") from None
@@ -46,9 +46,8 @@ class StoreCheck:
                 raise StartError(f"Redis at {self._link.address} refuses epifit: {cause}. See docs/redis.md.") from None
             if time.monotonic() - self._reminded_at > _REMINDER_SECONDS:
                 self._reminded_at = time.monotonic()
-                hint = " It may want a client's certificate (`ssl_certfile`)." * bool(
-                    re.search("_ssl.c|SSL", str(error))
-                )
+                is_of_tls = re.search("_ssl.c|SSL", str(error))
+                hint = " It may want a client's certificate (`ssl_certfile`)." if is_of_tls else ""
                 _log.warning("Waiting for Redis at %s: %s%s", self._link.address, error, hint)
         self._tried_at = time.monotonic()
 
@@ -62,9 +61,9 @@ class StoreCheck:
             if (trouble := trouble_of(error)).code in ("store_refused", "store_unavailable"):
                 raise
             _log.warning(trouble.detail, extra=facts(code=trouble.code))
-        for command in [["PING"], *[["WAIT", "1", "1"]] * bool(self._least_replicas)]:
-            if not self._may_run(*command):
-                raise NoPermissionError(f"this user may not run {command[0]}")
+        self._require("PING")
+        if self._least_replicas:
+            self._require("WAIT", "1", "1")
         if not (self._may_run("PUBLISH", ENDED_CHANNEL, "1") and self._may_run("SUBSCRIBE", ENDED_CHANNEL)):
             _log.warning(
                 "Redis's user may not use the channel %s, so held replies poll for their jobs. Add &epifit:* "
@@ -73,6 +72,10 @@ class StoreCheck:
             )
         for risk in _risks(known):
             _log.warning(risk)
+
+    def _require(self, *command: str) -> None:
+        if not self._may_run(*command):
+            raise NoPermissionError(f"this user may not run {command[0]}")
 
     def _may_run(self, *command: str) -> bool:
         return bool(self._link.run("may_run", *command))
@@ -86,7 +89,7 @@ class StoreCheck:
                 known["appendonly"] = "yes" if known["aof_enabled"] else "no"
             known["maxmemory-policy"] = known.get("maxmemory_policy")
         with suppress(ResponseError):
-            known |= self._link.redis.config_get("appendonly", "appendfsync", "maxmemory", "maxmemory-policy")
+            known |= self._link.redis.config_get("appendonly", "appendfsync", "maxmemory-policy")
         return known
 
 

@@ -6,11 +6,11 @@ import time
 from collections import Counter, defaultdict
 from contextlib import contextmanager, suppress
 from email.utils import formatdate
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 
 from tests.support.processes import run
+from tests.support.servers import QuietHandler, web_server
 
 
 def days(*counts, first=0):
@@ -76,7 +76,7 @@ def test_a_backtest_uses_the_data_as_they_stood(api):
 def agencies():
     asked, done = Counter(), threading.Event()
 
-    class Handler(BaseHTTPRequestHandler):
+    class Handler(QuietHandler):
         def do_GET(self):
             asked[self.path] += 1
             if self.path == "/silent":
@@ -87,14 +87,9 @@ def agencies():
             self.end_headers()
             self.wfile.write(b"<html>Maintenance</html>" if self.path == "/broken" else days(7, 8, 9))
 
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}", asked
+    with web_server(Handler) as url:
+        yield url, asked
         done.set()
-        server.shutdown()
 
 
 def test_collect_retries_and_one_failed_source_loses_nothing(api, tmp_path):
@@ -114,7 +109,7 @@ def test_collect_retries_and_one_failed_source_loses_nothing(api, tmp_path):
 def awkward_servers():
     asked, zeros = defaultdict(list), gzip.compress(gzip.compress(bytes(200_000_000), 1))
 
-    class Handler(BaseHTTPRequestHandler):
+    class Handler(QuietHandler):
         def do_GET(self):
             asked[self.path].append(time.monotonic())
             with suppress(OSError):
@@ -143,13 +138,8 @@ def awkward_servers():
                 self.end_headers()
                 self.wfile.write(body)
 
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}", asked
-        server.shutdown()
+    with web_server(Handler) as url:
+        yield url, asked
 
 
 def test_collect_keeps_to_its_limits_and_to_the_pause_that_a_server_asks_for(api, tmp_path):

@@ -153,11 +153,27 @@ class Relay:
             sink.shutdown(socket.SHUT_RDWR)
 
 
+class QuietHandler(BaseHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def web_server(handler):
+    """Yields its URL."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
 @contextmanager
 def web_proxy(port, prefix, strips=True, tells=False):
     """Shows the service under `prefix` alone, with its Host rewritten. Yields its URL there."""
 
-    class Handler(BaseHTTPRequestHandler):
+    class Handler(QuietHandler):
         def forward(self):
             if not f"{self.path}/".startswith(f"{prefix}/"):
                 return self.send_error(404)
@@ -177,15 +193,8 @@ def web_proxy(port, prefix, strips=True, tells=False):
 
         do_GET = do_POST = do_PUT = do_DELETE = forward
 
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}{prefix}"
-        finally:
-            server.shutdown()
+    with web_server(Handler) as url:
+        yield url + prefix
 
 
 def with_own_mounts(script, *arguments):

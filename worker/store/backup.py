@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from epifit.worker.store.datasets import COMPARED_FIELD, DataKind, data_keys
+from epifit.worker.store.links import without_errors
 from epifit.worker.store.records import (
     DOCUMENT_FIELDS,
     FORMAT,
@@ -74,11 +75,7 @@ def restore(redis: Any, path: Path) -> tuple[int, int]:
         with redis.pipeline(transaction=False) as pipeline:
             for operation in some:
                 pipeline.evalsha(digest, 0, *operation)
-            for reply in pipeline.execute(raise_on_error=False):
-                # Raised here, since redis-py would put the whole record in the message.
-                if isinstance(reply, Exception):
-                    raise reply
-                added += reply
+            added += sum(without_errors(pipeline.execute(raise_on_error=False)))
     return added, total - added
 
 

@@ -38,12 +38,9 @@ class DatasetStore:
 
     async def page(self, owner: str, before: int | None, limit: int) -> tuple[list[Any], str | None]:
         """Summaries, newest first, and the `before` of the next page if there is one."""
-        start, listing = "+inf" if before is None else f"({before}", data_keys(self._kind, owner, "")[1]
-        entries = await self._link.in_time(
-            self._link.redis.zrevrangebyscore(listing, start, "-inf", 0, limit + 1, withscores=True)
-        )
-        found = [(await self.get(owner, name.decode(), ["summary"]))[0] for name, _ in entries[:limit]]
-        return [json.loads(text) for text in found if text], f"{entries[limit - 1][1]:.0f}" if entries[limit:] else None
+        names, following = await self._link.page(data_keys(self._kind, owner, "")[1], before, limit)
+        found = [(await self.get(owner, name, ["summary"]))[0] for name in names]
+        return [json.loads(text) for text in found if text], None if following is None else str(following)
 
     async def delete(self, owner: str, name: str) -> None:
         await self._link.write("forget", *data_keys(self._kind, owner, name), name)

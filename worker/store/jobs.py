@@ -125,13 +125,8 @@ class JobStore:
         """Jobs, newest first, and the `before` of the next page if there is one."""
         if parent and not await self.state(owner, parent):
             return [], None
-        key, start = children_key(parent) if parent else index_key(owner, kind, status), f"({before}"
-        entries = await self.link.in_time(
-            self.link.redis.zrevrangebyscore(
-                key, "+inf" if before is None else start, "-inf", 0, limit + 1, withscores=True
-            )
-        )
-        ids = [job_id.decode() for job_id, _ in entries[:limit]]
+        key = children_key(parent) if parent else index_key(owner, kind, status)
+        ids, following = await self.link.page(key, before, limit)
         states = []
         for job_id, record in zip(ids, await self._records(ids), strict=True):
             try:
@@ -139,7 +134,7 @@ class JobStore:
             except DamagedError:
                 _log.warning("A job is damaged in the store, and is not listed.", extra=facts(job_id=job_id))
         jobs = [state for state in states if state and status in (None, state.status) and kind in (None, state.kind)]
-        return jobs, int(entries[limit - 1][1]) if len(entries) > limit else None
+        return jobs, following
 
     async def cancel(self, job_id: str) -> int:
         """Returns how many jobs that made ready."""

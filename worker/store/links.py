@@ -23,6 +23,14 @@ def _size(arguments: Sequence[Any]) -> int:
     return sum(len(argument) for argument in arguments if isinstance(argument, bytes | str))
 
 
+def without_errors(replies: list[Any]) -> list[Any]:
+    """Raises a pipeline's first error. redis-py would put the command, and so a user's data, in the message."""
+    for reply in replies:
+        if isinstance(reply, Exception):
+            raise reply
+    return replies
+
+
 class Link:
     """For workers and commands."""
 
@@ -104,6 +112,12 @@ class AsyncLink:
         size = sum(unpacked_size(value) for value in found if value)
         return await _off_loop(size, lambda: [value and unpacked(value) for value in found])
 
+    async def page(self, key: str, before: int | None, limit: int) -> tuple[list[str], int | None]:
+        """A list's names, newest first, and the `before` of the next page if there is one."""
+        start = "+inf" if before is None else f"({before}"
+        entries = await self.in_time(self.redis.zrevrangebyscore(key, start, "-inf", 0, limit + 1, withscores=True))
+        return [name.decode() for name, _ in entries[:limit]], int(entries[limit - 1][1]) if entries[limit:] else None
+
     async def packed(self, *documents: bytes | str) -> list[bytes]:
         return await _off_loop(_size(documents), lambda: [packed(document) for document in documents])
 
@@ -123,10 +137,7 @@ class AsyncLink:
         async with self.redis.pipeline(transaction=False) as pipeline:
             pipeline.evalsha(SCRIPT_DIGEST, 0, *arguments).evalsha(SCRIPT_DIGEST, 0, "mark")
             pipeline.wait(self._least_replicas, round(500 * self.address.seconds_for(2 * _size(arguments))))
-            replies = await pipeline.execute(raise_on_error=False)
-        # Raised here, since redis-py would put the command, and so a user's data, in the message.
-        if errors := [reply for reply in replies if isinstance(reply, Exception)]:
-            raise errors[0]
+            replies = without_errors(await pipeline.execute(raise_on_error=False))
         if replies[-1] < self._least_replicas:
             raise ResponseError(f"NOREPLICAS {replies[-1]} of {self._least_replicas} confirmed the write")
         return replies[0]

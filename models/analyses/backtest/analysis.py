@@ -171,7 +171,7 @@ def _rows(request: BacktestRequest, data: Data) -> list[int]:
         if (triangle := request.fit.data.triangle) and isinstance(data.clock.start, dt.date):
             times = times[times >= (triangle.first_known() - data.clock.start).days]
         rows = np.searchsorted(data.times, times[times >= _FEWEST_PERIODS * request.period] + 1e-6) - 1
-        usable = sorted({row for row in rows.tolist() if row > data.has_lead and data.given_rows[row] != ADDED})
+        usable = sorted({row for row in rows.tolist() if _may_be_origin(data, row)})
         if not usable:
             detail = f"The data must span a horizon and {_FEWEST_PERIODS} periods. Shorten those, or give `origins`."
             if triangle:
@@ -179,14 +179,16 @@ def _rows(request: BacktestRequest, data: Data) -> list[int]:
             raise InputError(("horizon",), "too_few_rows", detail)
         return usable
     moments = data.clock.moments(data.times)
-    places: dict[object, int] = {
-        moment: row for row, moment in enumerate(moments[:-1]) if row > data.has_lead and data.given_rows[row] != ADDED
-    }
+    places: dict[object, int] = {moment: row for row, moment in enumerate(moments[:-1]) if _may_be_origin(data, row)}
     for index, origin in enumerate(request.origins):
         if origin not in places:
             detail = f"An origin is a row between the first ({moments[0]}) and the last ({moments[-1]}). Use one."
             raise InputError(("origins", index), "out_of_range", detail)
     return sorted({places[origin] for origin in request.origins})
+
+
+def _may_be_origin(data: Data, row: int) -> bool:
+    return bool(row > data.has_lead and data.given_rows[row] != ADDED)
 
 
 def _last_whole(request: BacktestRequest, data: Data) -> float:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from epifit.models.analyses.fit.result import FitResult, FittedCurves, WAgainstX
-from epifit.models.analyses.rows import Band, with_nulls
-from epifit.models.arrays import Floats
+from epifit.models.analyses.rows import Band
+from epifit.models.arrays import Floats, with_nulls
 from epifit.models.data.table import Data
 from epifit.models.density.problem import Problem
 from epifit.models.dynamics.linearization import Linearizable

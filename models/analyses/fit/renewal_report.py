@@ -25,8 +25,8 @@ from epifit.models.analyses.fit.result import (
     kept_draws,
 )
 from epifit.models.analyses.patches import with_renaming
-from epifit.models.analyses.rows import Band, Interval, with_nulls
-from epifit.models.arrays import Floats
+from epifit.models.analyses.rows import Band, Interval
+from epifit.models.arrays import Floats, with_nulls
 from epifit.models.data.distribution import generation_days, moments_of
 from epifit.models.data.periods import WEEK
 from epifit.models.dynamics.choice import RENEWAL

@@ -18,7 +18,7 @@ from epifit.models.analyses.forecast.request import AutoRequest
 from epifit.models.analyses.forecast.result import EnsembleFit, EvenedSeries, Member
 from epifit.models.analyses.patches import with_renaming
 from epifit.models.analyses.rows import Days, Interval
-from epifit.models.arrays import Floats
+from epifit.models.arrays import Floats, with_nulls
 from epifit.models.data.cleaning.checks import checked
 from epifit.models.data.cleaning.settings import Cleaning
 from epifit.models.data.distribution import generation_days, moments_of
@@ -212,12 +212,7 @@ class AutoForecaster(Forecaster):
         if request.disease:
             rt = numbers_of(growth_of(rt, OWN_GENERATIONS), request.disease.generation.generations())
             days = generation_days(request.disease.generation)
-        evened = {
-            incidence_name(count): [None if np.isnan(v) else v for v in ensemble.evened(count).tolist()][
-                self.data.has_lead :
-            ]
-            for count in blends
-        }
+        evened = {incidence_name(count): with_nulls(ensemble.evened(count)[self.data.has_lead :]) for count in blends}
         self.fit = EnsembleFit(
             model="auto",
             members=[

@@ -80,7 +80,7 @@ def conserved(data: Data, name: str, cleaning: Cleaning) -> Conserved:
         "negative_counts": counts.rows[revised & (counts.values < 0)],
         "unreported_zeros": counts.rows[:starts_late],
     }
-    spikes = backlogs(counts.values / data.count_unit, _widths(counts, data)) if len(revised) > 1 else revised & False
+    spikes = backlogs(counts.values / data.count_unit, counts.widths(data)) if len(revised) > 1 else revised & False
     if corrects("dump", spikes):
         causes["dump"], revised = counts.rows[spikes & ~revised], revised | spikes
     counts, revisions, excess = _set_apart(counts, revised, data)
@@ -107,10 +107,6 @@ def pooled_falls(data: Data, name: str, totals: Floats) -> Floats:
     return np.asarray(np.interp(data.times, data.times[~is_inside], totals[~is_inside]), dtype=np.float64)
 
 
-def _widths(counts: Observations, data: Data) -> Floats:
-    return data.times[counts.rows] - data.times[counts.since]
-
-
 def _bridged(counts: Observations, zeros: Ints, data: Data) -> float:
     """What a fit will put on those of these rows that lie between reports and belong to none."""
     later = np.searchsorted(counts.rows, zeros)
@@ -118,7 +114,7 @@ def _bridged(counts: Observations, zeros: Ints, data: Data) -> float:
     left_out = zeros[is_inside][counts.since[later[is_inside]] >= zeros[is_inside]]
     if not len(left_out):
         return 0.0
-    rates = np.interp(data.times[left_out], data.times[counts.rows], counts.values / _widths(counts, data))
+    rates = np.interp(data.times[left_out], data.times[counts.rows], counts.values / counts.widths(data))
     return float(rates @ (data.times[left_out] - data.times[left_out - 1]))
 
 
@@ -143,7 +139,7 @@ def _pooled(counts: Observations, with_next: Flags, data: Data, is_waiting: bool
         return counts
     joins = with_next & np.append(counts.since[1:] == counts.rows[:-1], False)
     merged = pooled_rows(counts, joins, with_next & ~joins & is_waiting)
-    return merged.where((_widths(merged, data) <= _longest_pool(data)) | np.isin(merged.rows, _alone(counts, joins)))
+    return merged.where((merged.widths(data) <= _longest_pool(data)) | np.isin(merged.rows, _alone(counts, joins)))
 
 
 def _alone(counts: Observations, joins: Flags) -> Ints:
@@ -200,7 +196,7 @@ def _waiting(counts: Observations, data: Data) -> tuple[Flags, Flags]:
 
 def _set_apart(counts: Observations, revised: Flags, data: Data) -> tuple[Observations, Floats, Floats]:
     values, sound, factors = counts.values.copy(), np.flatnonzero(~revised), np.ones(len(data.times))
-    widths, apart = _widths(counts, data), np.zeros(len(data.times))
+    widths, apart = counts.widths(data), np.zeros(len(data.times))
     for row in np.flatnonzero(revised):
         near = sound[np.argsort(np.abs(sound - row), kind="stable")[: 2 * _NEIGHBOURS]]
         usual = widths[row] * values[near].sum() / widths[near].sum() if len(near) else 0.0

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epifit.models.arrays import Flags, Floats
+from epifit.models.data.cleaning.conserving import FAULTS
 from epifit.models.data.cleaning.settings import Cleaning, dated_notice, finding
 from epifit.models.data.cleaning.truncation import daily_noise, deviances
 from epifit.models.data.observations import daily_counts, increments_of
@@ -40,7 +41,7 @@ def without_dips(data: Data, cleaning: Cleaning) -> tuple[Data, list[Notice]]:
                 np.nan_to_num(usual - counts) * data.count_unit,
             )
             code, fault = (
-                ("unreported_zeros", "counts nobody on these rows, among many")
+                ("unreported_zeros", FAULTS["unreported_zeros"][0])
                 if is_blank
                 else ("holiday_dip", "is far below the rows on both sides, as on a holiday")
             )
@@ -67,7 +68,7 @@ def _dips(data: Data, name: str) -> Iterator[tuple[Floats, Floats, Floats, bool]
     else:
         weeks = increments_of(data, name)
         times, counts = data.times[weeks.rows], weeks.values / data.count_unit
-        widths = (times - data.times[weeks.since]) * data.clock.days_a_unit
+        widths = weeks.widths(data) * data.clock.days_a_unit
         if (
             len(times) < 8
             or (np.abs(np.append(widths[-8:], np.diff(times[-8:]) * data.clock.days_a_unit) - WEEK) > 1).any()

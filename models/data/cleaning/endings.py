@@ -122,7 +122,7 @@ def _false_ending(data: Data, name: str) -> Ending | None:
         if zeros >= max(_FEWEST_STOPPED_ROWS, longest_gap):
             return Ending("series_stopped", "counts nobody from here on, after many", counts.rows[kept:], True)
         return Ending("incomplete_last_day", _PENDING, counts.rows[kept:], True)
-    widths = data.times[counts.rows] - data.times[counts.since]
+    widths = counts.widths(data)
     # After absent rows, a count looks short only because it is spread over them.
     if series_named(name).is_incidence and widths[-1] > 1.75 * np.median(widths[-WEEK:]) and data.spacing > 1:
         return None

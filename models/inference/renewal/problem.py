@@ -137,7 +137,7 @@ def renewal_problem(data: Data, disease: Disease, cleaning: Cleaning, population
     usable, revisions = [], {}
     for name in names:
         reports, revisions[name], _, found = conserved(data, name, cleaning)
-        is_short = data.times[reports.rows] - data.times[reports.since] <= LONGEST_POOL
+        is_short = reports.widths(data) <= LONGEST_POOL
         reports = reports.where(is_short | (reports.since == LEVEL))
         notices += found
         if len(reports.rows) >= _FEWEST_REPORTS and reports.values.any():

@@ -119,8 +119,10 @@ class ReportModel:
 
     def nowcast_pulls(self, values: Floats, infections: Floats) -> Iterator[Residuals]:
         """What each source of a nowcast's error would add to the loss's gradient."""
-        for errors in () if self.stream.errors is None else self.stream.errors:
-            means, jacobian = self.means(values, infections)
+        if self.stream.errors is None:
+            return
+        means, jacobian = self.means(values, infections)
+        for errors in self.stream.errors:
             yield Residuals(self._columns, jacobian, -errors / (self.linear + self.quadratics * means), 0 * means, 0.0)
 
     def loss(self, means: Floats) -> float:

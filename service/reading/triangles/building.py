@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from epifit.models.arrays import with_nulls
 from epifit.models.data.periods import Period
 from epifit.models.errors import InputError, quoted
 from epifit.service.reading.calendars import day_text, month_end, month_of
@@ -25,7 +26,7 @@ from epifit.service.reading.population import populations
 from epifit.service.reading.rows import regions_of
 from epifit.service.reading.sheet import Sheet
 from epifit.service.reading.spans import dated_by_ends
-from epifit.service.reading.tables import listing, note_unread
+from epifit.service.reading.tables import note_unread
 from epifit.service.reading.time_axis import Axis, time_axis
 from epifit.service.reading.triangles.arrivals import Arrivals, arrivals_of
 from epifit.service.reading.triangles.columns import ReportColumns
@@ -125,9 +126,9 @@ def triangle_reading(
         if versions:
             _blank_before_the_first(cells, arrivals, mine)
         dates = list(map(date.fromordinal, ends.astype(int).tolist()))
-        triangle = list(map(listing, cells))
+        triangle = list(map(with_nulls, cells))
         tables[region] = Table(
-            dates, None, {name: listing(sums)}, {}, people.get(index), calendar.period, None, triangle
+            dates, None, {name: with_nulls(sums)}, {}, people.get(index), calendar.period, None, triangle
         )
     note_unread(sheet, axis.columns, [measure], selection, context)
     return Reading(tables, context.notes, context.selection)
