@@ -26,7 +26,7 @@ WORKLOAD = (
 )
 STORED = {
     "The default forecast of Italy": {"fit": country("Italy", "2020-05-01"), "horizon": 28},
-    "That of Germany, after a year": {"fit": country("Germany", "2021-02-01"), "horizon": 28},
+    "That of Germany, from 253 days": {"fit": country("Germany", "2020-09-30"), "horizon": 28},
     "Moscow's": {"fit": case("moscow_adaptive"), "horizon": 28},
     "The same with two scenarios": {
         "fit": case("moscow_adaptive"),
