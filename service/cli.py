@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from epifit.service.commands import backups, collect, demo, listing, modelling, serving
+from epifit.service.commands import backups, collect, demo, listing, modelling, serving, submission
 from epifit.service.commands.connection import FAULTS, command_error
 from epifit.service.printing import say
 from epifit.service.stack.supervisor import StartError
@@ -19,7 +19,7 @@ app = typer.Typer(
 
 for kind in ("forecast", "fit", "rt"):
     app.command(kind)(modelling.command(kind))
-for each in (modelling.nowcast, listing.jobs, listing.models, listing.diseases, collect.collect):
+for each in (modelling.nowcast, submission.submission, listing.jobs, listing.models, listing.diseases, collect.collect):
     app.command()(each)
 for each_role in (
     serving.serve,

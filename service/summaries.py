@@ -79,7 +79,15 @@ def forecast_summary(result: Any) -> Iterator[Block]:
         if (own := result.get("periods")) and own["times"] and name in own["series"]:
             table, heading = own, "period ending"
         title = f"{name}, forecast by {result['fit']['model']}"
+        title += f", all {len(result['summed'])} regions together" if result.get("regions") else ""
         yield fan_listing(title, heading, moment_labels(table), table["series"][name])
+        yield from _season(name, result["summary"])
+        if result.get("regions"):
+            yield _by_region(
+                name,
+                result["regions"],
+                next(part for part in ("periods", "weekly", "") if result.get(part, result) is table),
+            )
     if generation := result["fit"].get("generation_time"):
         rt = result["fit"]["rt"]
         yield (
@@ -88,6 +96,31 @@ def forecast_summary(result: Any) -> Iterator[Block]:
         )
     for name, scenario in result["scenarios"].items():
         yield estimates_listing(f"Averted by {name}", scenario["averted"])
+
+
+def _season(name: str, summary: Any) -> Iterator[str]:
+    if rise := summary.get("rises", {}).get(name):
+        yield f"The chance that {name} is higher in the next period than in the last is {rise['chances'][0]:.0%}."
+    if season := summary.get("seasons", {}).get(name):
+        week, height = season["peak_week"], season["peak_height"]
+        middle, first, last = week["dates"] or [f"day {week[end]:g}" for end in ("value", "low", "high")]
+        yield (
+            f"This season's peak: {_count(height['value'])} ({_count(height['low'])} to {_count(height['high'])}), in "
+            f"the period ending {middle} ({first} to {last}). The chance that it is past is "
+            f"{season['chance_past']:.0%}."
+        )
+
+
+def _by_region(name: str, regions: Any, part: str) -> Listing:
+    """The first and the last row of that part of each forecast."""
+    rows = []
+    for region, own in regions.items():
+        table = own.get(part) or own
+        if "error" in own:
+            rows.append([region, "no forecast", ""])
+        elif name in table["series"] and (fan := fan_listing("", "", moment_labels(table), table["series"][name]).rows):
+            rows.append([region, *(f"{row[0]}: {row[1]} ({row[2]})" for row in (fan[0], fan[-1]))])
+    return Listing(f"{name}, by region", ("region", "first", "last"), rows)
 
 
 def warning_lines(warnings: Iterable[Any]) -> list[str]:
@@ -211,6 +244,10 @@ def _backtest(result: Any) -> Iterator[Block]:
     headings = {"series": "series", "days_ahead": "days ahead", "targets": "targets", "wis": "WIS"}
     headings |= {"relative_wis": "over the flat baseline's", "coverage_50": "in the 50%", "coverage_95": "in the 95%"}
     yield _records(f"Backtest from {len(result['origins'])} origins", skills, **headings)
+    for name, matches in (result.get("forecasts") or {}).items():
+        rows = (each | {"days_ahead": each["days_ahead"] or "all"} for each in matches)
+        own = {"relative_wis": "WIS over theirs", "relative_log_wis": "log WIS over theirs"}
+        yield _records(f"Beside {name}", rows, series="series", days_ahead="days ahead", targets="targets", **own)
 
 
 def _batch(result: Any) -> Iterator[Block]:

@@ -11,7 +11,7 @@ from epifit.models.analyses.examples import SCHOOL_BATCH
 from epifit.models.analyses.fit.analysis import FitAnalysis
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.analyses.forecast.analysis import ForecastAnalysis
-from epifit.models.analyses.forecast.request import ForecastRequest
+from epifit.models.analyses.forecast.request import ForecastRequest, RegionalRequest
 from epifit.models.analyses.job_error import JobError
 from epifit.models.analyses.tables import TidyTable, records_table
 from epifit.models.errors import InputError, Location, pointer_to, within
@@ -134,7 +134,7 @@ class BatchAnalysis(Analysis[BatchRequest, BatchResult]):
         ]
         fitted = [*request.fits, *(entry.fit for entry in request.forecasts)]
         for entry, fit_request in zip(entries, fitted, strict=True):
-            entry.source = None if isinstance(fit_request, str) else fit_request.data.source
+            entry.source = None if isinstance(fit_request, str | RegionalRequest) else fit_request.data.source
         failed, fits = sum(entry.error is not None for entry in entries), len(request.fits)
         return BatchResult(
             succeeded=len(entries) - failed, failed=failed, fits=entries[:fits], forecasts=entries[fits:]

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from epifit.models.arrays import Floats
+from epifit.models.arrays import Floats, Ints
 from epifit.models.schema import LARGEST_NUMBER, Finite, chosen_by, tag
 
 TimeUnit = Literal["day", "week", "month", "year"]
@@ -31,10 +31,10 @@ class Step:
     length: float
     months_from: dt.date | None = None
 
-    def after(self, time: float, counts: Floats) -> Floats:
+    def after(self, time: float, counts: Floats | Ints) -> Floats:
         """The times so many periods later, or earlier. A month's last day leads to other months' last days."""
         if self.months_from is None:
-            return time + self.length * counts
+            return time + self.length * counts.astype(np.float64)
         date = self.months_from + dt.timedelta(round(time))
         day = 31 if date.day == calendar.monthrange(date.year, date.month)[1] else date.day
         months = np.datetime64(date, "M") + counts.astype(np.int64)

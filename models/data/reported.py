@@ -10,12 +10,13 @@ from pydantic import Field, model_validator
 
 from epifit.models.arrays import Flags, Floats, Ints
 from epifit.models.data.late.correcting import Incomplete, with_incomplete, with_triangle
+from epifit.models.data.late.revisions import Revisions, Usual, revisions_of, with_revisions
 from epifit.models.data.late.triangle import Triangle
 from epifit.models.data.periods import DAYS_IN, GivenPeriod, TimeUnit, step_of
 from epifit.models.data.series import series_named
 from epifit.models.data.spans import with_spans
 from epifit.models.data.table import ADDED, Clock, Data
-from epifit.models.errors import InputError
+from epifit.models.errors import InputError, quoted, suggestion
 from epifit.models.limits import LIMITS, length_within, value_within
 from epifit.models.schema import Date, Input, Number, Prose, Whole, refusal
 
@@ -69,6 +70,27 @@ class ReportedData(Spans):
     triangle: Triangle | None = Field(
         None, description="One series by its dates of report too. Its last rows are then nowcast."
     )
+    first_reported: dict[str, Column] | None = Field(
+        None,
+        description="A series' name to each row's value as first published, or `null`. The last rows are then "
+        "corrected "
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        "by how earlier ones were revised.",
+    )
     source: Prose | None = Field(None, description="Where these come from. Filled in for stored data.")
 
     @model_validator(mode="after")
@@ -91,11 +113,16 @@ class ReportedData(Spans):
         vars(self).update(dates=dates, series=self.series | {triangle.series: given})
         return self
 
-    def table(self) -> Data:
-        """The one way from a request to rows: sorted, with late reports allowed for, and each count with its span."""
+    def table(self, shared: Mapping[str, Usual] | None = None) -> Data:
+        """The one way from a request to rows: sorted, with late reports allowed for, and each count with its span.
+
+        `shared` is how other regions' first reports were revised.
+        """
         data, period = self._as_given(), self.period
         if self.triangle:
             data = with_triangle(data, self.triangle)
+        if self.first_reported and not self.incomplete:
+            data = with_revisions(data, self.revisions(), shared or {})
         if self.incomplete:
             data = with_incomplete(data, self.incomplete)
         first, last = (self._time_of(date, data, edge) for date, edge in ((self.start, -np.inf), (self.end, np.inf)))
@@ -115,21 +142,40 @@ class ReportedData(Spans):
         self._check_window(data, data.times >= 0)
         return data.windowed() if self.start else data.rows(data.times >= 0)
 
+    def revisions(self) -> dict[str, Revisions]:
+        """Of each series that has first reports, and no triangle."""
+        data, found = self._as_given(), {}
+        for name, first in columns("first_reported", self.first_reported or {}, len(data.times)).items():
+            if name not in data.series:
+                detail = f"There is no series {quoted(name)}. {suggestion(name, data.series)}"
+                raise InputError(("first_reported", name), "unknown_series", detail)
+            if not (self.triangle and self.triangle.series == name):
+                found[name] = revisions_of(data, name, first[data.given_rows])
+        return {name: own for name, own in found.items() if own}
+
     def first_rows(self, count: int) -> Self:
         """The same data as they were known after the first `count` rows of the window."""
         data = self.table()
+        return self.until(data.clock.moments(data.times)[count - 1])
+
+    def until(self, end: dt.date | float) -> Self:
+        """The same data as they were known at that date or time. Its row is then as it was first reported."""
         # What was said of the last rows is not true of earlier ones.
-        if dates := data.clock.dates(data.times):
-            end = dates[count - 1]
+        if isinstance(end, dt.date) and not self.first_reported:
             if not self.triangle or sum(date <= end for date in self.triangle.dates) < 2:
                 return self.model_copy(update={"end": end, "incomplete": None, "triangle": None})
             earlier = dict(self) | {"end": end, "incomplete": None, "triangle": self.triangle.until(end)}
             return self.model_validate(earlier)
-        assert self.times is not None
-        rows = [row for row in data.given_rows[:count].tolist() if row != ADDED]
-        groups = {"series": self.series, "covariates": self.covariates}
+        axis, positions = self._axis()
+        last = end.toordinal() if isinstance(end, dt.date) else end + 1e-9 * max(abs(end), 1)
+        rows = [row for row in np.argsort(positions, kind="stable").tolist() if positions[row] <= last]
+        groups = {"series": self.series, "covariates": self.covariates, "first_reported": self.first_reported or {}}
         cut = {group: {name: [v[row] for row in rows] for name, v in table.items()} for group, table in groups.items()}
-        return self.model_copy(update={"times": [self.times[row] for row in rows], "incomplete": None, **cut})
+        for name, first in cut["first_reported"].items():
+            if first and first[-1] is not None:
+                cut["series"][name][-1] = first[-1]
+        kept = {axis: [getattr(self, axis)[row] for row in rows], "first_reported": cut["first_reported"] or None}
+        return self.model_copy(update={"incomplete": None, "triangle": None, **cut, **kept})
 
     def _as_given(self) -> Data:
         axis, positions = self._axis()

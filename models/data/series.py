@@ -1,5 +1,7 @@
 """What a series is. A request says so by the series' name, and only this module reads or makes such names."""
 
+import math
+import re
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import lru_cache
@@ -7,6 +9,14 @@ from functools import lru_cache
 ACTIVE = "active"
 CASES, ADMISSIONS, DEATHS, RECOVERED = "cases", "admissions", "deaths", "recovered"
 _GROUP_MARK = ":"
+_RATES = {"rate", "rates", "per", "incidence", "ratio", "index", "concentration"}
+_PERCENTAGES, _SHARES = {"%", "percent", "percentage", "pct"}, {"prop", "proportion", "share", "fraction", "positivity"}
+_STAGES = [
+    {CASES},
+    {ADMISSIONS, "hospitalizations", "hospitalisations"},
+    {"beds", "hospitalized", "hospitalised", "occupancy", "inpatients", "icu"},
+    {DEATHS},
+]
 
 
 class Kind(Enum):
@@ -45,6 +55,27 @@ class Series:
     @property
     def is_count(self) -> bool:
         return self.kind is not Kind.PREVALENCE
+
+    @property
+    def is_rate(self) -> bool:
+        """A level that does not count people, and so does not add up over regions."""
+        return not self.is_count and self._says(_RATES | _PERCENTAGES | _SHARES)
+
+    def ceiling(self, highest: float) -> float:
+        """The most that a percentage or a share can be, given its highest value."""
+        if self.is_count:
+            return math.inf
+        if highest <= 1 and self._says(_SHARES):
+            return 1.0
+        return 100.0 if highest <= 100 and self._says(_PERCENTAGES | _SHARES) else math.inf
+
+    @property
+    def stage(self) -> int | None:
+        """Its place in the course of an illness, if its name tells."""
+        return next((stage for stage, words in reversed(list(enumerate(_STAGES))) if self._says(words)), None)
+
+    def _says(self, words: set[str]) -> bool:
+        return not words.isdisjoint(re.findall(r"[a-z]+|%", self.measure.lower()))
 
     @property
     def may_accumulate(self) -> bool:

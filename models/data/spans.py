@@ -76,7 +76,7 @@ def _by_period(data: Data, counts: list[str], period: Step, leads: bool) -> Data
     is_row = np.abs(nearest - edges) <= min(0.05 * period.length, 0.5)
     edges = np.where(is_row, nearest, edges)
     is_blank = np.isnan([*data.series.values(), *data.covariates.values()]).all(axis=0)
-    data = _with_blank_rows(data.rows(~is_blank | np.isin(data.times, edges)), edges[~is_row])
+    data = with_blank_rows(data.rows(~is_blank | np.isin(data.times, edges)), edges[~is_row])
     is_edge = np.isin(data.times, edges)
     following = np.flatnonzero(is_edge)[np.minimum(np.cumsum(is_edge) - is_edge, is_edge.sum() - 1)]
     is_inside = ~is_edge & (following > np.arange(len(following)))
@@ -102,7 +102,7 @@ def _check_period(data: Data, is_counted: Flags, period: Step) -> None:
         raise InputError(("period",), "out_of_range", detail)
 
 
-def _with_blank_rows(data: Data, times: Floats) -> Data:
+def with_blank_rows(data: Data, times: Floats) -> Data:
     def longer(group: Mapping[str, Floats]) -> dict[str, Floats]:
         return {name: np.append(values, np.nan * times) for name, values in group.items()}
 
@@ -112,6 +112,8 @@ def _with_blank_rows(data: Data, times: Floats) -> Data:
         series=longer(data.series),
         covariates=longer(data.covariates),
         partial={name: np.append(values, 0 * times) for name, values in data.partial.items()},
+        set_aside=longer(data.set_aside),
+        waiting={name: np.append(flags, np.zeros(len(times), dtype=bool)) for name, flags in data.waiting.items()},
         given_rows=np.append(data.given_rows, np.full(len(times), ADDED)),
     ).rows(np.argsort(np.append(data.times, times), kind="stable"))
 

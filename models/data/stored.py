@@ -16,7 +16,10 @@ class Source(Input):
 
     dataset: str | None = Field(None, description="A dataset's ID.")
     collection: str | None = Field(None, description="A collection's name.")
-    region: str | None = Field(None, description="Needed where there are several. In a batch, `*` is each in turn.")
+    region: str | None = Field(
+        None,
+        description="Needed where there are several. `*` is all together under `auto`, and in a batch each in turn.",
+    )
     version: Whole | None = Field(None, ge=1, description="The collection's version; by default its latest.")
     as_of: Date | None = Field(None, description="In place of `version`: the latest on or before this day.")
 
@@ -63,7 +66,7 @@ class StoredData(Source, Spans):
     triangle: Flag | None = Field(
         None,
         description="Whether the last rows are nowcast: by default where a dataset has dates of report. For a "
-        "collection, true makes a triangle of its versions.",
+        "collection, true makes a triangle of its versions, from which `auto` otherwise takes `first_reported`.",
     )
     start: Date | None = Field(None, description="Fit from this date.")
     end: Date | None = Field(None, description="Leave out the rows after this date.")

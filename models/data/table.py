@@ -77,6 +77,7 @@ class Data:
     given_rows: Ints  # each row's place in the request, before sorting and windowing; ADDED if it has none
     whole: "Data | None" = None  # where this is a window: the same with the rows before it, at negative times
     levels: frozenset[str] = frozenset()  # the series that a model knows people to leave, whatever their names
+    forecast_levels: frozenset[str] = frozenset()  # the levels that are forecast by period, as counts are
     period: Step | None = None  # what each count covers, where that is known
     has_lead: bool = False  # whether the first row is only where the first period begins
     waiting: Mapping[str, Flags] = field(default_factory=dict)  # blank rows, here 0, that the next count takes in
@@ -155,7 +156,8 @@ class Data:
     def last_period(self) -> tuple[Step, float] | None:
         """The period of the last counts, if they have one, and the end of the last. The shortest, if series differ."""
         found = []
-        for name in (name for name in self.series if series_named(name).is_count):
+        counts = [name for name in self.series if series_named(name).is_count]
+        for name in counts or sorted(self.forecast_levels):
             times = self.times[self.reported_rows(name)][-_TELLING_ROWS:]
             if len(times) and (step := self.period or regular_step(times, self.clock.start)):
                 found.append((step, float(times[-1])))
@@ -219,6 +221,19 @@ class Data:
         """The least that a report can change by: one person, unless the data are small shares or rates."""
         values = np.abs(np.concatenate(list(self.series.values())))
         return min(float(np.nanmax(values)) / 1000, 1.0) if np.any(values % 1 > 0) else 1.0
+
+    def is_whole(self, name: str) -> bool:
+        """Whether it is in whole people, but for the odd value."""
+        values = self.series[name][~np.isnan(self.series[name])]
+        return not series_named(name).is_rate and bool(np.count_nonzero(values % 1) <= 0.1 * np.count_nonzero(values))
+
+    def unit_of(self, name: str) -> float:
+        """As `count_unit`, for one series."""
+        return (
+            1.0
+            if self.is_whole(name)
+            else min(float(np.nanmax(np.abs(self.series[name]), initial=0)) / 1000, 1.0) or 1.0
+        )
 
     def covariate_table(self, names: tuple[str, ...]) -> Floats:
         """[row, covariate]"""

@@ -30,6 +30,14 @@ _MOST_NUMBERS = 500_000
 
 
 @dataclass(frozen=True)
+class Course:
+    """A series through its present season, as reported and then as forecast."""
+
+    ends: Floats  # of the periods, in days after the last row
+    values: Floats  # [path, period]
+
+
+@dataclass(frozen=True)
 class SeriesPaths:
     name: str
     paths: Floats  # [path, day ahead]
@@ -37,10 +45,12 @@ class SeriesPaths:
     past_totals: Floats | None = None
     is_infection: bool = False  # a level of people infected
     has_noise: bool = False
+    last_level: float | None = None  # for a level that is forecast by period: its value in the last one reported
+    course: Course | None = None
 
     @property
     def has_peak(self) -> bool:
-        return self.is_infection or series_named(self.name).is_incidence
+        return self.is_infection or self.last_level is not None or series_named(self.name).is_incidence
 
     @property
     def is_noisy(self) -> bool:

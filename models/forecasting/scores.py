@@ -17,6 +17,9 @@ class Scores(Output):
     """Means over forecasts. Lower is better, but for coverage."""
 
     wis: float = Field(description="The weighted interval score, over the hubs' 23 quantiles.")
+    spread: float | None = Field(None, description="The part of `wis` that is the intervals' width.")
+    overprediction: float | None = Field(None, description="The part that comes from forecasts above the report.")
+    underprediction: float | None = Field(None, description="The part that comes from forecasts below it.")
     log_wis: float = Field(description="The same, of log(1 + x).")
     mae: float = Field(description="The absolute error of the median.")
     coverage_50: float = Field(description="The share of reports within the central 50% interval.")
@@ -32,6 +35,9 @@ def score(quantiles: Floats | Sequence[Sequence[float]], observed: Floats | Sequ
 
     where [y <= q_p] is 1 or 0. A negative report counts as 0. `log_wis` scores log(1 + q_p) against log(1 + y).
 
+    The spread is the score that a report on the median would have. The rest is overprediction where the report is under
+    the median, and else underprediction.
+
     Sources: Bracher, Ray, Gneiting and Reich (2021), doi:10.1371/journal.pcbi.1008618, and for the log scale Bosse et
     al. (2023), doi:10.1371/journal.pcbi.1011393, both as cited in the documentation of scoringutils.
     """
@@ -43,10 +49,15 @@ def score(quantiles: Floats | Sequence[Sequence[float]], observed: Floats | Sequ
     def coverage(low: float, high: float) -> float:
         return float(np.mean((table[:, [HUB_LEVELS.index(low)]] <= y) & (y <= table[:, [HUB_LEVELS.index(high)]])))
 
+    median = table[:, [HUB_LEVELS.index(0.5)]]
+    spread = wis(table, median)
     return Scores(
         wis=wis(table, y),
+        spread=spread,
+        overprediction=max(wis(table, np.minimum(y, median)) - spread, 0),
+        underprediction=max(wis(table, np.maximum(y, median)) - spread, 0),
         log_wis=wis(np.log1p(table), np.log1p(y)),
-        mae=float(np.abs(table[:, [HUB_LEVELS.index(0.5)]] - y).mean()),
+        mae=float(np.abs(median - y).mean()),
         coverage_50=coverage(0.25, 0.75),
         coverage_95=coverage(0.025, 0.975),
     )

@@ -14,7 +14,7 @@ from epifit.service.api.job_view import JobId, found, result_json
 from epifit.service.api.kinds import POSTED, AnyResult
 from epifit.service.api.problems import RETRY_SOON, ProblemError, documented
 from epifit.service.api.wiring import Owner, Wired
-from epifit.service.exports.hubverse import Step, hubverse_rows, region_of
+from epifit.service.exports.hubverse import HubverseQuery, hubverse_rows, region_of
 from epifit.service.plots import Choices, View, picture
 from epifit.worker.store.jobs import StoredJob
 
@@ -42,8 +42,11 @@ Succeeded = Annotated[StoredJob, Depends(_succeeded)]
 async def _choices(
     log: Annotated[bool, Query(description="Draw counts on a log scale.")] = False,
     view: Annotated[View, Query(description="For a fit or a forecast: what to draw.")] = "curves",
+    region: Annotated[
+        str | None, Query(max_length=1000, description="For a forecast of regions: draw this one alone.")
+    ] = None,
 ) -> Choices:
-    return Choices(log, view)
+    return Choices(log, view, region)
 
 
 Chosen = Annotated[Choices, Depends(_choices)]
@@ -87,22 +90,17 @@ async def get_hubverse_csv(
     job: Succeeded,
     services: Wired,
     owner: Owner,
-    location: Annotated[
-        str, Query(max_length=100, description="The hub's code for the place; by default the stored data's region.")
-    ] = "",
-    step: Annotated[
-        Step | None, Query(description="What a horizon counts: by default the data's own period, or weeks.")
-    ] = None,
+    query: Annotated[HubverseQuery, Query()],
 ) -> Response:
     """A forecast with dates, as hubverse model output."""
-    requests = None if location else found(job.state.id, await services.jobs.requests(owner, job.state.id))
+    requests = found(job.state.id, await services.jobs.requests(owner, job.state.id))
 
     def rows() -> TidyTable:
         if job.state.kind != "forecast" or not (result := json.loads(job.document or b""))["dates"]:
             raise InputError(
                 (), "not_applicable", "Only a forecast of data with `dates` has this form. Use result.csv."
             )
-        yield from hubverse_rows(result, region_of(_fit_request(*requests)) if requests else location, step)
+        yield from hubverse_rows(result, query, region_of(_fit_request(*requests)))
 
     return CsvDownload(services, rows(), "model-output", len(job.document or b""))
 

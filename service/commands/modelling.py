@@ -77,32 +77,36 @@ def command(kind: str) -> Callable[..., None]:
         key: Key = None,
         data_dir: DataDir = None,
     ) -> None:
-        _check_plot(plot)
+        check_plot(plot)
         if horizon is not None and kind != "forecast":
             raise typer.BadParameter("Only a forecast has one. Use `epifit forecast`.", param_hint="--horizon")
-        choices = _choices(date, series, where, query)
+        choices = file_choices(date, series, where, query)
         settings = {name: _setting(text) for name, text in (_pair(text, "--parameter") for text in parameter or ())}
         content = file.read_bytes()
         with connected(url, key, data_dir) as service:
             request, dataset = _request_in(content), None
             if request is None:
-                dataset = _stored(service, content, choices)
-                request = {"fit": {"data": {"dataset": dataset["id"]}}}
+                dataset = stored_file(service, content, choices)
+                is_regional = kind == "forecast" and len(dataset["regions"]) > 1
+                request = {"fit": {"data": {"dataset": dataset["id"]} | ({"region": "*"} if is_regional else {})}}
             fit = request["fit"]
             fields, window = (
-                _given(model=model, disease=disease, population=population, seed=seed),
-                _given(start=start, end=end, incomplete=_given(days=incomplete_days) or None),
+                given_options(model=model, disease=disease, population=population, seed=seed),
+                given_options(start=start, end=end, incomplete=given_options(days=incomplete_days) or None),
             )
             if isinstance(fit, dict):
                 fit |= fields | ({"parameters": fit.get("parameters", {}) | settings} if settings else {})
-                fit["data"] |= window
+                for own in (
+                    fit["regions"].values() if isinstance(fit.get("regions"), dict) and fit["regions"] else [fit]
+                ):
+                    own["data"] |= window
                 # The first release fitted sir by default, and --parameter can mean nothing else.
                 if settings and kind == "fit":
                     fit.setdefault("model", "sir")
             elif kind != "forecast" or fields or settings or window:
                 raise typer.BadParameter("It names a stored fit, which can only be forecast from as it stands.")
-            body = request | _given(horizon=horizon) if kind == "forecast" else fit
-            job = _posted(service, _COMMANDS[kind][0], body, dataset)
+            body = request | given_options(horizon=horizon) if kind == "forecast" else fit
+            job = posted_job(service, _COMMANDS[kind][0], body, dataset)
             _report(service, job, as_json, plot)
 
     run.__doc__ = _COMMANDS[kind][1]
@@ -124,26 +128,26 @@ def nowcast(
     data_dir: DataDir = None,
 ) -> None:
     """Estimate what a file's last counts will be, once their late reports are in."""
-    _check_plot(plot)
-    choices = _choices(date, series, where, query)
+    check_plot(plot)
+    choices = file_choices(date, series, where, query)
     with connected(url, key, data_dir) as service:
-        dataset = _stored(service, file.read_bytes(), choices)
-        request = {"triangle": {"dataset": dataset["id"]}, **_given(window=window, seed=seed)}
-        job = _posted(service, "/v1/nowcasts", request, dataset)
+        dataset = stored_file(service, file.read_bytes(), choices)
+        request = {"triangle": {"dataset": dataset["id"]}, **given_options(window=window, seed=seed)}
+        job = posted_job(service, "/v1/nowcasts", request, dataset)
         _report(service, job, as_json, plot)
 
 
-def _check_plot(plot: Path | None) -> None:
+def check_plot(plot: Path | None) -> None:
     if plot and plot.suffix.lower() not in (".png", ".svg"):
         raise typer.BadParameter("End its name in .png or .svg.", param_hint="--plot")
 
 
-def _choices(date: str | None, series: Pairs, where: Pairs, query: Pairs) -> list[tuple[str, Any]]:
+def file_choices(date: str | None, series: Pairs, where: Pairs, query: Pairs) -> list[tuple[str, Any]]:
     choices = [("date", date), *(("series", s) for s in series or ()), *(("where", w) for w in where or ())]
     return [pair for pair in choices if pair[1]] + [_pair(text, "--query") for text in query or ()]
 
 
-def _posted(service: Connection, route: str, request: Any, dataset: Any) -> Any:
+def posted_job(service: Connection, route: str, request: Any, dataset: Any) -> Any:
     try:
         # As text, so that a NaN reaches the service and is pointed at.
         return service.json("POST", route, content=json.dumps(request), headers={"Content-Type": "application/json"})
@@ -157,10 +161,10 @@ def _posted(service: Connection, route: str, request: Any, dataset: Any) -> Any:
 def _report(service: Connection, job: Any, as_json: bool, plot: Path | None) -> None:
     _show(job["kind"], service.result_of(job), as_json)
     if plot:
-        _save(service, job, plot)
+        save_plot(service, job, plot)
 
 
-def _stored(service: Connection, content: bytes, choices: list[tuple[str, Any]]) -> Any:
+def stored_file(service: Connection, content: bytes, choices: list[tuple[str, Any]]) -> Any:
     try:
         dataset = service.json("POST", "/v1/datasets", content=content, params=choices)
     except RequestError as error:
@@ -171,7 +175,7 @@ def _stored(service: Connection, content: bytes, choices: list[tuple[str, Any]])
     return dataset
 
 
-def _given(**options: object) -> dict[str, object]:
+def given_options(**options: object) -> dict[str, object]:
     return {name: value for name, value in options.items() if value is not None}
 
 
@@ -198,7 +202,9 @@ def _request_in(content: bytes) -> Any:
         return None
     request = document if isinstance(document, dict) and "fit" in document else {"fit": document}
     fit = request["fit"]
-    has_data = isinstance(fit, dict) and isinstance(fit.get("data"), dict)
+    regions = fit.get("regions") if isinstance(fit, dict) else None
+    parts = regions.values() if isinstance(regions, dict) and regions else [fit]
+    has_data = all(isinstance(own, dict) and isinstance(own.get("data"), dict) for own in parts)
     return request if has_data or (request is document and isinstance(fit, str)) else None
 
 
@@ -213,7 +219,7 @@ def _show(kind: str, result: Any, as_json: bool) -> None:
     return print_blocks(warning_lines(result["warnings"]))
 
 
-def _save(service: Connection, job: Any, plot: Path) -> None:
+def save_plot(service: Connection, job: Any, plot: Path) -> None:
     picture = service.send("GET", f"{job_path(job['id'])}/plot{plot.suffix.lower()}").content
     try:
         plot.write_bytes(picture)

@@ -1,5 +1,6 @@
 """Which of a table's series and covariates go into a request."""
 
+import statistics
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -12,9 +13,10 @@ from epifit.models.errors import InputError, quoted, suggestion, within
 from epifit.service.datasets.deriving import Column, with_derived
 from epifit.service.datasets.schemas import Columns
 
-_AUTO_SERIES = [form(count) for count in (CASES, DEATHS) for form in (incidence_name, cumulative_name)]
 # A prevalence beside these is mostly worked out from them, so it is used only where they are absent, or by name.
-_DEFAULT_SERIES = [*_AUTO_SERIES, incidence_name(ADMISSIONS), cumulative_name(ADMISSIONS)]
+_DEFAULT_SERIES = [form(count) for count in (CASES, DEATHS, ADMISSIONS) for form in (incidence_name, cumulative_name)]
+# With less of a count in its first report, the whole triangle is needed to tell the rest.
+_MOSTLY_IN, _TELLING_ROWS = 0.7, 12
 
 
 def inline_data(
@@ -60,6 +62,25 @@ def triangle_of(table: Columns) -> dict[str, Any]:
     return {"dates": [str(date) for date in table.dates], "counts": table.triangle, "series": next(iter(table.series))}
 
 
+def as_a_region(data: dict[str, Any], population: float | None, keeps_triangle: bool = False) -> dict[str, Any]:
+    """An entry of `regions`. Weeks whose first reports are mostly whole give those, which regions can pool."""
+    people, triangle = {"population": population} if population else {}, data.get("triangle")
+    if keeps_triangle or not triangle or data.get("period") not in ("week", "month"):
+        return {"data": data, **people}
+    delays = [next((delay for delay, count in enumerate(row) if count is not None), None) for row in triangle["counts"]]
+    usual = min((delay for delay in delays if delay is not None), default=0)
+    first = [row[usual] if delay == usual else None for row, delay in zip(triangle["counts"], delays, strict=True)]
+    pairs = [(a, b) for a, b in zip(first, data["series"][triangle["series"]], strict=True) if a is not None and b]
+    if pairs and statistics.median(a / b for a, b in pairs[-_TELLING_ROWS:]) < _MOSTLY_IN:
+        return {"data": data, **people}
+    # A triangle's rows go on to its last version's day, reported or not.
+    rows = slice(max((row + 1 for row, delay in enumerate(delays) if delay is not None), default=None))
+    groups = {"series": data["series"], "covariates": data["covariates"], "first_reported": {triangle["series"]: first}}
+    cut = {group: {name: values[rows] for name, values in columns.items()} for group, columns in groups.items()}
+    others = {name: value for name, value in data.items() if name != "triangle"}
+    return {"data": others | cut | {"dates": data["dates"][rows]}, **people}
+
+
 def with_time_zero(data: dict[str, Any], fit: Mapping[str, Any], entries: Any = None) -> dict[str, Any]:
     """A request that says what holds at t = 0, or counts days from it, means the file's first row."""
     parts = [fit, *(entry for entry in entries if isinstance(entry, dict))] if isinstance(entries, list) else [fit]
@@ -83,7 +104,7 @@ def usable_names(models: Iterable[Any]) -> tuple[Collection[str] | None, Collect
     """The series and covariates that all of these can use, going by those in the catalog; None where any may be."""
     names = [_catalog_name(model) for model in models]
     if names in ([AUTO], [MECHANISTIC], [RENEWAL]):
-        return _AUTO_SERIES if names == [AUTO] else _DEFAULT_SERIES, ()
+        return _DEFAULT_SERIES, ()
     if not (entries := [catalog_entry(name) for name in names if name in CATALOG]):
         return None, None
     return set.intersection(*(set(e.series) for e in entries)), set.intersection(*(set(e.covariates) for e in entries))

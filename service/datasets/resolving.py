@@ -9,8 +9,11 @@ from epifit.models.analyses.batch import MOST_ENTRIES
 from epifit.models.data.reported import Spans
 from epifit.models.data.series import ADMISSIONS, NEW_CASES, series_named
 from epifit.models.data.stored import EVERY_REGION, JoinedCovariate, Source, StoredData, StoredTriangle, is_reference
+from epifit.models.dynamics.choice import AUTO
 from epifit.models.errors import InputError, within
+from epifit.models.forecasting.ensemble.reports import LONGEST_SILENCE
 from epifit.service.datasets.choosing import (
+    as_a_region,
     column_named,
     inline_data,
     models_of,
@@ -23,16 +26,20 @@ from epifit.service.datasets.choosing import (
 from epifit.service.datasets.deriving import Column, joined, with_derived
 from epifit.service.datasets.owned import OwnedData, version_of
 from epifit.service.datasets.schemas import Columns
-from epifit.service.datasets.versions import MOST_VERSIONS, triangle_of_versions
+from epifit.service.datasets.versions import MOST_VERSIONS, first_reports, triangle_of_versions
 from epifit.service.field_errors import first_fault
+from epifit.service.reading.limits import MOST_REGIONS
 
 _MOST_VALUES = 4_000_000
+# Older versions would hardly weigh in how first reports are revised.
+_TELLING_VERSIONS = 12
 _Stored = TypeVar("_Stored", bound=Source)
 
 
 class Resolver:
     def __init__(self, owned: OwnedData) -> None:
         self._owned, self.values = owned, 0
+        self._versions: dict[tuple[str, int, str | None], Columns | None] = {}
 
     async def resolved(self, request: Any) -> Any:
         """Of any kind. Whatever is malformed is left for validation to point at."""
@@ -63,7 +70,7 @@ class Resolver:
             fit = entry.get("fit", entry) if isinstance(entry, dict) else None
             data = fit.get("data") if isinstance(fit, dict) else None
             with within(group, index):
-                if not (isinstance(fit, dict) and is_reference(data) and data and data.get("region") == EVERY_REGION):
+                if not (isinstance(fit, dict) and data and _is_every_region(data)):
                     entries.append(await self.resolved(entry))
                     continue
                 with within(*(["data"] if fit is entry else ["fit", "data"])):
@@ -91,17 +98,66 @@ class Resolver:
         vintages = []
         for index, vintage in enumerate(given):
             with within(index):
-                vintages.append(
-                    (await self._inline(vintage, fit, None, ensemble=True))[0] if is_reference(vintage) else vintage
-                )
+                if _has_regions(vintage):
+                    vintages.append(
+                        {"regions": (await self._with_data({**fit, "data": None, **vintage}, None, True))["regions"]}
+                    )
+                elif _is_every_region(vintage):
+                    vintages.append({"regions": await self._every_region(vintage, fit)})
+                else:
+                    vintages.append(
+                        (await self._inline(vintage, fit, None, ensemble=True))[0] if is_reference(vintage) else vintage
+                    )
         return vintages
 
     async def _with_data(self, fit: dict[str, Any], entries: Any, ensemble: bool) -> dict[str, Any]:
+        if ensemble and _has_regions(fit):
+            regions = {}
+            for name, own in fit["regions"].items():
+                with within("regions", name):
+                    is_stored = (
+                        isinstance(own, dict) and is_reference(own.get("data")) and not _is_every_region(own["data"])
+                    )
+                    regions[name] = await self._with_data(own, None, ensemble) if is_stored else own
+            return fit | {"regions": regions}
+        if ensemble and _is_every_region(fit.get("data")) and models_of(fit, entries, ensemble) == [AUTO]:
+            with within("data"):
+                regions = await self._every_region(fit["data"], fit)
+            return {name: value for name, value in fit.items() if name != "data"} | {"regions": regions}
         if not is_reference(fit.get("data")):
             return fit
         with within("data"):
             data, population = await self._inline(fit["data"], fit, entries, ensemble)
         return with_data(fit, data, population)
+
+    async def _every_region(self, given: dict[str, Any], fit: dict[str, Any]) -> dict[str, Any]:
+        if len(names := await self._regions(_validated(given, StoredData))) > MOST_REGIONS:
+            detail = f"There are {len(names):,} regions, and the limit is {MOST_REGIONS:,}. Name some in `regions`."
+            raise InputError(("region",), "too_long", detail)
+        if not all(names):
+            raise InputError(("region",), "unknown_region", "These data have no regions. Read them `by` a column.")
+        return {
+            str(name): as_a_region(
+                *await self._inline(given | {"region": name}, fit, None, True), bool(given.get("triangle"))
+            )
+            for name in names
+        }
+
+    async def _first_reports(self, reference: StoredData, data: dict[str, Any]) -> dict[str, Any]:
+        owned, tables = self._owned, []
+        collection = await owned.collection(reference.collection or "")
+        last = version_of(collection, reference.version, reference.as_of).number
+        by_day = {version.as_of.date(): version for version in collection.versions[:last] if version.sources}
+        for version in list(by_day.values())[-_TELLING_VERSIONS:] if len(by_day) > 1 else ():
+            if (key := (collection.name, version.number, reference.region)) not in self._versions:
+                try:
+                    self._versions[key] = _last_rows(await owned.merged(collection, version, reference.region))
+                except InputError:
+                    self._versions[key] = None  # The region came later.
+            tables.append(self._versions[key])
+        stored = reference.series if isinstance(reference.series, dict) else {}
+        first = first_reports([table for table in tables if table], data, stored)
+        return {"first_reported": first} if first else {}
 
     async def _inline(
         self, given: Any, fit: dict[str, Any], entries: Any, ensemble: bool
@@ -121,6 +177,8 @@ class Resolver:
             data.pop("triangle", None)
         elif reference.triangle and "triangle" not in data:
             data |= await self._with_versions(reference, data)
+        elif reference.collection and models == [AUTO] and "triangle" not in data:
+            data |= await self._first_reports(reference, data)
         cells = sum(map(len, data["triangle"]["counts"])) if "triangle" in data else 0
         self._count(len(table.axis) * (1 + len(data["series"]) + len(covariates)) + cells)
         own = {name: given[name] for name in ("start", "end", *Spans.model_fields) if name in given}
@@ -195,6 +253,20 @@ class Resolver:
             return [*(await self._owned.dataset(source.dataset)).regions] or [None]
         collection = await self._owned.collection(source.collection or "")
         return [*await self._owned.regions(collection, version_of(collection, source.version, source.as_of))]
+
+
+def _has_regions(given: Any) -> bool:
+    return isinstance(given, dict) and isinstance(given.get("regions"), dict) and len(given["regions"]) <= MOST_REGIONS
+
+
+def _is_every_region(given: Any) -> bool:
+    return is_reference(given) and given.get("region") == EVERY_REGION
+
+
+def _last_rows(table: Columns) -> Columns:
+    """Enough of a version to find its last report."""
+    series = {name: values[-LONGEST_SILENCE:] for name, values in table.series.items()}
+    return Columns(dates=table.axis[-LONGEST_SILENCE:], times=None, series=series, covariates={}, population=None)
 
 
 def _validated(given: Any, schema: type[_Stored]) -> _Stored:

@@ -1,7 +1,7 @@
-"""A reporting triangle from a collection's versions: what each changed in each row."""
+"""What a collection's versions show of late reports: a reporting triangle, or each row's first report."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from epifit.models.arrays import with_nulls
 from epifit.models.data.periods import regular_step, step_of
 from epifit.models.errors import InputError
 from epifit.service.datasets.choosing import column_named
-from epifit.service.datasets.deriving import with_derived
+from epifit.service.datasets.deriving import Column, with_derived
 from epifit.service.datasets.schemas import Columns
 
 MOST_VERSIONS = 200
@@ -54,3 +54,23 @@ def triangle_of_versions(versions: Sequence[tuple[dt.date, Columns]], name: str)
     counts[np.arange(rows)[:, None] + np.arange(longest + 1) > max(arrivals[-1], rows - 1)] = np.nan
     dates = [str(first + dt.timedelta(time)) for time in edges[:rows]]
     return {"dates": dates, "counts": [with_nulls(row) for row in counts], "series": name}
+
+
+def first_reports(versions: Sequence[Columns], data: Mapping[str, Any], stored: Mapping[str, str]) -> dict[str, Column]:
+    """For the series of a request's `data` that were revised: each row as it stood in the version that it ended.
+
+    `stored` has their names in the versions, where those differ.
+    """
+    first: dict[str, dict[str, float]] = {name: {} for name in data["series"]}
+    for table in versions:
+        every = with_derived(table.series)
+        for name, found in first.items():
+            rows = zip(table.axis[::-1], every.get(stored.get(name, name), [])[::-1], strict=False)
+            if last := next(((date, value) for date, value in rows if value is not None), None):
+                found.setdefault(str(last[0]), last[1])
+    columns = {name: [found.get(date) for date in data["dates"]] for name, found in first.items()}
+    return {
+        name: column
+        for name, column in columns.items()
+        if any(then not in (None, now) for then, now in zip(column, data["series"][name], strict=True))
+    }

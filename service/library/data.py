@@ -11,21 +11,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Never, Self
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from epifit.models.analyses.tables import TidyTable
 from epifit.models.data.periods import Period, TimeUnit
 from epifit.models.data.series import series_named
+from epifit.models.data.stored import EVERY_REGION
 from epifit.models.errors import InputError, listed, quoted, suggestion, within
 from epifit.models.schema import Date
 from epifit.service.datasets.choosing import column_named, inline_data, usual_covariates
 from epifit.service.datasets.schemas import Columns
 from epifit.service.exports.tables import wide_table
-from epifit.service.field_errors import explain
 from epifit.service.file_query import FileQuery
 from epifit.service.library.display import FilePath, Tabular, saved
-from epifit.service.library.errors import RequestError, refused
-from epifit.service.library.faults import computing_settings, refusals
+from epifit.service.library.errors import refused
+from epifit.service.library.faults import checked_query, computing_settings, refusals
 from epifit.service.reading import Expected, Selection, read_file, read_frame
 from epifit.service.reading.python_values import cell_text
 from epifit.service.summaries import Block
@@ -49,7 +49,7 @@ class Dataset(Tabular):
     """Reported series, as `read` found them. Give it to any function as its data.
 
     Attributes:
-        regions: The regions, if it was read `by` a column. Choose one with `select`.
+        regions: The regions, if it was read `by` a column. Choose one with `select`, or forecast them together.
         notes: All that was inferred or skipped.
         query: The choices of `read`, with all that was inferred filled in.
     """
@@ -117,7 +117,7 @@ class Dataset(Tabular):
         """One region, some of its series, or a window of its dates.
 
         Args:
-            region: One of `regions`. It is needed where there are several.
+            region: One of `regions`. It is needed where there are several, and `"*"` keeps them all.
             series: Names, or a mapping from the fit's name to the name here. `active` follows from the three totals,
                 and `new_*` and `total_*` follow from each other. By default a fit takes all that its model can use.
             covariates: The same, for covariates.
@@ -131,6 +131,17 @@ class Dataset(Tabular):
             >>> epifit.forecast(cases, horizon=7).dates[0]
             datetime.date(2025, 4, 1)
         """
+        if region == EVERY_REGION and region not in self._tables:
+            choices: Any = {
+                "series": series,
+                "covariates": covariates,
+                "start": start,
+                "end": end,
+                "incomplete": incomplete,
+            }
+            each = [own.select(**choices) for own in self._by_region().values()]
+            each[0]._tables = {name: table for own in each for name, table in own._tables.items()}
+            return each[0]
         with refusals():
             region, table = self._region(region)
             chosen = copy.copy(self)
@@ -190,6 +201,12 @@ class Dataset(Tabular):
         window = {"start": str(self._start)} if self._start else {}
         late = {} if self._incomplete is None else {"incomplete": self._incomplete}
         return data | {"source": self._source[:1000], **window, **late}, table.population
+
+    def _by_region(self) -> dict[str, Self]:
+        each = {name: copy.copy(self) for name in self._tables}
+        for name, own in each.items():
+            own._tables = {name: self._tables[name]}
+        return each
 
     def _names(self) -> list[str]:
         return list(self._region(None)[1].series)
@@ -285,10 +302,7 @@ def read(
     for name, between in _AS_TEXT.items():
         if (given := query[name]) is not None:
             query[name] = between.join(map(cell_text, given)) if isinstance(given, list | tuple) else cell_text(given)
-    try:
-        checked = FileQuery.model_validate(query | {name: _pairs(query[name]) for name in _AS_PAIRS})
-    except ValidationError as error:
-        raise RequestError([dict(explain({**e, "loc": ("query", *e["loc"])})) for e in error.errors()]) from None
+    checked = checked_query(FileQuery, query | {name: _pairs(query[name]) for name in _AS_PAIRS})
     with refusals():
         return dataset_of(source, Selection(**checked.model_dump()), Expected(unseen=True))
 

@@ -1,14 +1,17 @@
 """From the errors inside epifit to those that the Python API raises."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from epifit.models.errors import InputError
 from epifit.models.settings import ComputingSettings
-from epifit.service.field_errors import faults_of, field_error
+from epifit.service.field_errors import explain, faults_of, field_error
 from epifit.service.library.errors import RequestError, refused
+
+_Query = TypeVar("_Query", bound=BaseModel)
 
 
 @contextmanager
@@ -30,3 +33,11 @@ def computing_settings() -> ComputingSettings:
     except ValidationError as error:
         first = error.errors()[0]
         raise refused("", "bad_setting", f"EPIFIT_{str(first['loc'][0]).upper()} is wrong: {first['msg']}.") from None
+
+
+def checked_query(schema: type[_Query], given: Mapping[str, Any]) -> _Query:
+    """Keywords that over HTTP are a query, refused as they are there."""
+    try:
+        return schema.model_validate(given)
+    except ValidationError as error:
+        raise RequestError([dict(explain({**e, "loc": ("query", *e["loc"])})) for e in error.errors()]) from None

@@ -2,9 +2,11 @@
 
 import datetime as dt
 import math
+import os
 import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -17,8 +19,16 @@ from epifit.models.dynamics.catalog import CATALOG
 from epifit.models.dynamics.catalog.entries import catalog_entry, example_data
 from epifit.models.dynamics.choice import AUTO, MECHANISTIC, RENEWAL, ModelRequest
 from epifit.models.dynamics.family import Setup
-from epifit.models.errors import InputError, suggestion, within
-from epifit.service.datasets.choosing import models_of, triangle_of, usable_names, with_data, with_time_zero
+from epifit.models.errors import InputError, quoted, suggestion, within
+from epifit.service.datasets.choosing import (
+    as_a_region,
+    models_of,
+    triangle_of,
+    usable_names,
+    with_data,
+    with_time_zero,
+)
+from epifit.service.exports.csv_text import csv_text
 from epifit.service.library.data import Dataset, dataset_of
 from epifit.service.library.jobs import Backend, Job
 from epifit.service.reading import Expected, Selection
@@ -35,7 +45,7 @@ _BY_DAY = (AUTO, MECHANISTIC, RENEWAL)
 
 def is_fit(given: Any) -> bool:
     """As against data: a result, a request, or a job's ID."""
-    is_request = isinstance(given, Mapping) and "data" in given
+    is_request = isinstance(given, Mapping) and not {"data", "regions"}.isdisjoint(given)
     return is_request or isinstance(given, Job) or (isinstance(given, str) and bool(_JOB_ID.fullmatch(given)))
 
 
@@ -49,7 +59,8 @@ def around_a_fit(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
     for name in {"start", "end", "incomplete"} & fields.keys() - own.keys():
         raise InputError((name,), "unknown_field", f"Give this to the data, with epifit.read(data).select({name}=...).")
     moved = [name for name in fields if name in FitRequest.model_fields and (name == "seed" or name not in own)]
-    fit = {"data": fit} | {name: value for name in moved if (value := fields.pop(name)) is not None}
+    source = {"data": fit} if (regions := fields.pop("regions", None)) is None else {"data": fit, "regions": regions}
+    fit = source | {name: value for name in moved if (value := fields.pop(name)) is not None}
     return {"fit": fit, **fields}
 
 
@@ -67,7 +78,9 @@ class RequestBuilder:
         if kind == "simulation" and "model" not in request:
             detail = f"Name the model. {suggestion('', CATALOG)}"
             raise InputError(("model",), "missing", detail)
-        for group, own in (("fits", "fit"), ("forecasts", "forecast")):
+        if kind == "backtest" and isinstance(request.get("forecasts"), Mapping):
+            request["forecasts"] = {name: _posted(name, own) for name, own in request["forecasts"].items()}
+        for group, own in (("fits", "fit"), ("forecasts", "forecast")) if kind != "backtest" else ():
             if isinstance(entries := request.get(group), list | tuple):
                 request[group] = [self._entry(own, entry, group, index) for index, entry in enumerate(entries)]
             elif entries is not None:
@@ -97,6 +110,9 @@ class RequestBuilder:
 
     def _vintage(self, fit: dict[str, Any], index: int, data: Any) -> Any:
         with within("vintages", index):
+            if "regions" in fit and not is_reference(data):
+                given = data.get("regions", data) if isinstance(data, Mapping) else data
+                return {"regions": self._regions(given, fit)}
             return self._data(data, fit, None, ensemble=True)[0]
 
     def _fit(self, kind: str, given: Any, compared: Any) -> Any:
@@ -135,12 +151,33 @@ class RequestBuilder:
                 fit[name] = _setting(fit[name])
         if isinstance(fit.get("loss"), str):
             fit["loss"] = {"kind": fit["loss"]}
-        if "data" not in fit:
-            return fit
         if isinstance(fit.get("disease"), Mapping):
             fit["disease"] = {name: _setting(value) for name, value in fit["disease"].items()}
+        has_several = isinstance(fit.get("data"), Dataset) and len(fit["data"].regions) > 1
+        if has_several and "regions" not in fit and models_of(fit, None, ensemble) == [AUTO]:
+            fit["regions"] = fit.pop("data")
+        if ensemble and "regions" in fit:
+            with within("regions"):
+                return fit | {"regions": self._regions(fit["regions"], fit)}
+        if "data" not in fit:
+            return fit
         with within("data"):
             return with_data(fit, *self._data(fit["data"], fit, _plain(compared), ensemble))
+
+    def _regions(self, given: Any, fit: dict[str, Any]) -> Any:
+        """From a dataset with regions, or from each one's data, alone or with its `population`."""
+        if isinstance(given, Dataset):
+            given = given._by_region()
+        if not isinstance(given, Mapping):
+            return given
+        regions = {}
+        for name, own in given.items():
+            own = own if isinstance(own, Mapping) and "data" in own else {"data": own}
+            with within(cell_text(name), "data"):
+                data, population = self._data(own["data"], fit, None, ensemble=True)
+            others = {field: value for field, value in own.items() if field != "data" and value is not None}
+            regions[name] = as_a_region(data, population, keeps_triangle=data is own["data"]) | others
+        return regions
 
     def _data(self, given: Any, fit: dict[str, Any], compared: Any, ensemble: bool) -> tuple[Any, float | None]:
         self._check_stored(given)
@@ -194,6 +231,23 @@ def _usable(models: list[Any]) -> tuple[Collection[str] | None, Collection[str] 
             setup = Setup(example_data(family), 1e6 if family.needs_population else math.inf)
             return family.build(setup).series, family.covariate_meanings()
     return series, covariates
+
+
+def _posted(name: str, given: Any) -> Any:
+    """Someone's forecasts, with a file or a frame as its text."""
+    own = dict(given) if isinstance(given, Mapping) else {"table": given}
+    table = own.get("table")
+    if hasattr(table, "columns"):
+        columns = _plain(table)
+        rows = ([None if value != value else value for value in row] for row in zip(*columns.values(), strict=True))
+        own["table"] = csv_text([list(columns), *rows])
+    elif isinstance(table, os.PathLike) or (isinstance(table, str) and "\n" not in table):
+        try:
+            own["table"] = Path(table).expanduser().read_text("utf-8")
+        except (OSError, ValueError) as error:
+            detail = f"{quoted(str(table))} cannot be read as a CSV file: {error}. Give its path, or a DataFrame."
+            raise InputError(("forecasts", name, "table"), "unreadable_file", detail) from None
+    return own
 
 
 def _setting(given: Any) -> Any:

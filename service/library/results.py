@@ -1,6 +1,7 @@
 """Results in the Python API: the HTTP API's own types, with tables, a picture and a display."""
 
 import copy
+import datetime as dt
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,7 +14,7 @@ from epifit.models.analyses.backtest.schemas import BacktestResult
 from epifit.models.analyses.batch import BatchEntry, BatchResult
 from epifit.models.analyses.comparison.schemas import ComparisonResult, RankedModel
 from epifit.models.analyses.fit.result import Estimate, FitResult
-from epifit.models.analyses.forecast.result import EnsembleFit, ForecastResult
+from epifit.models.analyses.forecast.result import EnsembleFit, ForecastResult, RegionForecast
 from epifit.models.analyses.nowcast import NowcastResult
 from epifit.models.analyses.policy import PolicyResult
 from epifit.models.analyses.profile import ProfileResult
@@ -24,10 +25,11 @@ from epifit.models.analyses.simulation import SimulationResult
 from epifit.models.analyses.tables import TidyTable
 from epifit.models.errors import suggestion
 from epifit.models.schema import Output
-from epifit.service.exports.hubverse import Step, hubverse_rows
+from epifit.service.exports.hubs import HubName
+from epifit.service.exports.hubverse import HubverseQuery, Step, hubverse_rows, region_of
 from epifit.service.library.display import FilePath, FrameLibrary, Tabular, frame_of, saved
 from epifit.service.library.errors import in_python_words, refused
-from epifit.service.library.faults import refusals
+from epifit.service.library.faults import checked_query, refusals
 from epifit.service.library.jobs import Job
 from epifit.service.library.parts import Estimates, Quantiles, Rt, Warnings, Weekly
 from epifit.service.plots import Choices, View, figure
@@ -68,13 +70,16 @@ class Result(Tabular, Output):
         """
         return dict(json.loads(self._job.result))
 
-    def plot(self, path: FilePath | None = None, *, log: bool = False, view: View = "curves") -> "Picture":
+    def plot(
+        self, path: FilePath | None = None, *, log: bool = False, view: View = "curves", region: str | None = None
+    ) -> "Picture":
         """A Matplotlib figure of the result. A notebook shows it; in a script, give a `path`.
 
         Args:
             path: A file to save it to, such as `fit.png`, `.svg` or `.pdf`.
             log: Draw counts on a log scale.
             view: For a fit or a forecast, `"convergence"` or `"w_against_x"` draws that instead of the curves.
+            region: For a forecast of regions, the one to draw alone.
 
         Example:
             >>> [panel.get_title("left") for panel in fit.plot("fit.png").axes]
@@ -85,7 +90,7 @@ class Result(Tabular, Output):
         if self._job.kind == "forecast" and isinstance(self._job.request["fit"], str):
             raise refused("/fit", "unknown_fit", "Its fit has been deleted. The service's plot.svg still draws it.")
         with refusals():
-            return saved(figure(self._job.kind, self._job.request, self.to_dict(), Choices(log, view)), path)
+            return saved(figure(self._job.kind, self._job.request, self.to_dict(), Choices(log, view, region)), path)
 
     def _attach(self, job: Job, session: "Session") -> None:
         self._job, self._session = job, session
@@ -206,7 +211,8 @@ class Forecast(Result, ForecastResult):
         series: Each series' `median`, and its `quantiles` by level, such as `0.025`.
         weekly: The same for sums over whole weeks.
         periods: The same for the data's own periods, where those are months or the like.
-        summary: Peaks, totals, and crossings of the thresholds.
+        summary: Peaks, totals, and crossings of the thresholds; the chance of a rise; and the season's peak.
+        regions: With regions, each one's forecast or its `error`. The other attributes are then of their sum.
         scenarios: The same for each scenario, with the cases and deaths `averted`.
         fit: The `Fit` behind it, or what the ensemble made of the data.
         warnings: What to know before using this forecast.
@@ -217,27 +223,47 @@ class Forecast(Result, ForecastResult):
         weekly: Weekly | None
         warnings: Warnings
 
-    def to_hubverse(self, location: str, *, step: Step | None = None, library: FrameLibrary | None = None) -> Any:
+    def to_hubverse(
+        self,
+        location: str = "",
+        *,
+        step: Step | None = None,
+        hub: HubName | None = None,
+        target: str | None = None,
+        series: str | None = None,
+        reference_date: str | dt.date | None = None,
+        date_column: str | None = None,
+        first_horizon: int | None = None,
+        library: FrameLibrary | None = None,
+    ) -> Any:
         """The forecast as a hub's model output, in a DataFrame.
 
         Args:
-            location: The hub's code for the place.
+            location: The hub's code for the place. With regions, one of them, or the code under which to add their sum.
             step: What a horizon counts: `"week"`, `"day"`, or the data's own `"period"`. By default that, or weeks.
+            hub: `"flusight"` or `"respicast"`, for its columns, target, horizons and date.
+            target: The target's name, for one series.
+            series: Only this series.
+            reference_date: The round's date; by default the data's last row, or the hub's next round.
+            date_column: The name of that date's column.
+            first_horizon: The horizon of the first step after the data.
             library: As in `to_frame`.
 
         Example:
             >>> sorted(set(epifit.forecast("outbreak.csv").to_hubverse("XX").target))
             ['inc case', 'inc death']
         """
+        given = {name: value for name, value in locals().items() if name in HubverseQuery.model_fields}
         if not self.dates:
             raise refused("", "not_applicable", "Only a forecast of data with dates has this form. Use to_frame.")
-        if step not in (None, *get_args(Step)):
-            raise refused("?step", "unknown_choice", 'Choose "week", "day" or "period".')
-        return frame_of(hubverse_rows(self.to_dict(), location, step), library)
+        query = checked_query(HubverseQuery, given)
+        with refusals():
+            return frame_of(hubverse_rows(self.to_dict(), query, region_of(self._job.request["fit"])), library)
 
     def _attach(self, job: Job, session: "Session") -> None:
         super()._attach(job, session)
-        for outcome in (self, *self.scenarios.values()):
+        forecasts = (self, *(own for own in self.regions.values() if isinstance(own, RegionForecast)))
+        for outcome in (each for own in forecasts for each in (own, *own.scenarios.values())):
             outcome.weekly = outcome.weekly and Weekly(**dict(outcome.weekly))
             for fan in (
                 fan for part in (outcome, outcome.weekly, outcome.periods) if part for fan in part.series.values()
@@ -343,6 +369,8 @@ class Backtest(Result, BacktestResult):
 
     Attributes:
         scores: By series and horizon, beside those of a flat baseline.
+        regions: Each region's scores.
+        forecasts: The scores beside each posted table.
         origins: Each forecast, and what came.
     """
 

@@ -166,17 +166,18 @@ class Session:
         seed: int | None = None,
         **fit_fields: Any,
     ) -> Forecast:
-        """Forecast what will be reported. Data alone get the ensemble's forecast of cases and deaths.
+        """Forecast what will be reported. Data alone get the ensemble's forecast.
 
         Args:
-            fit: Data, in any form that `fit` takes; a `Fit`; or a fit's request as a dict.
+            fit: Data, in any form that `fit` takes, or read `by` region; a `Fit`; or a fit's request as a dict.
             horizon: The days ahead; by default 28, or two months of monthly data.
             quantiles: The levels; by default the forecast hubs' 23.
             week_ends: The last day of each week; by default that of weekly data, or else `"saturday"`.
             thresholds: Levels whose crossing is reported, such as `[{"series": "active", "level": 5000}]`.
             scenarios: Changes to set against the baseline, such as `{"masks": {"transmission": 0.7}}`.
             seed: The same seed gives the same numbers.
-            **fit_fields: With data, any field of `fit`, such as `disease` and `population`.
+            **fit_fields: With data, any field of `fit`, such as `disease` and `population`. In place of data,
+                `regions` maps each region's name to its data, or to a dict with its `data` and `population`.
 
         Example:
             >>> ahead = epifit.forecast("outbreak.csv", horizon=14, seed=1)
@@ -312,6 +313,7 @@ class Session:
         period: int | None = None,
         origins: int | Sequence[str | dt.date | float] | None = None,
         vintages: Sequence[Any] | str | None = None,
+        forecasts: Mapping[str, Any] | None = None,
         **fit_fields: Any,
     ) -> Backtest:
         """Forecast from earlier days, as if nothing after each were known, and score against what came.
@@ -322,6 +324,8 @@ class Session:
             period: Counts are scored as sums over this many days; by default 7.
             origins: The last dates that the forecasts see, or at most how many; by default 8.
             vintages: In place of `origins`, the data as they stood on earlier days.
+            forecasts: By name, others' forecasts to score too. Each is a hub's model output, as a DataFrame or the
+                path of a CSV file, or a dict with that `table` and its `target`, `series` or `first_horizon`.
             **fit_fields: With data, any field of `fit`, such as `model` and `seed`.
 
         Example:

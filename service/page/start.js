@@ -38,7 +38,7 @@ function modelForm(models, diseases, file, dataset) {
   const bounds = { min: dataset.dates?.[0] ?? "", max: dataset.dates?.at(-1) ?? "" };
   const [first, last, partly] = [input("date", bounds), input("date", bounds), input("checkbox", { checked: true })];
   const partlyField = field("Some cases go unreported", partly);
-  const hasCounts = Object.keys(dataset.series).some((name) => /_(cases|deaths)$/.test(name));
+  const hasCounts = Object.keys(dataset.series).some((name) => /^(new|total)_/.test(name));
   const picked = choice(models.map(({ name }) => [name, name]), "auto", describe);
   const disease = choice([["", "not given"], ...diseases.map(({ name }) => [name, name])], "", () => {});
   const model = () => models.find(({ name }) => name === picked.value);
@@ -57,7 +57,7 @@ function modelForm(models, diseases, file, dataset) {
     const { id } = await get(`/v1/datasets?${query}`, { method: "POST", body: file });
     const fit = { model: picked.value, data: { dataset: id, start: first.value || undefined, end: last.value || undefined } };
     if (disease.value) fit.disease = disease.value;
-    // The ensemble takes only cases and deaths.
+    // A compartment's size is better told by a model.
     if (fit.model === "auto" && !hasCounts) fit.model = "mechanistic";
     if (population.value) fit.population = Number(population.value);
     if (cases() && partly.checked) fit.reporting = { [cases()]: { fraction: { min: 0.0001, max: 1 } } };

@@ -15,14 +15,17 @@ View = Literal["curves", "convergence", "w_against_x"]
 class Choices:
     log: bool
     view: View
+    region: str | None = None
 
 
 def figure(kind: str, request: Any, result: Any, choices: Choices) -> "Picture":
     """Where a request builds on a fit, it holds that fit's request. One call at a time."""
     # Imported on first use: Matplotlib takes as long to import as all the rest.
-    from epifit.service.plots import charts, curves, sheet
+    from epifit.service.plots import charts, curves, regions, sheet
 
     draw = {**curves.KINDS, **charts.KINDS}.get(kind) or partial(charts.from_table, kind)
+    if choices.region is not None or (kind == "forecast" and result.get("regions")):
+        draw = regions.forecast
     return sheet.drawn(lambda: draw(request, result, choices))
 
 

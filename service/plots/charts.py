@@ -118,6 +118,12 @@ def backtest(request: Any, result: Any, choices: Choices) -> Picture:
         days = [skill["days_ahead"] for skill in own]
         scores.plot(days, [skill["model"]["wis"] for skill in own], "o-", color=MAIN, label="model")
         scores.plot(days, [skill["baseline"]["wis"] for skill in own], "s--", color=FAINT, label="flat baseline")
+        for index, (table, matches) in enumerate((result.get("forecasts") or {}).items()):
+            # On the targets that it shares with the model, and so scaled to the model's line.
+            ratios = {each["days_ahead"]: each["relative_wis"] for each in matches if each["series"] == name}
+            theirs = [skill["model"]["wis"] / (ratios.get(skill["days_ahead"]) or np.nan) for skill in own]
+            colour, dashes = OTHERS[(index + 2) % len(OTHERS)]
+            scores.plot(days, theirs, color=colour, ls=dashes, marker="^", label=plain(table))
         numbers(scores, "WIS, lower is better", choices.log)
         for level, (colour, dashes) in zip((50, 95), OTHERS, strict=False):
             shares = [100 * skill["model"][f"coverage_{level}"] for skill in own]

@@ -173,35 +173,35 @@ def rt(request: Any, result: Any, choices: Choices) -> Picture:
     return figure
 
 
-def forecast(request: Any, result: Any, choices: Choices) -> Picture:
+def forecast(request: Any, result: Any, choices: Choices, region: str | None = None) -> Picture:
     upstream = result["fit"]
     if choices.view != "curves":
         return _diagnostic(upstream, choices)
+    reported = _reports(request["fit"], upstream["fitted"]).keys()
+    names = sorted(reported & result["series"].keys(), key=lambda name: (series_named(name).is_cumulative, name))
+    figure, axes = panels(f"{region or upstream['model']}, forecast", names)
+    for panel, name in zip(axes, names, strict=False):
+        forecast_panel(panel, name, request, result, choices.log)
+    return figure
+
+
+def forecast_panel(panel: Axes, name: str, request: Any, result: Any, log: bool) -> None:
+    upstream = result["fit"]
     reports, times = _reports(request["fit"], upstream["fitted"]), np.array(upstream["fitted"]["times"])
-    names = sorted(reports.keys() & result["series"].keys(), key=lambda name: (series_named(name).is_cumulative, name))
     spacing = float(np.median(np.diff(times)[-8:]))
     shown = max(_PAST_SHARE * (result["times"][-1] - times[-1]), 60 * min(spacing, 1), 16 * spacing)
-    first = int(np.searchsorted(times, times[-1] - shown))
-    figure, axes = panels(f"{upstream['model']}, forecast", names)
-    for panel, name in zip(axes, names, strict=False):
-        table = _own_table(result, name, spacing)
-        per = spacing if table is not result else result["times"][0] - times[-1]
-        _past(panel, name, upstream, reports, first, per)
-        _fan(panel, at := moments(panel, table), table["series"][name], "forecast median")
-        for index, (scenario, outcome) in enumerate(result["scenarios"].items()):
-            colour, dashes = OTHERS[index % len(OTHERS)]
-            panel.plot(
-                at,
-                _own_table(outcome, name, spacing)["series"][name]["median"],
-                color=colour,
-                ls=dashes,
-                lw=1.8 + index // len(OTHERS),
-                label=plain(scenario),
-            )
-        numbers(panel, _unit(name, _span(per, bool(result["dates"]))), choices.log)
-        if not choices.log:
-            _within_sight(panel)
-    return figure
+    table = _own_table(result, name, spacing)
+    per = spacing if table is not result else result["times"][0] - times[-1]
+    _past(panel, name, upstream, reports, int(np.searchsorted(times, times[-1] - shown)), per)
+    _fan(panel, at := moments(panel, table), table["series"][name], "forecast median")
+    for index, (scenario, outcome) in enumerate(result["scenarios"].items()):
+        colour, dashes = OTHERS[index % len(OTHERS)]
+        medians = _own_table(outcome, name, spacing)["series"][name]["median"]
+        panel.plot(at, medians, color=colour, ls=dashes, lw=1.8 + index // len(OTHERS), label=plain(scenario))
+    is_any_level = upstream["model"] == "auto" and not series_named(name).is_count
+    numbers(panel, "value" if is_any_level else _unit(name, _span(per, bool(result["dates"]))), log)
+    if not log:
+        _within_sight(panel)
 
 
 def nowcast(request: Any, result: Any, choices: Choices) -> Picture:

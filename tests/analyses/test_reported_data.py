@@ -55,14 +55,17 @@ def test_totals_sent_as_counts_are_an_error_for_the_ensemble_too():
     assert codes(forecasted(report("totals_as_counts_auto"))) == {"totals_sent_as_counts"}
 
 
-def test_week_numbers_are_asked_about_and_then_give_what_dates_give():
+def test_week_numbers_are_asked_about_and_then_give_about_what_dates_give():
     request = report("week_numbers_auto")
     assert "times_taken_as_days" in codes(forecasted(request))
     result = forecasted(patched(request, {"fit": {"data": {"time_unit": "week"}}}))
     dates = [str(np.datetime64("2024-01-06") + 7 * week) for week in range(15)]
     dated = forecasted(patched(request, {"fit": {"data": {"times": None, "dates": dates}}}))
     assert (result["times"], result["fit"]["rt"]["value"]) == ([16, 17, 18, 19], pytest.approx(1.14, abs=0.01))
-    assert result["series"]["new_cases"] == dated["weekly"]["series"]["new_cases"]
+    # Dates also tell the time of year.
+    assert result["series"]["new_cases"]["median"] == pytest.approx(
+        dated["weekly"]["series"]["new_cases"]["median"], rel=0.03
+    )
 
 
 def test_decimal_years_are_asked_about_and_then_forecast_by_the_fortnight():

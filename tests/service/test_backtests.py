@@ -33,8 +33,8 @@ def test_a_backtest_scores_the_services_own_forecasts_against_what_came(api):
         ({"horizon": 70}, "/horizon", "too_few_rows"),
         ({"origins": ["2021-05-09"]}, "/period", "nothing_to_score"),
         (
-            {"fit": {"data": {"times": [0, 1, 2], "series": {"I": [1, 2, 3]}}}, "origins": [1]},
-            "/fit/data/series",
+            {"fit": {"data": {"times": [0, 1, 2], "series": {"I": [1, -2, 3]}}}, "origins": [1]},
+            "/fit/data/series/I",
             "unknown_series",
         ),
     ],

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from epifit.models.analyses.forecast.request import FitOrAuto
+from epifit.models.analyses.backtest.posted import PostedForecasts
+from epifit.models.analyses.forecast.request import ByRegion, FitOrAuto, Name
 from epifit.models.analyses.job_error import JobError
 from epifit.models.data.reported import Horizon
 from epifit.models.data.stored import AnyData
@@ -15,11 +16,20 @@ from epifit.models.schema import Input, Moment, Output, Whole, chosen_by, number
 
 MOST_ORIGINS = 200
 
+_Vintage = Annotated[
+    Annotated[AnyData, tag("data")] | Annotated[ByRegion, tag("regions")],
+    chosen_by(
+        lambda given: (
+            "regions" if isinstance(given, ByRegion) or (isinstance(given, dict) and "regions" in given) else "data"
+        )
+    ),
+]
+
 
 class BacktestRequest(Input):
     """Forecast from earlier days, as if nothing after each were known, and score against what came."""
 
-    fit: FitOrAuto = Field(description="Only `data`, for the ensemble, or a whole fit request.")
+    fit: FitOrAuto = Field(description="Only `data` or `regions`, for the ensemble, or a whole fit request.")
     horizon: Horizon = Field(28, validate_default=True, description="Days past each origin.")
     period: Whole = Field(
         7, ge=1, le=3650, description="Counts are scored as sums over this many days; monthly rows by month."
@@ -35,7 +45,7 @@ class BacktestRequest(Input):
     )
     vintages: (
         Annotated[
-            Annotated[list[AnyData], Field(min_length=1, max_length=MOST_ORIGINS), tag("list")]
+            Annotated[list[_Vintage], Field(min_length=1, max_length=MOST_ORIGINS), tag("list")]
             | Annotated[Literal["all"], tag("word")],
             chosen_by(lambda given: "word" if isinstance(given, str) else "list"),
         ]
@@ -43,15 +53,21 @@ class BacktestRequest(Input):
     ) = Field(
         None,
         description="In place of `origins`: the data as they stood earlier, each forecast from its own last row. "
-        "`all` takes the last version of each earlier day, where `fit.data` names a collection.",
+        "`all` takes the last version of each earlier day, where `fit.data` names a collection. For regions, "
+        "each has `regions`.",
+    )
+    forecasts: dict[Name, PostedForecasts] | None = Field(
+        None, max_length=10, description="By name, others' forecasts of the same targets, such as a hub's ensemble."
     )
 
 
 class Target(Output):
     """One forecast value, and what came."""
 
+    region: str | None = Field(None, description="Where there are `regions`.")
     series: str = Field(description="A `new_*` series summed over a period, or a level at a period's end.")
     days_ahead: int = Field(description="The period's last day.")
+    date: dt.date | None = Field(None, description="That day's date.")
     observed: float = Field(description="What was reported.")
     quantiles: list[float] = Field(description="The forecast, at `levels`.")
     baseline: list[float] = Field(description="The flat baseline, at `levels`.")
@@ -64,6 +80,7 @@ class Origin(Output):
     date: dt.date | None = Field(description="That row's date.")
     targets: list[Target] = Field(description="Those that were reported.")
     error: JobError | None = Field(description="Why there is no forecast.")
+    failed_regions: dict[str, JobError] = Field({}, description="The same, for single regions.")
 
 
 class Skill(Output):
@@ -78,10 +95,26 @@ class Skill(Output):
     relative_log_wis: float | None = Field(description="The same on the log scale.")
 
 
+class Match(Output):
+    """The model beside a posted table, on the targets that both forecast."""
+
+    series: str = Field(description="The series.")
+    days_ahead: int | None = Field(description="The horizon; null for all together.")
+    targets: int = Field(description="How many were scored.")
+    model: Scores = Field(description="The model's scores.")
+    posted: Scores = Field(description="The table's.")
+    relative_wis: float | None = Field(description="The model's over the table's. Under 1, the model is better.")
+    relative_log_wis: float | None = Field(description="The same on the log scale.")
+
+
 class BacktestResult(Output):
     """Scores by series and horizon."""
 
     scores: list[Skill] = Field(description="For each series: all horizons together, and then each.")
+    regions: dict[str, list[Skill]] = Field(
+        {}, description="Each region's, over all horizons. `scores` is over them all."
+    )
+    forecasts: dict[str, list[Match]] = Field({}, description="Beside each of the request's `forecasts`.")
     levels: list[float] = Field(description="The levels of the quantiles.")
     origins: list[Origin] = Field(description="Each forecast, earliest first.")
     warnings: list[Notice] = Field(description="What to know before trusting the scores.")

@@ -1,26 +1,29 @@
 """The forecast job."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from epifit.models.analyses.analysis import Context, Split
 from epifit.models.analyses.examples import SCHOOL_FORECAST
 from epifit.models.analyses.fit.request import FitRequest, seeded
 from epifit.models.analyses.fit.result import FitResult
-from epifit.models.analyses.forecast.forecasters import AutoForecaster, Forecaster, auto_data, forecaster_of
+from epifit.models.analyses.forecast.auto import auto_data, auto_forecaster, forecast_series
+from epifit.models.analyses.forecast.forecasters import Forecaster, forecaster_of
 from epifit.models.analyses.forecast.horizon import days_ahead, rows_ahead, usual_horizon, within_a_period
 from epifit.models.analyses.forecast.outcome import interval_of, outcome_of
-from epifit.models.analyses.forecast.request import AutoRequest, ForecastRequest
-from epifit.models.analyses.forecast.result import ForecastResult, ScenarioOutcome
+from epifit.models.analyses.forecast.regions import read_regions, regional_forecasters
+from epifit.models.analyses.forecast.request import AutoRequest, ForecastRequest, RegionalRequest
+from epifit.models.analyses.forecast.result import FailedRegion, ForecastResult, RegionForecast, ScenarioOutcome
+from epifit.models.analyses.forecast.total import AsTheSum, TotalForecaster, regional_notices, summable, whole_among
 from epifit.models.analyses.tables import TidyTable, moments
 from epifit.models.analyses.upstream import AfterFit, completed_fit
-from epifit.models.data.series import cumulative_name, incidence_name, per_period_name
+from epifit.models.data.series import per_period_name
 from epifit.models.data.table import Data
 from epifit.models.density.problem import Problem
 from epifit.models.dynamics.base import Dynamics
 from epifit.models.dynamics.interventions import intervenable
 from epifit.models.errors import InputError, quoted, suggestion, within
-from epifit.models.forecasting.ensemble.forecast import read_reports
 from epifit.models.forecasting.renewal_paths import renewal_series
 from epifit.models.forecasting.scenarios import Change
 from epifit.models.forecasting.sums import own_week_end
@@ -40,12 +43,18 @@ class ForecastAnalysis(AfterFit[ForecastRequest, ForecastResult]):
     request_type, result_type = ForecastRequest, ForecastResult
 
     def complete(self, request: ForecastRequest, fits: Mapping[str, FitRequest]) -> ForecastRequest:
-        fit: FitRequest | AutoRequest
-        dynamics = None
-        if isinstance(request.fit, AutoRequest):
+        fit: FitRequest | AutoRequest | RegionalRequest
+        dynamics, places = None, 1
+        if isinstance(request.fit, RegionalRequest):
+            with within("fit"):
+                fit, regions = seeded(request.fit), read_regions(request.fit)
+            data, places = regions.lead, len(regions.tables) + 1
+            series = list(dict.fromkeys(name for own, _ in regions.tables.values() for name in forecast_series(own)))
+            _check_scenarios_for_regions(request.scenarios)
+        elif isinstance(request.fit, AutoRequest):
             with within("fit", "data"):
                 fit, data = seeded(request.fit), auto_data(request.fit)[0]
-                series = [form(count) for count in read_reports(data) for form in (incidence_name, cumulative_name)]
+                series = forecast_series(data)
         else:
             fit, problem = completed_fit(request.fit, fits)
             data, dynamics = problem.data, problem.dynamics if isinstance(problem, Problem) else None
@@ -59,32 +68,45 @@ class ForecastAnalysis(AfterFit[ForecastRequest, ForecastResult]):
             raise InputError(("horizon",), "out_of_range", detail)
         for name, changes in request.scenarios.items():
             with within("scenarios", name):
-                _check_scenario(changes, dynamics, fit.population is not None, data, days)
+                _check_scenario(changes, dynamics, places > 1 or dict(fit)["population"] is not None, data, days)
         for index, threshold in enumerate(request.thresholds):
             if threshold.series not in series:
                 detail = (
                     f"The forecast has no series {quoted(threshold.series)}. {suggestion(threshold.series, series)}"
                 )
                 raise InputError(("thresholds", index, "series"), "unknown_series", detail)
-        _check_size(request, len(series) * (1 + len(request.scenarios)))
+        _check_size(request, places * len(series) * (1 + len(request.scenarios)))
         seed = fit.seed if request.seed is None else request.seed
         return request.model_copy(update={"seed": seed, "quantiles": sorted(set(request.quantiles))})
 
     def split(self, request: ForecastRequest, context: Context) -> Split | None:
-        return None if isinstance(request.fit, AutoRequest) else super().split(request, context)
+        return None if isinstance(request.fit, AutoRequest | RegionalRequest) else super().split(request, context)
 
     def compute(self, request: ForecastRequest, context: Context) -> ForecastResult:
         if isinstance(request.fit, AutoRequest):
             days = days_ahead(request.fit.data.table().in_days(), request.horizon)
-            return _forecast(request, AutoForecaster(request.fit, days, request.seed), context)
+            return ForecastResult(
+                **_forecast(request, auto_forecaster(request.fit, days, request.seed, context), context)
+            )
+        if isinstance(request.fit, RegionalRequest):
+            return _of_regions(request, request.fit, context)
         return super().compute(request, context)
 
     def after(self, request: ForecastRequest, fit: FitRequest, result: FitResult, context: Context) -> ForecastResult:
         days = days_ahead(fit.data.table().in_days(), request.horizon) if result.renewal else request.horizon
-        return _forecast(request, forecaster_of(fit, result, days, request.seed, context), context)
+        return ForecastResult(**_forecast(request, forecaster_of(fit, result, days, request.seed, context), context))
 
     def table(self, result: Any) -> TidyTable:
-        yield "scenario", "step", "series", "date", "time", "quantile", "value"
+        header = "scenario", "step", "series", "date", "time", "quantile", "value"
+        if not result.get("regions"):
+            yield from chain([header], self._rows(result))
+            return
+        yield "region", *header
+        # The sum has no name.
+        for region, own in [(None, result), *result["regions"].items()]:
+            yield from ((region, *row) for row in (() if "error" in own else self._rows(own)))
+
+    def _rows(self, result: Any) -> TidyTable:
         for scenario, outcome in [("baseline", result), *_apart_from_baseline(result["scenarios"])]:
             weekly = outcome["weekly"] or {"dates": [], "series": {}}
             weeks = [(date, None) for date in weekly["dates"]]
@@ -117,7 +139,8 @@ def _in_own_periods(request: ForecastRequest, data: Data) -> ForecastRequest:
     )
 
 
-def _forecast(request: ForecastRequest, forecaster: Forecaster, context: Context) -> ForecastResult:
+def _forecast(request: ForecastRequest, forecaster: Forecaster, context: Context) -> dict[str, Any]:
+    """The fields of its result."""
     data = forecaster.data
     scenarios = {}
     for name, changes in request.scenarios.items():
@@ -127,7 +150,7 @@ def _forecast(request: ForecastRequest, forecaster: Forecaster, context: Context
     warnings = [*forecaster.fit.warnings, *forecaster.notices(bool(scenarios))]
     warnings = of_a_fit(warnings, not isinstance(request.fit, str), _needs_its_model(request, data))
     days, times = rows_ahead(data, request.horizon)
-    return ForecastResult(
+    return dict(
         dates=data.clock.dates(data.times[-1] + days),
         times=times,
         **dict(outcome_of(forecaster.baseline(), data, request, context.checkpoint)),
@@ -135,6 +158,36 @@ def _forecast(request: ForecastRequest, forecaster: Forecaster, context: Context
         fit=forecaster.fit,
         warnings=arranged([*warnings, *within_a_period(data, request.horizon)]),
     )
+
+
+def _of_regions(request: ForecastRequest, fit: RegionalRequest, context: Context) -> ForecastResult:
+    regions = read_regions(fit, context.checkpoint)
+    days = days_ahead(regions.lead, request.horizon)
+    forecasters = regional_forecasters(fit, regions, days, request.seed, context)
+    summed = summable({name: forecasters[name] for name in regions.aligned})
+    whole, is_their_sum = whole_among(summed) or (None, False)
+    summed.pop(whole or "", None)
+    total = TotalForecaster(fit, summed, days)
+    results: dict[str, RegionForecast | FailedRegion] = {}
+    for name in fit.regions:
+        if name in regions.errors:
+            results[name] = FailedRegion(error=regions.errors[name])
+            continue
+        own = forecasters[name]
+        fields = _forecast(request, AsTheSum(own, total) if name == whole and is_their_sum else own, context)
+        # A patch of one region's fit would not fit the request.
+        fields["warnings"] = [notice.model_copy(update={"patch": None}) for notice in fields["warnings"]]
+        results[name] = RegionForecast(**fields)
+    fields = _forecast(request, total, context)
+    fields["warnings"] = arranged([*fields["warnings"], *regional_notices(results, list(summed), whole)])
+    return ForecastResult(**fields, regions=results, summed=list(summed))
+
+
+def _check_scenarios_for_regions(scenarios: Mapping[str, Sequence[Change]]) -> None:
+    for name, changes in scenarios.items():
+        if any(change.vaccinate for change in changes):
+            detail = "A number of doses is for one population. Forecast that region alone, or change `transmission`."
+            raise InputError(("scenarios", name), "not_applicable", detail)
 
 
 def _needs_its_model(request: ForecastRequest, data: Data) -> bool:
@@ -165,6 +218,6 @@ def _check_size(request: ForecastRequest, series: int) -> None:
     if (numbers := series * max(len(request.quantiles), _FEWEST_COUNTED) * request.horizon) > _MOST_QUANTILES:
         detail = (
             f"Series times quantiles (at least {_FEWEST_COUNTED}) times days comes to {numbers:,}, and the limit is "
-            f"{_MOST_QUANTILES:,}. Ask for fewer `quantiles` or `scenarios`, or a shorter horizon."
+            f"{_MOST_QUANTILES:,}. Ask for fewer `quantiles`, `scenarios` or regions, or a shorter horizon."
         )
         raise InputError(("horizon",), "result_too_large", detail)

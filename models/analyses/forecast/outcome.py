@@ -12,16 +12,19 @@ from epifit.models.analyses.forecast.result import (
     Fan,
     Outcome,
     Peak,
+    PeakPeriods,
     PeriodForecast,
+    Rise,
+    Season,
     Summary,
     WeeklyForecast,
 )
 from epifit.models.analyses.rows import Interval, rounded
 from epifit.models.arrays import Floats, Ints
-from epifit.models.data.periods import WEEK
+from epifit.models.data.periods import WEEK, Step
 from epifit.models.data.series import series_named
 from epifit.models.data.table import Data
-from epifit.models.forecasting.paths import SeriesPaths
+from epifit.models.forecasting.paths import Course, SeriesPaths
 from epifit.models.forecasting.summary import Threshold, peaks
 from epifit.models.forecasting.sums import (
     Periods,
@@ -50,6 +53,7 @@ def outcome_of(
         own = None
     by_row, weekly, by_period = dict[str, Fan](), dict[str, Fan](), dict[str, Fan]()
     highest, totals, crossings = {}, {}, dict[int, Crossing]()
+    rises, seasons = dict[str, Rise](), dict[str, Season]()
     for series in every:
         checkpoint()
         name, paths, kind = series.name, series.paths, series_named(series.name)
@@ -61,6 +65,12 @@ def outcome_of(
         for fans, periods in ((weekly, weeks), (by_period, own)):
             if periods and series.past_totals is not None:
                 fans[name] = fan_of(_sums(data, series, periods), request.quantiles)
+            elif periods and series.last_level is not None and (not series.has_noise or _is_weekly(data)):
+                fans[name] = fan_of(paths[:, periods.ends - 1], request.quantiles)
+        if rise := _rise(series, data):
+            rises[name] = rise
+        if series.course:
+            seasons[name] = _season(series.course, data, request.quantiles)
         if series.has_peak:
             days, heights = peaks(paths, series.is_noisy)
             within = float(np.mean((days > 1) & (days < horizon)))
@@ -74,7 +84,13 @@ def outcome_of(
         periods=None
         if ends is None
         else PeriodForecast(dates=data.clock.dates(ends), times=data.clock.times(ends), series=by_period),
-        summary=Summary(peaks=highest, totals=totals, crossings=[crossings[index] for index in sorted(crossings)]),
+        summary=Summary(
+            peaks=highest,
+            totals=totals,
+            crossings=[crossings[index] for index in sorted(crossings)],
+            rises=rises,
+            seasons=seasons,
+        ),
     )
 
 
@@ -121,3 +137,41 @@ def _crossing(threshold: Threshold, paths: Floats, data: Data) -> Crossing:
     crossed = days[np.isfinite(days)]
     day = _day(crossed, data) if len(crossed) else None
     return Crossing(**threshold.model_dump(exclude={"mean_days"}), chance=len(crossed) / len(days), day=day)
+
+
+def _rise(series: SeriesPaths, data: Data) -> Rise | None:
+    """A period that was begun is not the last one reported, and is not among those ahead."""
+    own, now = data.last_period(), float(data.times[-1])
+    step, end = own if own and own[0].length > WEEK - 1.5 else (Step(WEEK), now)
+    edges = np.round(step.after(end, np.arange(-1, (now - end + series.paths.shape[1]) / step.length + 1)) - now)
+    begins, ends = (
+        each[(edges[:-1] >= 0) & (edges[1:] <= series.paths.shape[1])].astype(np.int64)
+        for each in (edges[:-1], edges[1:])
+    )
+    totals = np.pad(series.paths.cumsum(axis=1), ((0, 0), (1, 0)))
+    if data.clock.days_a_unit != 1 or not len(ends):
+        return None
+    if series.last_level is not None:
+        last = series.last_level
+        values = (
+            (totals[:, ends] - totals[:, begins]) / (ends - begins) if series.has_noise else series.paths[:, ends - 1]
+        )
+    elif series.past_totals is not None and now + edges[0] >= data.times[0]:
+        last = np.diff(np.interp(now + edges[:2], data.times, series.past_totals))[0]
+        values = totals[:, ends] - totals[:, begins]
+    else:
+        return None
+    chances = np.mean(values > last * (1 + 1e-9), axis=0).round(4)
+    return Rise(dates=data.clock.dates(now + ends), times=data.clock.times(now + ends), chances=chances.tolist())
+
+
+def _season(course: Course, data: Data, levels: list[float]) -> Season:
+    places, heights, times = course.values.argmax(axis=1), course.values.max(axis=1), data.times[-1] + course.ends
+    chances = (np.bincount(places, minlength=len(times)) / len(places)).tolist()
+    return Season(
+        peak_week=_day(course.ends[places], data),
+        peak_height=interval_of(heights),
+        peak_quantiles={level: row[0] for level, row in fan_of(heights[:, None], levels).quantiles.items()},
+        chance_past=float(np.mean(course.ends[places] <= 0)),
+        periods=PeakPeriods(dates=data.clock.dates(times), times=data.clock.times(times), chances=chances),
+    )

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StringConstraints
+from pydantic import Field, StringConstraints, model_validator
 
 from epifit.models.analyses.disease import DISEASE
 from epifit.models.analyses.fit.request import FitRequest, Seed
@@ -15,16 +15,24 @@ from epifit.models.forecasting.scenarios import Scenario
 from epifit.models.forecasting.scores import HUB_LEVELS
 from epifit.models.forecasting.summary import Threshold
 from epifit.models.forecasting.sums import Weekday
-from epifit.models.schema import Finite, Input, Population, chosen_by, tag
+from epifit.models.schema import Finite, Input, Population, chosen_by, refusal, tag
+
+MOST_REGIONS = 1000
+Name = Annotated[str, StringConstraints(min_length=1, max_length=100)]
 
 
-class AutoRequest(Input):
-    """The best forecast that the service can make from cases, deaths or both, or from one other count."""
+class Region(Input):
+    """One of the regions that are forecast together."""
 
-    model: Literal["auto"] = Field("auto", description="The ensemble. It is the default here.")
     data: AnyData = Field(description="What was reported, by day, week or month. Plain `times` are days by default.")
     population: Population | None = Field(None, description="The number of people, if known.")
-    disease: DiseaseChoice | None = Field(None, description=f"{DISEASE} Its Rt and its scenarios rest on it.")
+
+
+class _AutoSettings(Input):
+    model: Literal["auto"] = Field("auto", description="The ensemble. It is the default here.")
+    disease: DiseaseChoice | None = Field(
+        None, description=f"{DISEASE} Its Rt, its scenarios and its usual seasons rest on it."
+    )
     cleaning: Cleaning | None = Field(
         None,
         description="Whether `incomplete_last_day`, `holiday_dip` and the like are corrected; by default they are.",
@@ -32,21 +40,69 @@ class AutoRequest(Input):
     seed: Seed | None = Field(None, description="The same seed gives the same numbers. Drawn when absent.")
 
 
+class AutoRequest(_AutoSettings, Region):
+    """The best forecast that the service can make of any counts, levels, rates or percentages."""
+
+
+class ByRegion(Input):
+    """Several regions' data."""
+
+    regions: dict[Annotated[str, StringConstraints(min_length=1, max_length=1000)], Region] = Field(
+        min_length=1, max_length=MOST_REGIONS, description='By name. `"region": "*"` on stored data fills this in.'
+    )
+
+
+class RegionalRequest(_AutoSettings, ByRegion):
+    """The same for several regions, which learn from each other."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_what_each_region_has(cls, given: Any) -> Any:
+        for name in Region.model_fields.keys() & (given if isinstance(given, dict) else ()):
+            raise refusal("not_applicable", "With `regions`, each has its own. Move this into them.", name)
+        if isinstance(given, dict) and given.get("model", "auto") != "auto":
+            raise refusal("not_applicable", "Only `auto` takes regions. Remove this, or post a batch.", "model")
+        return given
+
+    def of(self, region: str) -> AutoRequest:
+        settings = {name: getattr(self, name) for name in _AutoSettings.model_fields}
+        return AutoRequest.model_construct(**settings, **dict(self.regions[region]))
+
+
 def _form(given: Any) -> str:
     if isinstance(given, dict):
-        return "auto" if given.get("model", "auto") == "auto" else "fit"
-    return "id" if isinstance(given, str) else "auto" if isinstance(given, AutoRequest) else "fit"
+        return "regions" if "regions" in given else "auto" if given.get("model", "auto") == "auto" else "fit"
+    forms = {str: "id", AutoRequest: "auto", RegionalRequest: "regions"}
+    return next((form for kind, form in forms.items() if isinstance(given, kind)), "fit")
 
 
-_FitOrAuto = Annotated[FitRequest, tag("fit")] | Annotated[AutoRequest, tag("auto")]
-FitOrAuto = Annotated[_FitOrAuto, chosen_by(lambda given: "auto" if _form(given) == "auto" else "fit")]
+_FitOrAuto = (
+    Annotated[FitRequest, tag("fit")] | Annotated[AutoRequest, tag("auto")] | Annotated[RegionalRequest, tag("regions")]
+)
+FitOrAuto = Annotated[_FitOrAuto, chosen_by(lambda given: "fit" if isinstance(given, str) else _form(given))]
 
 
 class ForecastRequest(Input):
     """Forecast with the ensemble, or with a calibrated model."""
 
     fit: Annotated[Annotated[str, tag("id")] | _FitOrAuto, chosen_by(_form)] = Field(
-        description="Only `data`, for the ensemble; a fit request with a `model`; or a fit's job ID, finished or not."
+        description="Only `data` or `regions`, for the ensemble; a fit request with a `model`; or a fit's job "
+        "ID, finished "
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        ""
+        "or not."
     )
     horizon: Horizon = Field(
         USUAL_HORIZON,
@@ -60,7 +116,7 @@ class ForecastRequest(Input):
         "saturday", description="The last day of each week in `weekly`. Weekly data have their own by default."
     )
     thresholds: list[Threshold] = Field([], max_length=20, description="Levels whose crossing the summary reports.")
-    scenarios: dict[Annotated[str, StringConstraints(min_length=1, max_length=100)], Scenario] = Field(
+    scenarios: dict[Name, Scenario] = Field(
         {}, max_length=10, description="Name to a change, or a list of them, each set against the baseline."
     )
     seed: Seed | None = Field(None, description="The seed of the sample paths; by default the fit's.")

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, GetPydanticSchema, PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
 
 from epifit.models.analyses.fit.result import FitResult
+from epifit.models.analyses.job_error import JobError
 from epifit.models.analyses.rows import Days, Interval, Rows
 from epifit.models.arrays import Floats
 from epifit.models.notices import Notice
@@ -41,13 +42,19 @@ class WeeklyForecast(Output):
     """Sums over the whole weeks that end within the horizon, days already reported included."""
 
     dates: list[dt.date] = Field(description="Each week's last day.")
-    series: dict[str, Fan] = Field(description="Each `new_*` series; the quantiles are those of the sum.")
+    series: dict[str, Fan] = Field(
+        description="Each `new_*` series, with the quantiles of the sum; and each of `auto`'s levels that is reported "
+        "so."
+    )
 
 
 class PeriodForecast(Rows):
     """Sums over the data's own periods that end within the horizon. Each is dated by its end."""
 
-    series: dict[str, Fan] = Field(description="Each `new_*` series; the quantiles are those of the sum.")
+    series: dict[str, Fan] = Field(
+        description="Each `new_*` series, with the quantiles of the sum; and each of `auto`'s levels that is reported "
+        "so."
+    )
 
 
 class Day(Interval):
@@ -74,12 +81,38 @@ class Crossing(Output):
     day: Day | None = Field(description="The first such day, if there is one; null if no path has one.")
 
 
+class Rise(Rows):
+    """For each of the data's periods ahead, dated by its end; for daily rows, each seven days."""
+
+    chances: list[float] = Field(description="That it is above the last one reported.")
+
+
+class PeakPeriods(Rows):
+    """Each period of the season, dated by its end."""
+
+    chances: list[float] = Field(description="That it is the highest.")
+
+
+class Season(Output):
+    """The present season, from one usual trough to the next, whatever the horizon. Daily rows are taken by week."""
+
+    peak_week: Day = Field(description="The last day of its highest week, or month. 0 or less is in the past.")
+    peak_height: Interval = Field(description="The value of that period.")
+    peak_quantiles: dict[str, float] = Field(description="The same, at each of the request's levels.")
+    chance_past: float = Field(description="The chance that the peak has been reported already.")
+    periods: PeakPeriods = Field(description="The chance of each period.")
+
+
 class Summary(Output):
     """Medians and 95% intervals over the sample paths."""
 
-    peaks: dict[str, Peak] = Field(description="Of each `new_*` series and each level of infection.")
+    peaks: dict[str, Peak] = Field(
+        description="Of each `new_*` series and each level of infection, or that `auto` forecasts."
+    )
     totals: dict[str, Interval] = Field(description="Each `total_*` series on the last day.")
     crossings: list[Crossing] = Field(description="In the order of `thresholds`.")
+    rises: dict[str, Rise] = Field({}, description="Of each `new_*` series, and each level that `auto` forecasts.")
+    seasons: dict[str, Season] = Field({}, description="Of each series in which `auto` finds seasons.")
 
 
 class Outcome(Output):
@@ -107,7 +140,10 @@ class Member(Output):
     name: str = Field(description="Its name.")
     description: str = Field(description="What it is.")
     weights: dict[str, float] = Field(description="Its weight for each series.")
-    weeks: dict[str, list[float]] = Field(description="Its own forecast of each week after that series' last report.")
+    weeks: dict[str, list[float]] = Field(
+        description="Its own forecast of each week after that series' last report. That of `pooled` is of the data's "
+        "periods."
+    )
 
 
 class EvenedSeries(Rows):
@@ -128,9 +164,22 @@ class EnsembleFit(Output):
     warnings: list[Notice] = Field(description="What was found in the data.")
 
 
-class ForecastResult(Outcome, Rows):
+class RegionForecast(Outcome, Rows):
     """The baseline, in which rates and covariates stay as they last were, and any scenarios."""
 
     scenarios: dict[str, ScenarioOutcome] = Field(description="By name.")
     fit: FitResult | EnsembleFit = Field(description="The fit, or the ensemble, behind the forecast.")
     warnings: list[Notice] = Field(description="The fit's warnings, and the forecast's own.")
+
+
+class FailedRegion(Output):
+    """A region whose data could not be used."""
+
+    error: JobError = Field(description="Why.")
+
+
+class ForecastResult(RegionForecast):
+    """The baseline, in which rates and covariates stay as they last were, and any scenarios. For regions, their sum."""
+
+    regions: dict[str, RegionForecast | FailedRegion] = Field({}, description="Each of the request's `regions`.")
+    summed: list[str] = Field([], description="The regions that are in the sum.")

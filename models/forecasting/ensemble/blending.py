@@ -12,16 +12,16 @@ The widening multiplies the learned scale, and is larger for a series under thre
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
 from epifit.models.arrays import Floats
 from epifit.models.data.periods import WEEK
-from epifit.models.data.series import CASES, DEATHS
+from epifit.models.data.series import NEW_CASES
 from epifit.models.forecasting.ensemble.daily import evened
-from epifit.models.forecasting.ensemble.network import LARGEST_COUNTED_ERROR, Learned, learned
+from epifit.models.forecasting.ensemble.network import LARGEST_COUNTED_ERROR, NORMAL_SCORES, Learned, learned
+from epifit.models.forecasting.ensemble.reports import NEW_DEATHS
 from epifit.models.forecasting.ensemble.signals import Outlook, outlook_after, outlook_alone
 
 MEMBERS = {
@@ -52,25 +52,28 @@ class Blend:
     def centres(self) -> Floats:
         return self.weights @ self.members
 
-    def widened_to(self, least: float) -> Self:
-        factor = max(least / self.widening, 1)
-        return replace(self, scales=self.scales * factor, widening=self.widening * factor)
+    @property
+    def deviations(self) -> Floats:
+        """Those of the normal distributions with the same central 68%."""
+        return self.scales * float(np.ptp(np.interp([-1, 1], NORMAL_SCORES, self.learned.errors))) / 2
 
 
-def blends(reports: Mapping[str, Floats], susceptible: float) -> dict[str, Blend]:
-    """`reports` has the daily cases, deaths or both, and each ends on the same day."""
-    usable = min(map(len, reports.values())) - _FEWEST_DAYS
+def blends(reports: Mapping[str, Floats], susceptible: float, looks_back: bool) -> dict[str, Blend]:
+    """`reports` has one daily series, or the cases and the deaths, which then end on the same day."""
+    usable = min(map(len, reports.values())) - _FEWEST_DAYS if looks_back else 0
     origins = [
         outlooks(_before(reports, back), susceptible) for back in range(0, max(usable, 0) + 1, WEEK)[: _PAST_WEEKS + 1]
     ]
-    kinds = {name: learned("after_cases" if name == DEATHS and CASES in reports else "alone") for name in reports}
+    kinds = {
+        name: learned("after_cases" if name == NEW_DEATHS and NEW_CASES in reports else "alone") for name in reports
+    }
     return {name: _blend([origin[name] for origin in origins], kinds[name]) for name in reports}
 
 
 def outlooks(reports: Mapping[str, Floats], susceptible: float) -> dict[str, Outlook]:
     each = {name: outlook_alone(evened(counts), susceptible) for name, counts in reports.items()}
     if len(each) > 1:
-        each[DEATHS] = outlook_after(each[DEATHS], each[CASES])
+        each[NEW_DEATHS] = outlook_after(each[NEW_DEATHS], each[NEW_CASES])
     return each
 
 

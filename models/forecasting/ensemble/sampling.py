@@ -15,7 +15,7 @@ the path's exponential trend and a lognormal daily error. The scheme is epifit's
 import numpy as np
 from scipy.special import softmax
 
-from epifit.models.arrays import Floats
+from epifit.models.arrays import Floats, Ints
 from epifit.models.data.periods import WEEK
 from epifit.models.forecasting.ensemble.blending import Blend
 from epifit.models.forecasting.ensemble.daily import Daily
@@ -34,15 +34,22 @@ _STEADY_WEEKS = 12
 
 def sample_days(blend: Blend, weekdays: Floats, days: int, paths: int, rng: np.random.Generator) -> Floats:
     """[path, day]: the counts on each day after the last real report, before any are held back for a batch."""
-    daily, weeks = blend.outlook.daily, -(-days // WEEK)
+    weeks = -(-days // WEEK)
     logs = _weekly_logs(blend, weeks + 1, paths, rng)
-    # Within a week, the days follow the slope from the week before to the week after.
     levels = np.hstack([np.full((paths, 1), blend.outlook.level), logs])
-    slopes = np.clip(levels[:, 2:] - levels[:, :-2], -3, 3) / (2 * WEEK)
-    shapes = slopes[:, :, None] * np.arange(WEEK) + np.log(np.maximum(weekdays, 1e-3))
-    shapes += _daily_deviation(daily) * rng.standard_normal(shapes.shape)
-    counts = rng.multinomial(np.round(np.expm1(logs[:, :weeks])).astype(np.int64), softmax(shapes, axis=2))
+    shares = day_shares(levels, np.full(weeks, WEEK), weekdays, daily_deviation(blend.outlook.daily), rng)
+    counts = rng.multinomial(np.round(np.expm1(logs[:, :weeks])).astype(np.int64), shares)
     return counts.reshape(paths, -1)[:, :days].astype(np.float64)
+
+
+def day_shares(levels: Floats, lengths: Ints, weekdays: Floats, deviation: float, rng: np.random.Generator) -> Floats:
+    """[path, period, day]. `levels` are logs, with one more period at each end. Days past a period's end get 0."""
+    days = np.arange(lengths.max())
+    # Within a period, the days follow the slope from the period before to the period after.
+    slopes = np.clip(levels[:, 2:] - levels[:, :-2], -3, 3) / (2 * lengths)
+    shapes = slopes[:, :, None] * days + np.log(np.maximum(np.resize(weekdays, len(days)), 1e-3))
+    shapes += deviation * rng.standard_normal(shapes.shape)
+    return softmax(np.where(days < lengths[:, None], shapes, -np.inf), axis=2)
 
 
 def as_reported(daily: Daily, counts: Floats) -> Floats:
@@ -87,7 +94,7 @@ def _rising_scales(blend: Blend) -> Floats:
     return scales
 
 
-def _daily_deviation(daily: Daily) -> float:
+def daily_deviation(daily: Daily) -> float:
     """The deviation of a day's log count from its week and its weekday, beyond that of counting."""
     recent = daily.counts[-4 * WEEK :] / np.resize(np.maximum(daily.weekdays, 0.05), 4 * WEEK)
     means = np.convolve(recent, np.ones(WEEK) / WEEK, "valid") + 1e-9
