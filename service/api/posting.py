@@ -16,6 +16,7 @@ from fastapi.routing import APIRoute
 from pydantic import ValidationError
 from redis.exceptions import RedisError
 
+from epifit.models.analyses.backtest.schemas import BacktestRequest
 from epifit.models.errors import InputError, Location, quoted
 from epifit.models.schema import Input
 from epifit.service.api.bodies import json_body
@@ -109,7 +110,7 @@ class JsonRoute(APIRoute):
                 # A repeat needs no checks, nor room in the queue.
                 if earlier := await services.jobs.earlier_job(sender):
                     return await post.reply(earlier)
-                resolver = Resolver(OwnedData(services, sender.owner))
+                resolver = Resolver(OwnedData(services, sender.owner), schema is BacktestRequest)
                 document = await resolver.resolved(document)
                 size += resolver.values
                 # Starlette's own place for a parsed body. FastAPI takes an instance as valid.

@@ -37,8 +37,9 @@ _Stored = TypeVar("_Stored", bound=Source)
 
 
 class Resolver:
-    def __init__(self, owned: OwnedData) -> None:
-        self._owned, self.values = owned, 0
+    def __init__(self, owned: OwnedData, is_backtest: bool) -> None:
+        """A backtest's own data are its truth, so only its vintages take first reports from earlier versions."""
+        self._owned, self.values, self._takes_first_reports = owned, 0, not is_backtest
         self._versions: dict[tuple[str, int, str | None], Columns | None] = {}
 
     async def resolved(self, request: Any) -> Any:
@@ -60,6 +61,7 @@ class Resolver:
             with within("fit"):
                 request["fit"] = await self._with_data(fit, request.get("models"), ensemble=True)
             if "vintages" in request:
+                self._takes_first_reports = True
                 with within("vintages"):
                     request["vintages"] = await self._vintages(request["vintages"], fit)
         return await self._with_data(request, None, ensemble=False)
@@ -177,7 +179,7 @@ class Resolver:
             data.pop("triangle", None)
         elif reference.triangle and "triangle" not in data:
             data |= await self._with_versions(reference, data)
-        elif reference.collection and models == [AUTO] and "triangle" not in data:
+        elif self._takes_first_reports and reference.collection and models == [AUTO] and "triangle" not in data:
             data |= await self._first_reports(reference, data)
         cells = sum(map(len, data["triangle"]["counts"])) if "triangle" in data else 0
         self._count(len(table.axis) * (1 + len(data["series"]) + len(covariates)) + cells)
