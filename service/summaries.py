@@ -79,15 +79,12 @@ def forecast_summary(result: Any) -> Iterator[Block]:
         if (own := result.get("periods")) and own["times"] and name in own["series"]:
             table, heading = own, "period ending"
         title = f"{name}, forecast by {result['fit']['model']}"
-        title += f", all {len(result['summed'])} regions together" if result.get("regions") else ""
+        title += f", for {len(result['summed'])} regions together" if result.get("regions") else ""
         yield fan_listing(title, heading, moment_labels(table), table["series"][name])
         yield from _season(name, result["summary"])
         if result.get("regions"):
-            yield _by_region(
-                name,
-                result["regions"],
-                next(part for part in ("periods", "weekly", "") if result.get(part, result) is table),
-            )
+            part = next((part for part in ("periods", "weekly") if result.get(part) is table), "")
+            yield _by_region(name, result["regions"], part, moment_labels(table))
     if generation := result["fit"].get("generation_time"):
         rt = result["fit"]["rt"]
         yield (
@@ -111,7 +108,7 @@ def _season(name: str, summary: Any) -> Iterator[str]:
         )
 
 
-def _by_region(name: str, regions: Any, part: str) -> Listing:
+def _by_region(name: str, regions: Any, part: str, moments: list[str]) -> Listing:
     """The first and the last row of that part of each forecast."""
     rows = []
     for region, own in regions.items():
@@ -119,8 +116,8 @@ def _by_region(name: str, regions: Any, part: str) -> Listing:
         if "error" in own:
             rows.append([region, "no forecast", ""])
         elif name in table["series"] and (fan := fan_listing("", "", moment_labels(table), table["series"][name]).rows):
-            rows.append([region, *(f"{row[0]}: {row[1]} ({row[2]})" for row in (fan[0], fan[-1]))])
-    return Listing(f"{name}, by region", ("region", "first", "last"), rows)
+            rows.append([region, *(f"{row[1]} ({row[2]})" for row in (fan[0], fan[-1]))])
+    return Listing(f"{name}, by region", ("region", moments[0], moments[-1]), rows)
 
 
 def warning_lines(warnings: Iterable[Any]) -> list[str]:

@@ -10,11 +10,12 @@ ACTIVE = "active"
 CASES, ADMISSIONS, DEATHS, RECOVERED = "cases", "admissions", "deaths", "recovered"
 _GROUP_MARK = ":"
 _RATES = {"rate", "rates", "per", "incidence", "ratio", "index", "concentration"}
-_PERCENTAGES, _SHARES = {"%", "percent", "percentage", "pct"}, {"prop", "proportion", "share", "fraction", "positivity"}
+_PERCENTAGES, _SHARES = {"%", "percent", "percentage", "pct", "positivity"}, {"prop", "proportion", "share", "fraction"}
+_BEDS = {"beds", "hospitalized", "hospitalised", "inpatients", "icu"}
 _STAGES = [
     {CASES},
     {ADMISSIONS, "hospitalizations", "hospitalisations"},
-    {"beds", "hospitalized", "hospitalised", "occupancy", "inpatients", "icu"},
+    {*_BEDS, "occupancy"},
     {DEATHS},
 ]
 
@@ -68,6 +69,11 @@ class Series:
         if highest <= 1 and self._says(_SHARES):
             return 1.0
         return 100.0 if highest <= 100 and self._says(_PERCENTAGES | _SHARES) else math.inf
+
+    @property
+    def counts_beds(self) -> bool:
+        """Which add up over regions even as a week's mean."""
+        return not self.is_rate and self._says(_BEDS)
 
     @property
     def stage(self) -> int | None:

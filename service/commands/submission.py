@@ -58,8 +58,8 @@ def submission(
         dataset = stored_file(service, content, choices + rows)
         disease = disease or ("influenza" if target in HUBS[hub].influenza else None)
         fit = {"data": {"dataset": dataset["id"], "region": "*"}, **given_options(disease=disease, seed=seed)}
-        # Two weeks more than the hub's four, for a round that is later than the data.
-        request = {"fit": fit, "horizon": 42, "week_ends": HUBS[hub].week_ends}
+        # More than the hub's four weeks, for a round that is later than the data.
+        request = {"fit": fit, "horizon": 56 if reference_date else 28, "week_ends": HUBS[hub].week_ends}
         job = posted_job(service, "/v1/forecasts", request, dataset)
         result = service.result_of(job)
         params = given_options(hub=hub, target=target, reference_date=reference_date)

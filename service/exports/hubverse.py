@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from epifit.models.analyses.backtest.posted import place_of
 from epifit.models.analyses.tables import TidyTable
 from epifit.models.data.periods import WEEK
 from epifit.models.data.series import series_named
@@ -59,6 +60,9 @@ def hubverse_rows(result: Any, query: HubverseQuery, source: str = "unspecified"
         raise InputError(("?date_column",), "duplicate_name", "Another column has that name. Choose another.")
     if hub and query.step not in (None, "week"):
         raise InputError(("?step",), "not_applicable", "A hub takes weeks. Leave this out.")
+    if hub and query.first_horizon not in (None, hub.first_horizon):
+        detail = "A hub's horizons follow from its round. Leave this out, or give `reference_date`."
+        raise InputError(("?first_horizon",), "not_applicable", detail)
     last = dt.date.fromisoformat(result["dates"][0]) - dt.timedelta(days=1)
     round_, places = _round(last, query, hub), list(_places(result, query, hub, source))
     # All is checked before the first row, so that a refusal is not half a file.
@@ -80,11 +84,16 @@ def _round(last: dt.date, query: HubverseQuery, hub: Hub | None) -> dt.date:
             f"This hub's rounds are on a {_WEEKDAYS[usual.weekday()].title()}. The next after these data is {usual}."
         )
         raise InputError(("?reference_date",), "out_of_range", detail)
+    if query.reference_date and query.reference_date < usual:
+        detail = f"The data go on past what that round knew. Choose {usual} or later, or end the data sooner."
+        raise InputError(("?reference_date",), "out_of_range", detail)
     return query.reference_date or usual
 
 
 def _places(result: Any, query: HubverseQuery, hub: Hub | None, source: str) -> Iterator[tuple[str, Any]]:
     regions, location = result.get("regions") or {}, query.location
+    if hub and location not in regions:
+        location = next((name for name in regions if place_of(name) == place_of(location)), location)
     if "error" in regions.get(location, ()):
         raise InputError(
             ("?location",), "not_applicable", f"It has no forecast. {regions[location]['error']['detail']}"
@@ -112,10 +121,12 @@ def _parts(
     own = result.get("periods") if query.step in (None, "period") and not hub else None
     table, days = (result, 1) if query.step == "day" else (own or result["weekly"], WEEK)
     first = next(each for each in (query.first_horizon, hub and hub.first_horizon, 1) if each is not None)
-    if hub and query.first_horizon is None:
+    if hub:
         last = round_ - dt.timedelta(hub.days_to_round + WEEK)
     for name in _series(result, table, query, hub):
         quantiles = _levels(table["series"][name]["quantiles"], hub)
+        target = _target(name, query, hub)
+        most = _most(name, target, hub, table["series"][name]["median"]) if hub else math.inf
         for row, date in enumerate(table["dates"]):
             end = dt.date.fromisoformat(date)
             if hub and _WEEKDAYS[end.weekday()] != hub.week_ends:
@@ -123,8 +134,6 @@ def _parts(
                 raise InputError(("?hub",), "not_applicable", detail)
             horizon = first - 1 + (row + 1 if own else -((last - end).days // days))
             if not hub or horizon in hub.horizons:
-                target = _target(name, query, hub)
-                most = 1 if hub and "prop" in target.split() else math.inf
                 yield target, horizon, date, [(level, min(v[row], most)) for level, v in quantiles.items()]
 
 
@@ -150,6 +159,20 @@ def _target(name: str, query: HubverseQuery, hub: Hub | None) -> str:
         return _TARGETS.get(name, f"inc {series.count}" if series.is_count else name)
     # The hubs' second targets are acute respiratory infections, and a share of emergency visits.
     return hub.targets[not {"ari", "ed"}.isdisjoint(re.findall("[a-z]+", name.lower()))]
+
+
+def _most(name: str, target: str, hub: Hub, medians: list[float]) -> float:
+    """That the hub takes of this target. Another hub may have the same form, and targets of its own."""
+    is_share = "prop" in target.split()
+    if target not in hub.targets and (meant := [t for t in hub.targets if t.lower().startswith(target.lower())]):
+        raise InputError(("?target",), "unknown_choice", f"This hub calls it {quoted(meant[0])}. Use that.")
+    if is_share and min(medians, default=0) > 1:
+        detail = f"{quoted(target)} is a share from 0 to 1, and {name} is not. Choose another target or series."
+        raise InputError(("?target",), "not_applicable", detail)
+    if "hosp" in target.split() and series_named(name).is_rate:
+        detail = f"{quoted(target)} is a count, and {name} is not. Choose another target or series."
+        raise InputError(("?target",), "not_applicable", detail)
+    return 1 if is_share else math.inf
 
 
 def _levels(quantiles: dict[str, Any], hub: Hub | None) -> dict[str, Any]:

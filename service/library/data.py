@@ -16,7 +16,6 @@ from pydantic import TypeAdapter
 from epifit.models.analyses.tables import TidyTable
 from epifit.models.data.periods import Period, TimeUnit
 from epifit.models.data.series import series_named
-from epifit.models.data.stored import EVERY_REGION
 from epifit.models.errors import InputError, listed, quoted, suggestion, within
 from epifit.models.schema import Date
 from epifit.service.datasets.choosing import column_named, inline_data, usual_covariates
@@ -117,7 +116,7 @@ class Dataset(Tabular):
         """One region, some of its series, or a window of its dates.
 
         Args:
-            region: One of `regions`. It is needed where there are several, and `"*"` keeps them all.
+            region: One of `regions`. Without it, all are kept.
             series: Names, or a mapping from the fit's name to the name here. `active` follows from the three totals,
                 and `new_*` and `total_*` follow from each other. By default a fit takes all that its model can use.
             covariates: The same, for covariates.
@@ -131,7 +130,7 @@ class Dataset(Tabular):
             >>> epifit.forecast(cases, horizon=7).dates[0]
             datetime.date(2025, 4, 1)
         """
-        if region == EVERY_REGION and region not in self._tables:
+        if region is None and len(self._tables) > 1:
             choices: Any = {
                 "series": series,
                 "covariates": covariates,

@@ -4,6 +4,7 @@ import datetime as dt
 import math
 import os
 import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -58,7 +59,11 @@ def around_a_fit(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(("data",), "not_applicable", "The data are given twice. Keep one.")
     for name in {"start", "end", "incomplete"} & fields.keys() - own.keys():
         raise InputError((name,), "unknown_field", f"Give this to the data, with epifit.read(data).select({name}=...).")
-    moved = [name for name in fields if name in FitRequest.model_fields and (name == "seed" or name not in own)]
+    moved = [
+        name
+        for name in fields
+        if name in (*FitRequest.model_fields, "not_summed") and (name == "seed" or name not in own)
+    ]
     source = {"data": fit} if (regions := fields.pop("regions", None)) is None else {"data": fit, "regions": regions}
     fit = source | {name: value for name in moved if (value := fields.pop(name)) is not None}
     return {"fit": fit, **fields}
@@ -243,7 +248,8 @@ def _posted(name: str, given: Any) -> Any:
         own["table"] = csv_text([list(columns), *rows])
     elif isinstance(table, os.PathLike) or (isinstance(table, str) and "\n" not in table):
         try:
-            own["table"] = Path(table).expanduser().read_text("utf-8")
+            content = Path(table).expanduser().read_bytes()
+            own["table"] = content.decode("utf-16" if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8")
         except (OSError, ValueError) as error:
             detail = f"{quoted(str(table))} cannot be read as a CSV file: {error}. Give its path, or a DataFrame."
             raise InputError(("forecasts", name, "table"), "unreadable_file", detail) from None

@@ -14,6 +14,8 @@ from epifit.service.summaries import moment_labels
 
 # A forecast is shown with at most this many times its length of the past.
 _PAST_SHARE = 5
+# A series with seasons is shown with its last.
+_SEASON_DAYS = 450
 
 
 def _reports(request: Any, fitted: Any) -> dict[str, Any]:
@@ -181,17 +183,20 @@ def forecast(request: Any, result: Any, choices: Choices, region: str | None = N
     names = sorted(reported & result["series"].keys(), key=lambda name: (series_named(name).is_cumulative, name))
     figure, axes = panels(f"{region or upstream['model']}, forecast", names)
     for panel, name in zip(axes, names, strict=False):
-        forecast_panel(panel, name, request, result, choices.log)
+        forecast_panel(panel, name, request, result, choices.log, shows_season=True)
     return figure
 
 
-def forecast_panel(panel: Axes, name: str, request: Any, result: Any, log: bool) -> None:
+def forecast_panel(panel: Axes, name: str, request: Any, result: Any, log: bool, shows_season: bool = False) -> None:
     upstream = result["fit"]
     reports, times = _reports(request["fit"], upstream["fitted"]), np.array(upstream["fitted"]["times"])
     spacing = float(np.median(np.diff(times)[-8:]))
     shown = max(_PAST_SHARE * (result["times"][-1] - times[-1]), 60 * min(spacing, 1), 16 * spacing)
     table = _own_table(result, name, spacing)
     per = spacing if table is not result else result["times"][0] - times[-1]
+    if (season := result["summary"].get("seasons", {}).get(name)) and shows_season and table is not result:
+        shown = max(shown, _SEASON_DAYS)
+        _peak(panel, season)
     _past(panel, name, upstream, reports, int(np.searchsorted(times, times[-1] - shown)), per)
     _fan(panel, at := moments(panel, table), table["series"][name], "forecast median")
     for index, (scenario, outcome) in enumerate(result["scenarios"].items()):
@@ -202,6 +207,15 @@ def forecast_panel(panel: Axes, name: str, request: Any, result: Any, log: bool)
     numbers(panel, "value" if is_any_level else _unit(name, _span(per, bool(result["dates"]))), log)
     if not log:
         _within_sight(panel)
+
+
+def _peak(panel: Axes, season: Any) -> None:
+    if season["chance_past"] < 0.5 and (dates := season["peak_week"]["dates"]):
+        (middle, *ends), height = np.array(dates, dtype="datetime64[D]"), season["peak_height"]
+        style: Any = {"color": OTHERS[1][0], "lw": 1}
+        panel.plot([middle], [height["value"]], "D", ms=5, label="season's peak, with 95% intervals", **style)
+        panel.hlines(height["value"], *ends, **style)
+        panel.vlines(middle, height["low"], height["high"], **style)
 
 
 def nowcast(request: Any, result: Any, choices: Choices) -> Picture:

@@ -28,9 +28,11 @@ def forecast(request: Any, result: Any, choices: Choices) -> Picture:
     whole = {"fit": {"data": {"dates": fitted["dates"], "times": fitted["times"], "series": fitted["series"]}}}
     every = [("all together", whole, result)]
     every += [(region, fits[region], own) for region, own in drawable.items() if name in own["series"]]
+    if len(every) > _MOST_PANELS:
+        every[1:] = sorted(every[1:], key=lambda each: -each[2]["series"][name]["median"][0])
     shown, rest = (
         every[:_MOST_PANELS],
-        f" (the first {_MOST_PANELS - 1} of {len(every) - 1})" * (len(every) > _MOST_PANELS),
+        f" (the largest {_MOST_PANELS - 1} of {len(every) - 1})" * (len(every) > _MOST_PANELS),
     )
     columns = min(math.ceil(math.sqrt(len(shown))), _COLUMNS)
     rows = math.ceil(len(shown) / columns)

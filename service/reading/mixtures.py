@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from epifit.models.data.groups import means_all
 from epifit.models.errors import InputError, listed, quoted
 from epifit.service.reading.advice import query
 from epifit.service.reading.context import ReadContext
@@ -24,11 +25,6 @@ _UNLIKE = (
     | _LEVEL
     | word_set("unit units statistic series pathogen disease condition season saison year survtype fatalities")
 )
-_ALL = word_set(
-    "total totals totale totalt totaal all alle overall both gesamt insgesamt todos todas tous tutti ambos world "
-    "global national nationwide bundesweit всего итого"
-)
-_BESIDE_ALL = word_set("grand ages age groups sexes genders regions areas states persons people of the")
 _AGES = re.compile(r"\D{0,6}?(?:(\d{1,3}) ?(?:[-\u2013_]|to) ?a?(\d{1,3})|(\d{1,3}) ?\+|< ?(\d{1,3}))\D{0,8}")
 
 
@@ -172,7 +168,7 @@ def _nested(sheet: Sheet, column: int, cells: Cells, sample: Sample) -> Obstacle
 
 
 def _total_by_name(texts: list[str]) -> int | None:
-    return next((i for i, text in enumerate(texts) if (said := set(words(text)) - _BESIDE_ALL) and said <= _ALL), None)
+    return next((i for i, text in enumerate(texts) if means_all(words(text))), None)
 
 
 def _widest_ages(texts: list[str]) -> int | None:

@@ -79,7 +79,7 @@ def plain_reading(sheet: Sheet, rows: Indices, context: ReadContext, most_rows: 
         span = slice(bounds[index], bounds[index + 1])
         kept = periods.apart(groups.days[span]) if incidences else slice(None)
         present = groups.days[span][kept]
-        days = _with_gaps_filled(present, calendar, most_rows) if calendar else present
+        days = _with_gaps_filled(present[0], groups.days.max(), calendar, most_rows) if calendar else present
         check_dates(len(days), most_rows)
         size += len(days) * len(measures)
         at_most(MOST_VALUES, size, "values in all", FEWER, "where")
@@ -177,8 +177,9 @@ def _values(sheet: Sheet, axis: Axis, measure: Measure, spread: list[int], conte
     return _tiled(numbers(sheet, columns, axis.rows, counts, context), len(axis.rows) * (len(spread) or 1))
 
 
-def _with_gaps_filled(days: Floats, calendar: Calendar, most_rows: int) -> Floats:
-    first, last = calendar.number(days[[0, -1]])
+def _with_gaps_filled(begin: float, end: float, calendar: Calendar, most_rows: int) -> Floats:
+    """From a region's first case to the file's last."""
+    first, last = calendar.number(np.array([begin, end]))
     check_dates(int(last - first) + 1, most_rows)
     return calendar.end(np.arange(first, last + 1))
 

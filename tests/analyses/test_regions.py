@@ -71,6 +71,8 @@ def test_a_region_with_unusable_data_fails_alone(data, code):
 def test_a_late_region_is_forecast_for_the_same_weeks_and_less_surely():
     late = together(REGIONS | {"01": {"data": weekly_data(DATES[:-2], new_admissions=COUNTS[0, :-2])}})
     own, timely = late["regions"]["01"], together(REGIONS)["regions"]["01"]
+    assert ("region_late", "01") in warning_codes(late)
+    assert late["fit"]["fitted"]["series"]["new_admissions"][-3:] == [pytest.approx(COUNTS[:, -3].sum()), None, None]
     assert (own["weekly"]["dates"], late["summed"]) == (timely["weekly"]["dates"], list(REGIONS))
     assert width(own)[0] / quantile(own, 0.5)[0] > 1.2 * width(timely)[0] / quantile(timely, 0.5)[0]
 
@@ -135,7 +137,7 @@ def test_frames_and_files_with_regions_from_python():
     )
     assert set(ahead.to_frame().region.dropna()) == set(ahead.to_hubverse().location) == set(REGIONS)
     assert (len(ahead.plot().axes), len(ahead.plot(region="02").axes), "by region" in repr(ahead)) == (7, 1, True)
-    assert str(epifit.forecast(read.select("*", end=DATES[99])).weekly.dates[0]) == DATES[100]
+    assert str(epifit.forecast(read.select(end=DATES[99])).weekly.dates[0]) == DATES[100]
 
 
 def test_a_backtest_scores_each_region_and_a_posted_table_on_the_same_targets():
@@ -187,7 +189,8 @@ def as_text(rows):
     ("posted", "pointer", "code"),
     [
         ({"table": ROWS[1:]}, "table", "nothing_to_score"),
-        ({"table": as_text(ROWS).replace(",", ";")}, "table", "missing"),
+        ({"table": as_text(ROWS).replace(",", ";").replace("horizon", "h")}, "table", "missing"),
+        ({"table": [ROWS[0] | {"output_type": "quantiles"}]}, "table", "unknown_choice"),
         ({"table": [*ROWS, ROWS[0] | {"value": 6}]}, "table", "duplicate_name"),
         ({"table": [ROWS[0] | {"value": "nan"}]}, "table", "invalid_value"),
         ({"table": [ROWS[0] | {"target_end_date": "1/2/2024"}]}, "table", "invalid_date"),
@@ -218,7 +221,7 @@ def test_the_parts_of_the_score_are_those_of_its_intervals(y):
 def test_rounds_of_a_real_season_beat_the_hubs_ensemble():
     """What ships has learned from this season, so this only guards against harm."""
     name, quantiles, rows = "flusight_2023-24", [], []
-    for as_of, regions in list(rounds(name))[5::6]:
+    for as_of, regions in list(rounds(name))[::4]:
         result = forecasted({"fit": {"regions": regions, "disease": "influenza", "seed": 1}})
         assert NATION not in result["summed"]
         for row in (row for row in targets(name) if row["as_of"] == as_of):
@@ -229,3 +232,35 @@ def test_rounds_of_a_real_season_beat_the_hubs_ensemble():
             )
     observed, theirs = np.array(rows).T
     assert score(quantiles, observed).log_wis < 0.85 * theirs.mean()
+
+
+def with_rows(**more):
+    return REGIONS | {name: {"data": weekly_data(DATES, new_admissions=own)} for name, own in more.items()}
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"World": 3 * COUNTS[0]},
+        {"nation": COUNTS.sum(axis=0), "by region": COUNTS.sum(axis=0) + 1},
+        {"nation": np.round(1.2 * COUNTS.sum(axis=0))},
+        {"north": COUNTS[1] + COUNTS[4], "nation": COUNTS.sum(axis=0)},
+    ],
+)
+def test_regions_that_hold_others_are_not_added_to_them(more):
+    result = together(with_rows(**more))
+    assert result["summed"] == list(REGIONS)
+    assert {name for code, name in warning_codes(result) if code == "region_is_total"} == set(more)
+
+
+def test_a_large_region_is_added_with_a_caution_unless_the_request_says():
+    regions = with_rows(capital=25 * COUNTS[0])
+    assert ("region_may_be_total", "capital") in warning_codes(together(regions))
+    added, apart = (epifit.forecast(regions=regions, not_summed=names) for names in ([], ["capital"]))
+    assert (added.summed, added.warnings, apart.summed) == (list(regions), [], list(REGIONS))
+
+
+def test_in_a_line_list_a_region_counts_nobody_after_its_last_case():
+    cases = pd.DataFrame({"date": [*DATES[:3], *DATES[:20]], "state": ["a"] * 3 + ["b"] * 20})
+    read = epifit.read(cases, by="state", series={"new_cases": "*"}, period="week")
+    assert read.select("a").series["new_cases"] == [1] * 3 + [0] * 17

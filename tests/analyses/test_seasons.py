@@ -9,6 +9,7 @@ import epifit
 from epifit.models.forecasting.pooled.learned import learned
 from epifit.models.forecasting.pooled.panel import WEEKS_A_YEAR, Habit, Panel
 from epifit.models.forecasting.pooled.signals import signals_of
+from tests.support.cases import shared_text
 from tests.support.requests import computed, forecasted, warning_codes
 from tests.support.seasons import made_up, weekly_data
 
@@ -173,3 +174,26 @@ def test_any_reports_are_refused_or_give_ordered_quantiles(columns, spacing, nam
             assert table.shape[1] == horizon
             assert (table >= 0).all()
             assert (np.diff(table, axis=0) >= 0).all()
+
+
+def test_a_low_positivity_may_pass_one_percent():
+    result = auto(weekly_data(DATES[:12], positivity=0.95 * 1.2 ** np.arange(-11, 1)))
+    assert medians(result, "positivity")[1] > 1
+
+
+def test_zeros_among_first_reports_are_taken_as_not_known():
+    data = weekly_data(DATES, new_admissions=COUNTS[0])
+    assert auto(data | {"first_reported": {"new_admissions": [0] * 200}}) == auto(data)
+
+
+def test_a_pause_near_the_record_leaves_the_upper_tail_within_reason():
+    data = epifit.read(
+        shared_text("data/as-published/cdc_ilinet.csv").encode(), series={"ili_percent": "% WEIGHTED ILI"}, weeks="mmwr"
+    )
+    fan = epifit.forecast(data.select(end="2025-01-18"), disease="influenza", seed=1).weekly.series["ili_percent"]
+    assert data.select(start="2025-01-24").series["ili_percent"][0] < fan.quantiles[0.975][0] < 10
+
+
+def test_zeros_after_a_burst_are_real_where_such_weeks_are_common():
+    result = auto(weekly_data(DATES[:16], new_cases=[4, 0, 0, 30, 2, 0, 0, 0, 12, 0, 0, 37, 24, 0, 0, 0]))
+    assert (medians(result, "new_cases")[0] < 4, result["warnings"]) == (True, [])

@@ -81,7 +81,7 @@ def test_the_forms_of_model_output(api, stored):
         ("location", "02"),
         ("target_end_date", "2024-11-02"),
     ]
-    assert {row["location"] for row in own} == {"02"}
+    assert {row["location"] for row in [*own, *rows(hub="flusight", location="2")]} == {"02"}
     assert {row["location"] for row in rows(hub="flusight", location="US")} == {*REGIONS, "US"}
     assert {row["horizon"] for row in rows(hub="flusight", reference_date="2024-11-16")} == {"-1", "0", "1"}
 
@@ -94,6 +94,10 @@ def test_the_forms_of_model_output(api, stored):
         ({"hub": "flusight", "reference_date": "2024-11-01"}, "?reference_date"),
         ({"hub": "flusight", "reference_date": "2025-11-01"}, "?reference_date"),
         ({"hub": "flusight", "step": "day"}, "?step"),
+        ({"hub": "flusight", "reference_date": "2024-10-19"}, "?reference_date"),
+        ({"hub": "flusight", "first_horizon": 1}, "?first_horizon"),
+        ({"hub": "flusight", "target": "wk inc flu prop ed visits"}, "?target"),
+        ({"hub": "flusight", "target": "WK inc flu"}, "?target"),
         ({"series": "new_cases"}, "?series"),
         ({"date_column": "value"}, "?date_column"),
     ],

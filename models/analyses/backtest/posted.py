@@ -15,6 +15,7 @@ from epifit.models.forecasting.scores import HUB_LEVELS
 from epifit.models.schema import LARGEST_NUMBER, Input, Whole, chosen_by, tag
 
 _LEVELS = ("output_type_id", "quantile")
+_OUTPUT_TYPES = ("quantile", "mean", "median", "cdf", "pmf", "sample")
 _ONE_PLACE = ""
 
 
@@ -70,7 +71,7 @@ def quantiles_of(posted: PostedForecasts, has_regions: bool) -> dict[Key, list[f
     targets, places = dict[str, None](), set[str]()
     for index, row in enumerate(_rows(posted.table), 1):
         # A target that is no step ahead, such as the peak, has no horizon.
-        if (row.get("output_type") or "quantile") != "quantile" or row.get("horizon") in ("", "NA"):
+        if _output_type(row, index) != "quantile" or row.get("horizon") in ("", "NA"):
             continue
         targets[target := row.get("target", "")] = None
         if target != (posted.target or target):
@@ -98,13 +99,25 @@ def quantiles_of(posted: PostedForecasts, has_regions: bool) -> dict[Key, list[f
     return whole
 
 
+def _output_type(row: dict[str, str], index: int) -> str:
+    if (kind := (row.get("output_type") or "quantile").lower()) not in _OUTPUT_TYPES:
+        detail = f"In row {index}, `output_type` is {quoted(kind)}. {suggestion(kind, _OUTPUT_TYPES)}"
+        raise InputError(("table",), "unknown_choice", detail)
+    return kind
+
+
 def _rows(table: str | list[dict[str, Any]]) -> Iterator[dict[str, str]]:
     try:
-        rows = csv.DictReader(io.StringIO(table.lstrip("\ufeff\r\n"), newline="")) if isinstance(table, str) else table
+        rows = _records(table.lstrip("\ufeff\r\n")) if isinstance(table, str) else table
         for row in rows:
             yield {name.strip().lower(): _text(value) for name, value in row.items() if name is not None}
     except csv.Error as error:
         raise InputError(("table",), "invalid_value", f"This is not CSV: {error}. Send the file's text.") from None
+
+
+def _records(text: str) -> "csv.DictReader[str]":
+    header = text.partition("\n")[0]
+    return csv.DictReader(io.StringIO(text, newline=""), delimiter=max(",;\t", key=header.count))
 
 
 def _text(value: object) -> str:
@@ -113,10 +126,7 @@ def _text(value: object) -> str:
 
 def _cell(row: dict[str, str], index: int, *names: str) -> str:
     if not (text := next((row[name] for name in names if name in row), "")):
-        detail = (
-            f"Row {index} has no `{names[0]}`. Its columns are {listed(map(quoted, row))}. Add it, with commas "
-            "between cells."
-        )
+        detail = f"Row {index} has no `{names[0]}`. Its columns are {listed(map(quoted, row))}. Add it."
         raise InputError(("table",), "missing", detail)
     return text
 

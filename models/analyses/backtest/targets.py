@@ -105,7 +105,7 @@ def known_at(request: BacktestRequest, origin: When) -> _Single | RegionalReques
         }
     else:
         regions = {k: v.model_copy(update={"data": v.data.until(origin)}) for k, v in fit.regions.items()}
-    return fit.model_copy(update={"regions": regions})
+    return fit.model_copy(update={"regions": regions, "not_summed": None})
 
 
 def forecast_request(request: BacktestRequest, origin: When) -> ForecastRequest:

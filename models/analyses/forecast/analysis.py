@@ -12,10 +12,11 @@ from epifit.models.analyses.forecast.auto import auto_data, auto_forecaster, for
 from epifit.models.analyses.forecast.forecasters import Forecaster, forecaster_of
 from epifit.models.analyses.forecast.horizon import days_ahead, rows_ahead, usual_horizon, within_a_period
 from epifit.models.analyses.forecast.outcome import interval_of, outcome_of
+from epifit.models.analyses.forecast.overlaps import overlaps_among
 from epifit.models.analyses.forecast.regions import read_regions, regional_forecasters
 from epifit.models.analyses.forecast.request import AutoRequest, ForecastRequest, RegionalRequest
 from epifit.models.analyses.forecast.result import FailedRegion, ForecastResult, RegionForecast, ScenarioOutcome
-from epifit.models.analyses.forecast.total import AsTheSum, TotalForecaster, regional_notices, summable, whole_among
+from epifit.models.analyses.forecast.total import AsTheSum, TotalForecaster, regional_notices
 from epifit.models.analyses.tables import TidyTable, moments
 from epifit.models.analyses.upstream import AfterFit, completed_fit
 from epifit.models.data.series import per_period_name
@@ -164,23 +165,21 @@ def _of_regions(request: ForecastRequest, fit: RegionalRequest, context: Context
     regions = read_regions(fit, context.checkpoint)
     days = days_ahead(regions.lead, request.horizon)
     forecasters = regional_forecasters(fit, regions, days, request.seed, context)
-    summed = summable({name: forecasters[name] for name in regions.aligned})
-    whole, is_their_sum = whole_among(summed) or (None, False)
-    summed.pop(whole or "", None)
-    total = TotalForecaster(fit, summed, days)
+    overlaps = overlaps_among({name: forecasters[name] for name in regions.aligned}, fit.not_summed)
+    total = TotalForecaster(fit, {name: forecasters[name] for name in overlaps.summed}, days)
     results: dict[str, RegionForecast | FailedRegion] = {}
     for name in fit.regions:
         if name in regions.errors:
             results[name] = FailedRegion(error=regions.errors[name])
             continue
         own = forecasters[name]
-        fields = _forecast(request, AsTheSum(own, total) if name == whole and is_their_sum else own, context)
+        fields = _forecast(request, AsTheSum(own, total) if name in overlaps.equal else own, context)
         # A patch of one region's fit would not fit the request.
         fields["warnings"] = [notice.model_copy(update={"patch": None}) for notice in fields["warnings"]]
         results[name] = RegionForecast(**fields)
     fields = _forecast(request, total, context)
-    fields["warnings"] = arranged([*fields["warnings"], *regional_notices(results, list(summed), whole)])
-    return ForecastResult(**fields, regions=results, summed=list(summed))
+    fields["warnings"] = arranged([*fields["warnings"], *regional_notices(results, overlaps)])
+    return ForecastResult(**fields, regions=results, summed=overlaps.summed)
 
 
 def _check_scenarios_for_regions(scenarios: Mapping[str, Sequence[Change]]) -> None:

@@ -1,7 +1,6 @@
 """The sum of several regions' sample paths. Rates are averaged, by population where every region has one."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from epifit.models.analyses.forecast.auto import AutoForecaster
 from epifit.models.analyses.forecast.forecasters import Changed, Forecaster
+from epifit.models.analyses.forecast.overlaps import Overlaps
 from epifit.models.analyses.forecast.request import RegionalRequest
 from epifit.models.analyses.forecast.result import EnsembleFit, FailedRegion, Member, RegionForecast
 from epifit.models.arrays import Floats
@@ -20,34 +20,6 @@ from epifit.models.errors import listed, quoted
 from epifit.models.forecasting.paths import Course, SeriesPaths
 from epifit.models.forecasting.scenarios import Change
 from epifit.models.notices import Notice, Severity
-
-# Over its last days, a region that holds the others is steadily within these shares of their sum.
-_HOLDING, _EQUAL, _STEADY, _JUDGED_WEEKS, _FEWEST_PARTS = (0.97, 1.2), 0.01, 0.02, 12, 3
-
-
-def whole_among(regions: Mapping[str, AutoForecaster]) -> tuple[str, bool] | None:
-    """A region that holds the others, as a country does its states, and whether it is just their sum."""
-    name = next(iter(next(iter(regions.values())).ensemble.reports))
-    every = {region: own.ensemble.reports[name] for region, own in regions.items() if name in own.ensemble.reports}
-    if len(every) < _FEWEST_PARTS or series_named(name).is_rate:
-        return None
-    missing = max(reports.missing_days for reports in every.values())
-    days = {region: own.counts[: max(len(own.counts) + own.missing_days - missing, 0)] for region, own in every.items()}
-    if (weeks := min(_JUDGED_WEEKS, *(len(counts) // WEEK for counts in days.values()))) < 2:
-        return None
-    sums = {region: counts[-weeks * WEEK :].reshape(weeks, WEEK).sum(axis=1) for region, counts in days.items()}
-    largest = max(sums, key=lambda region: sums[region].sum())
-    ratios = (sums[largest] + 0.5) / (sum(sums.values()) - sums[largest] + 0.5)
-    ratio = float(np.median(ratios))
-    is_equal, unsteadiness = abs(ratio - 1) < _EQUAL, np.median(np.abs(ratios / ratio - 1))
-    if len(every) == _FEWEST_PARTS:
-        # Of three, one may well be about as large as the other two by chance.
-        return (largest, True) if ratio == 1 and sums[largest].any() else None
-    return (
-        (largest, is_equal)
-        if _HOLDING[0] < ratio < _HOLDING[1] and unsteadiness < _STEADY and sums[largest].any()
-        else None
-    )
 
 
 class TotalForecaster(Forecaster):
@@ -60,11 +32,8 @@ class TotalForecaster(Forecaster):
         shares = people / people.sum() if self._is_weighted else np.full(len(people), 1 / len(people))
         reports = [each.ensemble.reports for each in self._regions]
         names = [name for name in reports[0] if all(name in own for own in reports)]
-        self._means = [
-            name
-            for name in names
-            if reports[0][name].is_level and not all(r.data.is_whole(name) for r in self._regions)
-        ]
+        levels = [name for name in names if reports[0][name].is_level and not series_named(name).counts_beds]
+        self._means = [name for name in levels if not all(each.data.is_whole(name) for each in self._regions)]
         self._weights = {name: shares if name in self._means else np.ones(len(people)) for name in names}
         self.data = self._table()
         summed = request.of(next(iter(regions))).model_copy(
@@ -109,7 +78,14 @@ class TotalForecaster(Forecaster):
             weeks={},
         )
         widening = {name: float(np.mean([each.fit.widening[name] for each in self._regions])) for name in self._weights}
-        return self._alone.fit.model_copy(update={"members": [member], "widening": widening, "warnings": []})
+        fit, series = self._alone.fit, {}
+        for name, values in fit.fitted.series.items():
+            # The sum is known only as far as all regions have reported.
+            missing = max(each.ensemble.reports[name].missing_days for each in self._regions)
+            known = len(values) - int(np.sum(self.data.times > self.data.times[-1] - missing))
+            series[name] = [value if row < known else None for row, value in enumerate(values)]
+        fitted = fit.fitted.model_copy(update={"series": series})
+        return fit.model_copy(update={"members": [member], "widening": widening, "fitted": fitted, "warnings": []})
 
     def baseline(self) -> Iterator[SeriesPaths]:
         return iter(self._baseline)
@@ -188,41 +164,53 @@ class AsTheSum(Forecaster):
         yield Notice(code="region_is_total", severity="note", subject=None, message=message)
 
 
-def summable(regions: Mapping[str, AutoForecaster]) -> dict[str, AutoForecaster]:
-    """Those that have the series which most have."""
-    name = Counter(name for own in regions.values() for name in own.ensemble.reports).most_common(1)[0][0]
-    return {region: own for region, own in regions.items() if name in own.ensemble.reports}
-
-
-def regional_notices(
-    results: Mapping[str, RegionForecast | FailedRegion], summed: list[str], whole: str | None
-) -> Iterator[Notice]:
+def regional_notices(results: Mapping[str, RegionForecast | FailedRegion], overlaps: Overlaps) -> Iterator[Notice]:
     """What the reader of the sum should know of its regions."""
-
-    def about(names: list[str], code: str, severity: Severity, finding: str) -> Iterator[Notice]:
-        if names:
-            message = f"{finding}: {listed([quoted(name) for name in names])}."
-            yield Notice(code=code, severity=severity, subject=names[0], subjects=names, message=message)
-
     forecasts = {name: own for name, own in results.items() if isinstance(own, RegionForecast)}
-    failed, apart = (
-        [name for name in results if name not in forecasts],
-        [name for name in forecasts if name not in (*summed, whole)],
-    )
-    yield from about(
-        failed, "region_failed", "caution", "These have no forecast, and are not in the sum. See their `error`"
-    )
-    yield from about(
-        apart, "region_not_summed", "caution", "These have other periods or series than most, and are not in the sum"
-    )
-    yield from about(
-        [whole] if whole else [], "region_is_total", "note", "This holds the other regions, and is not added to them"
-    )
-    for severity in ("error", "caution"):
-        doubted = [name for name in summed if any(each.severity == severity for each in forecasts[name].fit.warnings)]
-        yield from about(
-            doubted,
-            f"region_{severity}",
-            severity,
-            f"The sum rests on regions whose own `warnings` have an entry of severity `{severity}`",
-        )
+
+    def warned(is_meant: Callable[[Notice], bool]) -> list[str]:
+        return [name for name in overlaps.summed if any(map(is_meant, forecasts[name].fit.warnings))]
+
+    findings: list[tuple[str, Severity, list[str], str]] = [
+        (
+            "region_failed",
+            "caution",
+            [name for name in results if name not in forecasts],
+            "have no forecast, and are not in the sum",
+        ),
+        (
+            "region_not_summed",
+            "caution",
+            [name for name in forecasts if name not in (*overlaps.summed, *overlaps.holding)],
+            "have other periods or series than most, and are not in the sum",
+        ),
+        ("region_is_total", "note", overlaps.holding, "are taken to hold others, and are not added to them"),
+        (
+            "region_may_be_total",
+            "caution",
+            overlaps.doubted,
+            "are as large as all the others, and are added to them. If they hold them, list them in `not_summed`",
+        ),
+        (
+            "region_late",
+            "note",
+            warned(lambda own: own.code == "region_late"),
+            "end before the latest, and are forecast from there",
+        ),
+        (
+            "region_error",
+            "error",
+            warned(lambda own: own.severity == "error"),
+            "are in the sum, and have errors among their own warnings",
+        ),
+        (
+            "region_caution",
+            "caution",
+            warned(lambda own: own.severity == "caution"),
+            "are in the sum, and have warnings of their own",
+        ),
+    ]
+    for code, severity, names, finding in findings:
+        if names:
+            message = f"These regions {finding}: {listed(map(quoted, names))}."
+            yield Notice(code=code, severity=severity, subject=names[0], subjects=names, message=message)

@@ -17,7 +17,7 @@ from epifit.models.notices import Notice
 
 # An outbreak does not go from this many a row to none.
 _SUDDEN_COUNT = 10
-_FEWEST_STOPPED_ROWS = 3
+_FEWEST_STOPPED_ROWS, _BURST_ROWS = 3, 12
 _INCOMPLETE_SHARE, _INCOMPLETE_FLOOR = 0.4, 20
 LONGEST_WAIT = 3 * WEEK
 _IN_DOUBT = "It may also be a real fall, and is taken as one. If it is not, set `data.incomplete.days`."
@@ -117,6 +117,9 @@ def _false_ending(data: Data, name: str) -> Ending | None:
     tapering = _tapering(data, name, zeros) if zeros < _FEWEST_STOPPED_ROWS else None
     if tapering and tapering.truncation and tapering.truncation.is_clear and len(tapering.rows) > zeros + 1:
         return tapering
+    # Where weeks without a case are common, as among outbreaks on farms, one more is no sign of a missing report.
+    if zeros and data.spacing * data.clock.days_a_unit >= WEEK - 1 and _comes_in_bursts(before):
+        return None
     if zeros and before[-1] >= _SUDDEN_COUNT and before[-1] > before[-3:].max() / 4:
         longest_gap = np.diff(np.flatnonzero(before[-4 * WEEK :])).max(initial=0)
         if zeros >= max(_FEWEST_STOPPED_ROWS, longest_gap):
@@ -151,6 +154,10 @@ def _is_usual_wait(data: Data, name: str, rows: Ints) -> bool:
     times, counts = daily_counts(data, name, 4 * WEEK)
     earlier = np.isin(np.round(times + WEEK * np.array([[1], [2]])), np.round(data.times[rows])).any(axis=0)
     return bool(earlier.sum() == 2 * len(rows) and not np.nan_to_num(counts[earlier]).any())
+
+
+def _comes_in_bursts(counts: Floats) -> bool:
+    return bool(np.sum(np.trim_zeros(counts, "f")[-_BURST_ROWS:] == 0) > 1)
 
 
 def _before_last_zeros(values: Floats) -> int:

@@ -24,7 +24,7 @@ from epifit.models.data.table import Data, Late
 from epifit.models.notices import Notice
 
 _PACES, _WEEKLY_MEMORY = (0.75, 1.5, 3.0, 6.0), 0.78
-_LARGEST, _LEAST_LEFT = 0.7, 0.06
+_LARGEST, _LEAST_LEFT, _FEW = 0.7, 0.06, 20
 # All the regions together count as so many of a region's own rows, for the mean and for the variance.
 _SHARED_ROWS = 3.0, 2.0
 _SCORES = ndtri((np.arange(256) + 0.5) / 256)
@@ -61,6 +61,8 @@ def revisions_of(data: Data, name: str, first: Floats) -> Revisions | None:
     values, added = data.series[name][rows], (data.series[name] - first)[rows]
     if series_named(name).is_cumulative:
         rows, values, added = rows[1:], np.diff(values), added[1:]
+    # Such a first value is more likely a mark for "not known".
+    added = np.where((added >= values) & (values > _FEW * data.unit_of(name)), np.nan, added)
     if np.isnan(added).all():
         return None
     values, unit = np.maximum(values, 0), data.unit_of(name)

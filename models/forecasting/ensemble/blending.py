@@ -58,11 +58,12 @@ class Blend:
         return self.scales * float(np.ptp(np.interp([-1, 1], NORMAL_SCORES, self.learned.errors))) / 2
 
 
-def blends(reports: Mapping[str, Floats], susceptible: float, looks_back: bool) -> dict[str, Blend]:
+def blends(reports: Mapping[str, Floats], susceptible: float, is_daily: bool, looks_back: bool) -> dict[str, Blend]:
     """`reports` has one daily series, or the cases and the deaths, which then end on the same day."""
     usable = min(map(len, reports.values())) - _FEWEST_DAYS if looks_back else 0
     origins = [
-        outlooks(_before(reports, back), susceptible) for back in range(0, max(usable, 0) + 1, WEEK)[: _PAST_WEEKS + 1]
+        outlooks(_before(reports, back), susceptible, is_daily)
+        for back in range(0, max(usable, 0) + 1, WEEK)[: _PAST_WEEKS + 1]
     ]
     kinds = {
         name: learned("after_cases" if name == NEW_DEATHS and NEW_CASES in reports else "alone") for name in reports
@@ -70,8 +71,8 @@ def blends(reports: Mapping[str, Floats], susceptible: float, looks_back: bool) 
     return {name: _blend([origin[name] for origin in origins], kinds[name]) for name in reports}
 
 
-def outlooks(reports: Mapping[str, Floats], susceptible: float) -> dict[str, Outlook]:
-    each = {name: outlook_alone(evened(counts), susceptible) for name, counts in reports.items()}
+def outlooks(reports: Mapping[str, Floats], susceptible: float, is_daily: bool) -> dict[str, Outlook]:
+    each = {name: outlook_alone(evened(counts, is_daily), susceptible) for name, counts in reports.items()}
     if len(each) > 1:
         each[NEW_DEATHS] = outlook_after(each[NEW_DEATHS], each[NEW_CASES])
     return each

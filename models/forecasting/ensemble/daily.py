@@ -41,8 +41,8 @@ class Daily:
         return factors / float(factors.mean())
 
 
-def evened(reports: Floats) -> Daily:
-    """`reports` has a count for each day up to the origin."""
+def evened(reports: Floats, is_daily: bool = True) -> Daily:
+    """`reports` has a count for each day up to the origin. Zeros at the end of longer periods are real."""
     counts = reports[-MEMORY - LONGEST_WAIT :].astype(np.float64)
     corrected = counts < 0
     for day in np.flatnonzero(corrected):
@@ -50,7 +50,7 @@ def evened(reports: Floats) -> Daily:
         counts[day] = counts[day - WEEK] if day >= WEEK else np.median(nearby)
     reported = np.flatnonzero(counts)
     silent = len(counts) - 1 - int(reported.max(initial=-1))
-    is_gap = 0 < silent <= LONGEST_WAIT and len(reported) > 1
+    is_gap = is_daily and 0 < silent <= LONGEST_WAIT and len(reported) > 1
     if not (is_gap and silent * counts[: len(counts) - silent][-2 * WEEK :].mean() >= _IMPROBABLY_MISSED):
         silent = 0
     counts, corrected = counts[: len(counts) - silent], corrected[: len(counts) - silent]

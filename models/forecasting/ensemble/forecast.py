@@ -58,7 +58,7 @@ class Ensemble:
         for group in groups:
             first = self.reports[next(iter(group))]
             susceptible = math.inf if first.is_level else max(population - data.last_total(CASES), 1) / first.unit
-            found |= blends(group, susceptible, first.is_daily or self._is_new)
+            found |= blends(group, susceptible, first.is_daily, first.is_daily or self._is_new)
         self.blends = {name: found[name] for name in self.reports}
 
     def tracks(self) -> dict[str, Track]:

@@ -13,7 +13,7 @@ WEEKS_A_YEAR, MONTHS_A_YEAR = 365.25 / 7, 12.0
 # Of a high value: what is added to a rate before its log is taken, as 1 is to a count.
 _OFFSET_SHARE = 0.003
 _LARGEST_GROWTH = 1.5
-# A zero is taken for no report where the values before it were so many times the offset.
+# A zero is taken for no report where the values before it were so many times the offset, and seldom 0.
 _FALSE_ZERO = 20
 
 
@@ -53,8 +53,10 @@ class Panel:
         usual = earlier(
             fading_mean(np.log1p(np.nan_to_num(self.values) / self.offsets), known & (self.values > 0), 0.5)
         )
-        few = fading_mean(self.values == 0, known, 0.7) < 0.8
-        seen: Flags = known & ~((self.values == 0) & (usual > np.log(_FALSE_ZERO)) & few)
+        zeros = fading_mean(self.values == 0, known, 0.85)
+        before_the_run = np.maximum.accumulate((self.values > 0) * np.arange(known.shape[1]), axis=1)
+        are_rare = (np.take_along_axis(zeros, before_the_run, axis=1) < 0.15) & (zeros < 0.5)
+        seen: Flags = known & ~((self.values == 0) & (usual > np.log(_FALSE_ZERO)) & are_rare)
         return seen
 
     @property

@@ -26,7 +26,8 @@ from epifit.models.forecasting.pooled.signals import signals_of
 
 JUDGED_AHEAD, _PAST_PERIODS = 6, 104
 _BIAS_SHARE, _BIAS_MEMORY, _NEWS_SHARE = 0.15, 0.5, 0.3
-_USUAL_ERROR, _LARGEST_ERROR, _PRIOR_PERIODS, _OWN_SHARE = 0.85, 4.0, 4.0, 0.1
+_USUAL_ERROR, _LARGEST_ERROR, _PRIOR_PERIODS, _OWN_SHARE = 0.89, 4.0, 4.0, 0.1
+_PAST_RECORD = 0.15
 _DOUBTS, _MOST_REGULAR = 1.0, 0.9
 _UNCHECKED_SHARE, _MOST_UNCHECKED = 0.3, 2.0
 _RESUMED_SHARE, _MOST_RESUMED, _LONGEST_PAUSE_YEARS = 0.9, 2.5, 0.08
@@ -98,6 +99,8 @@ def _resuming_tail(panel: Panel, terms: Floats) -> Floats:
     starts = panel.logs[rows, periods] - panel.logs[rows, panel.last[:, None]]
     rises = _RESUMED_SHARE * np.maximum(growth[rows, periods], 0)[..., None] * (pauses[:, None] + ahead)
     reach = np.where(rises > 0, np.minimum(starts[..., None] + rises, 2 * rises), -np.inf).max(axis=1)
+    record = panel.logs.max(axis=1, keepdims=True) - panel.logs[rows, panel.last[:, None]]
+    reach = np.minimum(reach, record + _PAST_RECORD * np.sqrt(ahead))
     # A rise that has not paused is the networks' to judge.
     has_paused = growth[rows, panel.last[:, None]] < growth[rows, periods].max(axis=1, keepdims=True) / 2
     shape = shapes(np.array(1.96))
