@@ -27,7 +27,9 @@ from epifit.models.forecasting.pooled.signals import signals_of
 JUDGED_AHEAD, _PAST_PERIODS = 6, 104
 _BIAS_SHARE, _BIAS_MEMORY, _NEWS_SHARE = 0.15, 0.5, 0.3
 _USUAL_ERROR, _LARGEST_ERROR, _PRIOR_PERIODS, _OWN_SHARE = 0.89, 4.0, 4.0, 0.1
+# How far, on a log scale, a resumed rise may pass the highest report in one period.
 _PAST_RECORD = 0.15
+# The standard errors that are taken off the share by which earlier years repeat, and its limit.
 _DOUBTS, _MOST_REGULAR = 1.0, 0.9
 _UNCHECKED_SHARE, _MOST_UNCHECKED = 0.3, 2.0
 _RESUMED_SHARE, _MOST_RESUMED, _LONGEST_PAUSE_YEARS = 0.9, 2.5, 0.08
@@ -56,38 +58,51 @@ class Predictions:
 
 
 def predict(panel: Panel, learned: Learned) -> Predictions:
-    (regions, length), last = panel.seen.shape, panel.last
-    first = max(length - _PAST_PERIODS, 0)
-    rows, periods = np.nonzero(np.ones((regions, length - first), dtype=bool))
-    rows, periods = np.append(np.arange(regions), rows), np.append(last, periods + first)
-    signals = signals_of(panel, learned.wave, learned.horizons, rows, periods)
-    terms = learned.forecast(now := signals.part(slice(regions)))
-    parts = (signals.part(slice(start, start + _BATCH)) for start in range(regions, len(rows), _BATCH))
-    judged = learned.horizons[: max(np.sum(learned.horizons <= panel.year / 2), JUDGED_AHEAD)]
-    past = np.hstack([learned.forecast(part)[: UPPER + 1, :, : len(judged)] for part in parts])
-    past = past.reshape(UPPER + 1, regions, length - first, len(judged))
-    seasonal = signals.part(slice(regions, None)).as_in_earlier_years[:, : len(judged)].reshape(past.shape[1:])
-    has_years = (panel.seen.cumsum(axis=1) >= panel.periods(1))[:, first:, None]
-    departures = (seasonal - past[CENTRE]) * has_years
-    regularity = _regularity(_record(panel, past, judged), departures, judged)
-    past[CENTRE] += regularity * departures
-    terms[CENTRE] += regularity * (now.as_in_earlier_years - terms[CENTRE]) * has_years[:, -1]
-    record, terms = _record(panel, past[..., :JUDGED_AHEAD], judged[:JUDGED_AHEAD]), learned.by_period(terms)
-    terms[LOWER:] = np.maximum(terms[LOWER:], 1e-4)
-
+    (terms, record), last = _from_the_networks(panel, learned), panel.last
     scales = (terms[LOWER] + terms[UPPER]) / 2
     # Past the judged periods, a shift of the centre is held.
     scales = np.minimum(scales, scales[:, [JUDGED_AHEAD - 1]])
-    terms[CENTRE] += (_bias(record.errors) + _news(record.errors, length - 1 - last))[:, None] * scales
+    lateness = panel.seen.shape[1] - 1 - last
+    terms[CENTRE] += (_bias(record.errors) + _news(record.errors, lateness))[:, None] * scales
     widening = _widening(record.errors)
     terms[LOWER:] *= widening[:, None]
-    growth = np.maximum(fading_mean(panel.common_growth[0], np.ones(length), 0.5)[last], 0)
-    unchecked = growth[:, None] * np.minimum(np.arange(1, scales.shape[1] + 1), JUDGED_AHEAD)
-    terms[UPPER] = np.hypot(
-        terms[UPPER], _UNCHECKED_SHARE * np.clip(unchecked - np.maximum(terms[CENTRE], 0), 0, _MOST_UNCHECKED)
-    )
+    terms[UPPER] = np.hypot(terms[UPPER], _unchecked_scale(panel, terms))
     terms[UPPER_TAIL] = np.maximum(terms[UPPER_TAIL], _resuming_tail(panel, terms))
     return Predictions(panel, last, terms, widening, _loadings(record.errors), record)
+
+
+def _from_the_networks(panel: Panel, learned: Learned) -> tuple[Floats, Record]:
+    """Each region's terms from its last report, and the record. Both lean on earlier years as far as those repeat."""
+    regions, length = panel.seen.shape
+    first = max(length - _PAST_PERIODS, 0)
+    rows, periods = np.nonzero(np.ones((regions, length - first), dtype=bool))
+    rows, periods = np.append(np.arange(regions), rows), np.append(panel.last, periods + first)
+    signals = signals_of(panel, learned.wave, learned.horizons, rows, periods)
+    now, then = signals.part(slice(regions)), signals.part(slice(regions, None))
+
+    judged = learned.horizons[: max(np.sum(learned.horizons <= panel.year / 2), JUDGED_AHEAD)]
+    parts = (then.part(slice(start, start + _BATCH)) for start in range(0, len(then.state), _BATCH))
+    past = np.hstack([learned.forecast(part)[: UPPER + 1, :, : len(judged)] for part in parts])
+    past = past.reshape(UPPER + 1, regions, length - first, len(judged))
+
+    has_years = (panel.seen.cumsum(axis=1) >= panel.periods(1))[:, first:, None]
+    departures = (then.as_in_earlier_years[:, : len(judged)].reshape(past.shape[1:]) - past[CENTRE]) * has_years
+    regularity = _regularity(_record(panel, past, judged), departures, judged)
+    past[CENTRE] += regularity * departures
+    terms = learned.forecast(now)
+    terms[CENTRE] += regularity * (now.as_in_earlier_years - terms[CENTRE]) * has_years[:, -1]
+
+    terms = learned.by_period(terms)
+    terms[LOWER:] = np.maximum(terms[LOWER:], 1e-4)
+    return terms, _record(panel, past[..., :JUDGED_AHEAD], judged[:JUDGED_AHEAD])
+
+
+def _unchecked_scale(panel: Panel, terms: Floats) -> Floats:
+    """A share of how far the common growth, if it went on, would lead above the centre."""
+    growth = np.maximum(fading_mean(panel.common_growth[0], np.ones(panel.seen.shape[1]), 0.5)[panel.last], 0)
+    unchecked = growth[:, None] * np.minimum(np.arange(1, terms.shape[-1] + 1), JUDGED_AHEAD)
+    scale: Floats = _UNCHECKED_SHARE * np.clip(unchecked - np.maximum(terms[CENTRE], 0), 0, _MOST_UNCHECKED)
+    return scale
 
 
 def _resuming_tail(panel: Panel, terms: Floats) -> Floats:
