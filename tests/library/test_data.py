@@ -81,7 +81,7 @@ def test_a_line_list_and_regions():
     assert epifit.read(people, series={"new_cases": "*"}, where={"ward": 1}).series == {"new_cases": [1, 0, 2]}
     assert epifit.read(people, series="new_cases=*", where={"ward": [1, 2]}).series == {"new_cases": [1, 1, 2]}
     wards = epifit.read(people, series="new_cases=*", by="ward")
-    assert (wards.regions, wards.select(2).series, len(wards.to_frame())) == (["1", "2"], {"new_cases": [1]}, 4)
+    assert (wards.regions, wards.select(2).series, len(wards.to_frame())) == (["1", "2"], {"new_cases": [1, 0]}, 5)
     assert wards.select("1", series="total_cases").series == {"total_cases": [1, 1, 3]}
 
 
