@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.pooled.corpus import real_panels
 from benchmarks.pooled.simulated import simulated_panel
-from epifit.models.forecasting.pooled.panel import MONTHS_A_YEAR, WEEKS_A_YEAR, Habit, Panel
+from epifit.models.forecasting.pooled.panel import WEEKS_A_YEAR, Habit, Panel
 from epifit.models.forecasting.pooled.signals import signals_of
 
 SIMULATED_SHARE, EXAMPLES_A_PANEL = 0.33, 250
@@ -59,7 +59,7 @@ def varied(name, weeks, rng, is_monthly):
     values, first = values[:, start:end], weeks.first + 7 * start
     last, year = first + 7 * (end - start - 1), WEEKS_A_YEAR
     if is_monthly:
-        (values, last), year = by_month(values, first), MONTHS_A_YEAR
+        (values, last), year = by_month(values, first), 12.0
     if not len(values := values[(values > 0).sum(axis=1) > 3]):
         return None
     in_year = dt.date.fromordinal(round(last)).timetuple().tm_yday / 365.25

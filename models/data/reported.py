@@ -73,23 +73,7 @@ class ReportedData(Spans):
     first_reported: dict[str, Column] | None = Field(
         None,
         description="A series' name to each row's value as first published, or `null`. The last rows are then "
-        "corrected "
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        "by how earlier ones were revised.",
+        "corrected by how earlier ones were revised.",
     )
     source: Prose | None = Field(None, description="Where these come from. Filled in for stored data.")
 

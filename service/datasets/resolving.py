@@ -1,5 +1,6 @@
 """A request's references to stored data, replaced by the values. It works on the JSON, before validation."""
 
+import datetime as dt
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -25,7 +26,7 @@ from epifit.service.datasets.choosing import (
 )
 from epifit.service.datasets.deriving import Column, joined, with_derived
 from epifit.service.datasets.owned import OwnedData, version_of
-from epifit.service.datasets.schemas import Columns
+from epifit.service.datasets.schemas import CollectionSummary, Columns, Version
 from epifit.service.datasets.versions import MOST_VERSIONS, first_reports, triangle_of_versions
 from epifit.service.field_errors import first_fault
 from epifit.service.reading.limits import MOST_REGIONS
@@ -148,8 +149,7 @@ class Resolver:
     async def _first_reports(self, reference: StoredData, data: dict[str, Any]) -> dict[str, Any]:
         owned, tables = self._owned, []
         collection = await owned.collection(reference.collection or "")
-        last = version_of(collection, reference.version, reference.as_of).number
-        by_day = {version.as_of.date(): version for version in collection.versions[:last] if version.sources}
+        by_day = _versions_by_day(collection, reference)
         for version in list(by_day.values())[-_TELLING_VERSIONS:] if len(by_day) > 1 else ():
             if (key := (collection.name, version.number, reference.region)) not in self._versions:
                 try:
@@ -215,9 +215,7 @@ class Resolver:
             return triangle_of(table)
         owned, versions = self._owned, []
         collection = await owned.collection(source.collection or "")
-        last = version_of(collection, source.version, source.as_of).number
-        by_day = {version.as_of.date(): version for version in collection.versions[:last] if version.sources}
-        for day, version in list(by_day.items())[-MOST_VERSIONS:]:
+        for day, version in list(_versions_by_day(collection, source).items())[-MOST_VERSIONS:]:
             if source.region is None or source.region in await owned.regions(collection, version):
                 versions.append((day, earlier := await owned.merged(collection, version, source.region)))
                 self._count(len(earlier.axis))
@@ -255,6 +253,12 @@ class Resolver:
             return [*(await self._owned.dataset(source.dataset)).regions] or [None]
         collection = await self._owned.collection(source.collection or "")
         return [*await self._owned.regions(collection, version_of(collection, source.version, source.as_of))]
+
+
+def _versions_by_day(collection: CollectionSummary, source: Source) -> dict[dt.date, Version]:
+    """The last of each day that has any data, up to the one that the source names."""
+    last = version_of(collection, source.version, source.as_of).number
+    return {version.as_of.date(): version for version in collection.versions[:last] if version.sources}
 
 
 def _has_regions(given: Any) -> bool:

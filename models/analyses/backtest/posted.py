@@ -34,23 +34,7 @@ class PostedForecasts(Input):
     first_horizon: Whole | None = Field(
         None,
         description="The `horizon` of the first period after the data: by default 0 in a table with a "
-        "`reference_date`, "
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        "as at FluSight, and else 1.",
+        "`reference_date`, as at FluSight, and else 1.",
     )
 
 

@@ -141,28 +141,25 @@ def _crossing(threshold: Threshold, paths: Floats, data: Data) -> Crossing:
 
 def _rise(series: SeriesPaths, data: Data) -> Rise | None:
     """A period that was begun is not the last one reported, and is not among those ahead."""
-    own, now = data.last_period(), float(data.times[-1])
-    step, end = own if own and own[0].length > WEEK - 1.5 else (Step(WEEK), now)
-    edges = np.round(step.after(end, np.arange(-1, (now - end + series.paths.shape[1]) / step.length + 1)) - now)
-    begins, ends = (
-        each[(edges[:-1] >= 0) & (edges[1:] <= series.paths.shape[1])].astype(np.int64)
-        for each in (edges[:-1], edges[1:])
-    )
-    totals = np.pad(series.paths.cumsum(axis=1), ((0, 0), (1, 0)))
-    if data.clock.days_a_unit != 1 or not len(ends):
+    if data.clock.days_a_unit != 1 or (series.last_level is None and series.past_totals is None):
         return None
+    own, now, horizon = data.last_period(), float(data.times[-1]), series.paths.shape[1]
+    step, end = own if own and own[0].length > WEEK - 1.5 else (Step(WEEK), now)
+    edges = np.round(step.after(end, np.arange(-1, (now - end + horizon) / step.length + 1)) - now).astype(np.int64)
+    is_ahead = (edges[:-1] >= 0) & (edges[1:] <= horizon)
+    begins, ends = edges[:-1][is_ahead], edges[1:][is_ahead]
+    if not len(ends):
+        return None
+    totals = np.pad(series.paths.cumsum(axis=1), ((0, 0), (1, 0)))
+    values = totals[:, ends] - totals[:, begins]
     if series.last_level is not None:
-        last = series.last_level
-        values = (
-            (totals[:, ends] - totals[:, begins]) / (ends - begins) if series.has_noise else series.paths[:, ends - 1]
-        )
+        last, values = series.last_level, values / (ends - begins) if series.has_noise else series.paths[:, ends - 1]
     elif series.past_totals is not None and now + edges[0] >= data.times[0]:
         last = np.diff(np.interp(now + edges[:2], data.times, series.past_totals))[0]
-        values = totals[:, ends] - totals[:, begins]
     else:
         return None
-    chances = np.mean(values > last * (1 + 1e-9), axis=0).round(4)
-    return Rise(dates=data.clock.dates(now + ends), times=data.clock.times(now + ends), chances=chances.tolist())
+    times, chances = now + ends.astype(np.float64), np.mean(values > last * (1 + 1e-9), axis=0).round(4)
+    return Rise(dates=data.clock.dates(times), times=data.clock.times(times), chances=chances.tolist())
 
 
 def _season(course: Course, data: Data, levels: list[float]) -> Season:

@@ -103,22 +103,7 @@ class ForecastRequest(Input):
 
     fit: Annotated[Annotated[str, tag("id")] | _FitOrAuto, chosen_by(_form)] = Field(
         description="Only `data` or `regions`, for the ensemble; a fit request with a `model`; or a fit's job "
-        "ID, finished "
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        ""
-        "or not."
+        "ID, finished or not."
     )
     horizon: Horizon = Field(
         USUAL_HORIZON,

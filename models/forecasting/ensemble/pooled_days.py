@@ -66,7 +66,7 @@ def counts_by_day(
 ) -> Floats:
     """[path, day after the track's end], for all of these periods but the last."""
     lengths = np.diff(outlook.edges(values.shape[1] - 1)).astype(np.int64)
-    levels = np.log(np.pad(values, ((0, 0), (1, 0)), constant_values=outlook.history[-1]) + outlook.offset)
+    levels = _logs_from_the_last_report(outlook, values)
     shares = day_shares(levels, lengths, weekdays, daily_deviation(blend.outlook.daily), rng)
     totals = values[:, :-1]
     counts = rng.multinomial(totals.astype(np.int64), shares) if outlook.track.is_whole else totals[..., None] * shares
@@ -79,7 +79,7 @@ def levels_by_day(
 ) -> Floats:
     """The same for a level. Its log is straight between the periods' ends, or for daily rows the weeks' middles."""
     knots = outlook.edges(values.shape[1]) - outlook.track.end - (WEEK - 1) / 2 * reports.is_daily
-    logs = np.log(np.pad(values, ((0, 0), (1, 0)), constant_values=outlook.history[-1]) + outlook.offset)
+    logs = _logs_from_the_last_report(outlook, values)
     days = np.arange(outlook.edges(values.shape[1] - 1)[-1] - outlook.track.end + 1)
     places = np.interp(days, knots, np.arange(len(knots)))
     before = np.minimum(places.astype(np.int64), len(knots) - 2)
@@ -95,6 +95,11 @@ def levels_by_day(
         lines += pattern[(days.astype(np.int64) - 1) % WEEK] + noise * rng.standard_normal(lines.shape)
     levels: Floats = np.maximum(np.exp(lines[:, 1:]) - outlook.offset, 0)
     return np.round(levels) if outlook.track.is_whole else levels
+
+
+def _logs_from_the_last_report(outlook: PooledOutlook, values: Floats) -> Floats:
+    logs: Floats = np.log(np.pad(values, ((0, 0), (1, 0)), constant_values=outlook.history[-1]) + outlook.offset)
+    return logs
 
 
 def course_of(outlook: PooledOutlook, values: Floats, now: float) -> Course | None:

@@ -56,7 +56,7 @@ def read_reports(data: Data) -> tuple[dict[str, Reports], list[Notice]]:
         detail = 'These look like decimal years, and would be taken as days. Set `time_unit`, such as to "year".'
         raise InputError(("time_unit",), "missing", detail)
     sources = {per_period_name(name): name for name in sorted(data.series, key=lambda n: series_named(n).is_cumulative)}
-    order = list(dict.fromkeys(map(per_period_name, data.series)))
+    order = dict.fromkeys(map(per_period_name, data.series))
     found, faults = dict[str, Reports](), dict[str, InputError]()
     for name in sorted(
         order, key=lambda name: (name != NEW_CASES, name != NEW_DEATHS, not series_named(name).is_count)

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from epifit.models.arrays import Flags, Floats, Ints
+from epifit.models.data.periods import DAYS_IN, WEEK
 from epifit.models.forecasting.pooled.filters import earlier, fading_mean, fading_sum
 
-WEEKS_A_YEAR, MONTHS_A_YEAR = 365.25 / 7, 12.0
+WEEKS_A_YEAR = DAYS_IN["year"] / WEEK
 # Of a high value: what is added to a rate before its log is taken, as 1 is to a count.
 _OFFSET_SHARE = 0.003
 _LARGEST_GROWTH = 1.5

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epifit.models.data.periods import DAYS_IN
 from epifit.models.forecasting.pooled import learned
 from epifit.models.forecasting.pooled.network import CENTRE
 from epifit.models.forecasting.pooled.outlook import PooledOutlook, Track
@@ -15,7 +16,7 @@ from epifit.models.forecasting.pooled.prediction import Predictions, predict
 from epifit.models.forecasting.pooled.related import related_shifts
 from epifit.models.forecasting.pooled.seasons import next_trough
 
-_YEAR, _MOST_YEARS, _MONTHLY_FROM = 365.25, 11, 20
+_YEAR, _MOST_YEARS, _MONTHLY_FROM = DAYS_IN["year"], 11, 20
 
 
 @dataclass(frozen=True)
