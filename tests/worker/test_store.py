@@ -121,6 +121,7 @@ def test_a_parked_parent_holds_no_lease_and_its_last_child_wakes_it(store):
     assert not store.leases.renew(claim, 0.5, None)
     first, second = store.leases.claim(), store.leases.claim()
     store.let_lapse(first.id)
+    store.let_lapse(second.id)
     assert store.read(parent).state.status == "running"
     assert [store.leases.finish(store.leases.claim(), "1") for _ in (first, second)] == [0, 1]
     woken = store.leases.claim()
