@@ -13,6 +13,7 @@ class Limits:
     rows: int = 20_000
     span: int = 100_000
     compartments: int = 64
+    groups: int = 200
     horizon: int = 3_650
     evaluations: int = 100_000_000
     solver_steps: int = 4_000_000

@@ -33,7 +33,7 @@ Number = Annotated[Finite, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 Population = Annotated[Finite, Field(gt=0, le=LARGEST_NUMBER)]
 Whole = Annotated[int, Strict()]
 Flag = Annotated[bool, Strict()]
-Identifier = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]*$", max_length=40)]
+Identifier = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]*$", max_length=100)]
 Prose = Annotated[str, StringConstraints(max_length=1000)]
 
 # Leaves the calendar room for any horizon.
@@ -183,6 +183,16 @@ def listed_if(lone: type | UnionType) -> BeforeValidator:
 
 
 Setting = Annotated[Annotated[Number, tag("number")] | Annotated[Range, tag("object")], chosen_by(number_or_object)]
+
+
+def _form_of_a_value(value: Any) -> str:
+    return "formula" if isinstance(value, str) else number_or_object(value)
+
+
+SettingOrFormula = Annotated[
+    Annotated[Number, tag("number")] | Annotated[Range, tag("object")] | Annotated[str, tag("formula")],
+    chosen_by(_form_of_a_value),
+]
 
 
 Moment = Annotated[

@@ -31,6 +31,7 @@ class ComputingSettings(BaseSettings):
     max_rows: PositiveInt = Limits.rows
     max_span: int = Field(Limits.span, ge=1, le=300_000)
     max_compartments: PositiveInt = Limits.compartments
+    max_groups: PositiveInt = Limits.groups
     max_horizon: int = Field(Limits.horizon, ge=1, le=300_000)
     max_evaluations: int = Field(Limits.evaluations, ge=100)
     max_solver_steps: int = Field(Limits.solver_steps, ge=100)

@@ -12,7 +12,7 @@ from pydantic_core import to_json
 from redis.exceptions import RedisError
 
 from epifit.models.analyses.analysis import Context, Part, Split, UpstreamFit
-from epifit.models.analyses.fit.request import FitRequest
+from epifit.models.analyses.fit.joint_request import FITS
 from epifit.models.analyses.fit.result import FitResult
 from epifit.models.analyses.job_error import JobError
 from epifit.models.analyses.registry import ANALYSES
@@ -69,7 +69,7 @@ class Attempt:
             if documents.request is None:
                 return None
             context = Context(self._progress, self._checkpoint, _upstream(documents), self._spare_cores)
-            request, begun = analysis.request_type.model_validate_json(documents.request), time.perf_counter()
+            request, begun = analysis.requests.validate_json(documents.request), time.perf_counter()
             if self.claim.children is None:
                 outcome = analysis.split(request, context) or analysis.compute(request, context)
             else:
@@ -130,4 +130,4 @@ def _upstream(documents: Documents) -> UpstreamFit | None:
     # The fit may have been deleted, and an earlier version's result may lack a field.
     with suppress(ValidationError):
         result = FitResult.model_validate_json(documents.upstream_result or b"")
-    return UpstreamFit(FitRequest.model_validate_json(documents.upstream_request), result)
+    return UpstreamFit(FITS.validate_json(documents.upstream_request), result)

@@ -3,9 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
-from epifit.models.analyses.fit.request import FitRequest
+from pydantic import TypeAdapter
+
+from epifit.models.analyses.fit.joint_request import AnyFit
 from epifit.models.analyses.fit.result import FitResult
 from epifit.models.analyses.job_error import JobError
 from epifit.models.analyses.tables import TidyTable
@@ -23,7 +26,7 @@ Result = TypeVar("Result", bound=Output)
 class UpstreamFit:
     """The earlier fit on which a job builds. Without its result it is run again, which gives the same numbers."""
 
-    request: FitRequest
+    request: AnyFit
     result: FitResult | None
 
 
@@ -67,8 +70,13 @@ class Analysis(ABC, Generic[Request, Result]):
     route: ClassVar[str | None] = None  # under /v1; None for a kind that only other jobs make
     example: ClassVar[tuple[str, dict[str, Any]]]  # a title, and a request that runs as it stands
     request_type: type[Request]
+    request_forms: ClassVar[Any] = None  # a union, where a request has other forms too
     result_type: type[Result]
     memo_type: ClassVar[type[Output] | None] = None
+
+    @cached_property
+    def requests(self) -> TypeAdapter[Request]:
+        return TypeAdapter(self.request_forms or self.request_type)
 
     def upstream_id(self, request: Request) -> str | None:
         """The fit for which it waits, and which its context then holds."""
@@ -78,7 +86,7 @@ class Analysis(ABC, Generic[Request, Result]):
         """The ID of each earlier fit that `complete` needs, and where the request names it."""
         return {job_id: ("fit",)} if (job_id := self.upstream_id(request)) is not None else {}
 
-    def complete(self, request: Request, fits: Mapping[str, FitRequest]) -> Request:
+    def complete(self, request: Request, fits: Mapping[str, AnyFit]) -> Request:
         """Refuse a request that cannot be right, and fill in every default."""
         return request
 

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from epifit.models.analyses.analysis import Analysis, Context, Part, Split, check_stored_size
 from epifit.models.analyses.examples import SCHOOL_BATCH
 from epifit.models.analyses.fit.analysis import FitAnalysis
-from epifit.models.analyses.fit.request import FitRequest
+from epifit.models.analyses.fit.joint_request import AnyFit, FitOrJoint, JointFitRequest
 from epifit.models.analyses.forecast.analysis import ForecastAnalysis
 from epifit.models.analyses.forecast.request import ForecastRequest, RegionalRequest
 from epifit.models.analyses.job_error import JobError
@@ -23,7 +23,7 @@ MOST_ENTRIES = 1000
 class BatchRequest(Input):
     """Many fits or forecasts, each run as a child job."""
 
-    fits: list[FitRequest] = Field([], max_length=MOST_ENTRIES, description="Fit requests.")
+    fits: list[FitOrJoint] = Field([], max_length=MOST_ENTRIES, description="Fit requests.")
     forecasts: list[ForecastRequest] = Field(
         [], max_length=MOST_ENTRIES, description="Forecast requests. One that names a fit's ID runs that fit again."
     )
@@ -79,7 +79,7 @@ class BatchAnalysis(Analysis[BatchRequest, BatchResult]):
                 named.setdefault(entry.fit, ("forecasts", index, "fit"))
         return named
 
-    def complete(self, request: BatchRequest, fits: Mapping[str, FitRequest]) -> BatchRequest:
+    def complete(self, request: BatchRequest, fits: Mapping[str, AnyFit]) -> BatchRequest:
         sizes = {job_id: len(fit.stored()) for job_id, fit in fits.items()}
         check_stored_size(sum(sizes[e.fit] for e in request.forecasts if isinstance(e.fit, str)), "forecasts")
         deadline = time.thread_time() + _MOST_CHECKING_SECONDS
@@ -134,7 +134,9 @@ class BatchAnalysis(Analysis[BatchRequest, BatchResult]):
         ]
         fitted = [*request.fits, *(entry.fit for entry in request.forecasts)]
         for entry, fit_request in zip(entries, fitted, strict=True):
-            entry.source = None if isinstance(fit_request, str | RegionalRequest) else fit_request.data.source
+            entry.source = (
+                None if isinstance(fit_request, str | RegionalRequest | JointFitRequest) else fit_request.data.source
+            )
         failed, fits = sum(entry.error is not None for entry in entries), len(request.fits)
         return BatchResult(
             succeeded=len(entries) - failed, failed=failed, fits=entries[:fits], forecasts=entries[fits:]

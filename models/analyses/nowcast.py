@@ -9,7 +9,8 @@ from pydantic import Field
 
 from epifit.models.analyses.analysis import Analysis, Context
 from epifit.models.analyses.examples import WAVE_NOWCAST
-from epifit.models.analyses.fit.request import FitRequest, Seed, seeded
+from epifit.models.analyses.fit.joint_request import AnyFit
+from epifit.models.analyses.fit.request import Seed, seeded
 from epifit.models.analyses.forecast.outcome import fan_of
 from epifit.models.analyses.forecast.result import Fan
 from epifit.models.analyses.tables import TidyTable
@@ -55,7 +56,7 @@ class NowcastAnalysis(Analysis[NowcastRequest, NowcastResult]):
     example = "A made-up wave, of which the last days are not all in", WAVE_NOWCAST
     request_type, result_type = NowcastRequest, NowcastResult
 
-    def complete(self, request: NowcastRequest, fits: Mapping[str, FitRequest]) -> NowcastRequest:
+    def complete(self, request: NowcastRequest, fits: Mapping[str, AnyFit]) -> NowcastRequest:
         if request.window > (rows := len(request.triangle.dates)):
             raise InputError(("window",), "too_few_rows", f"The triangle has only {rows} rows. Shorten the window.")
         return seeded(request).model_copy(update={"quantiles": sorted(set(request.quantiles))})

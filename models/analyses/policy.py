@@ -9,6 +9,7 @@ from pydantic import Field
 
 from epifit.models.analyses.analysis import Context
 from epifit.models.analyses.examples import SCHOOL_POLICY
+from epifit.models.analyses.fit.joint_request import AnyFit
 from epifit.models.analyses.fit.request import FitChoice, FitRequest, Seed
 from epifit.models.analyses.fit.result import FitResult
 from epifit.models.analyses.forecast.forecasters import forecaster_of
@@ -73,7 +74,7 @@ class PolicyAnalysis(AfterFit[PolicyRequest, PolicyResult]):
     example = "Keep under 150 boys in bed", SCHOOL_POLICY
     request_type, result_type = PolicyRequest, PolicyResult
 
-    def complete(self, request: PolicyRequest, fits: Mapping[str, FitRequest]) -> PolicyRequest:
+    def complete(self, request: PolicyRequest, fits: Mapping[str, AnyFit]) -> PolicyRequest:
         fit, problem = completed_fit(request.fit, fits)
         horizon = request.horizon
         with within("fit"):

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from epifit.models.analyses.analysis import Analysis, Context, Part, Split, check_stored_size, results_of
 from epifit.models.analyses.examples import SCHOOL_FIT
+from epifit.models.analyses.fit.joint_request import AnyFit
 from epifit.models.analyses.fit.request import FitChoice, FitRequest
 from epifit.models.analyses.fit.result import SearchResult
 from epifit.models.analyses.fit.searching import restored, search
@@ -66,7 +67,7 @@ class ProfileAnalysis(Analysis[ProfileRequest, ProfileResult]):
     def upstream_id(self, request: ProfileRequest) -> str | None:
         return request.fit if isinstance(request.fit, str) else None
 
-    def complete(self, request: ProfileRequest, fits: Mapping[str, FitRequest]) -> ProfileRequest:
+    def complete(self, request: ProfileRequest, fits: Mapping[str, AnyFit]) -> ProfileRequest:
         upstream, problem = completed_fit(request.fit, fits)
         if not isinstance(problem, Problem):
             detail = "Only a named model has values to profile. Give the fit a `model`."
@@ -121,6 +122,7 @@ class ProfileAnalysis(Analysis[ProfileRequest, ProfileResult]):
 
 def _searched(request: ProfileRequest, context: Context) -> tuple[FitRequest, SearchResult]:
     fit = upstream_fit(request.fit, context)
+    assert isinstance(fit.request, FitRequest)
     found = request.search or (fit.result.search if fit.result else None)
     rng = np.random.default_rng(fit.request.seed)
     return fit.request, found or search(fit.request, fit.request.problem(), rng, context)[1]

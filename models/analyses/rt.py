@@ -11,7 +11,7 @@ from pydantic import Field
 from epifit.models.analyses.analysis import Analysis, Context
 from epifit.models.analyses.disease import DISEASE, assumptions
 from epifit.models.analyses.examples import WAVE_RT
-from epifit.models.analyses.fit.request import FitRequest
+from epifit.models.analyses.fit.joint_request import AnyFit
 from epifit.models.analyses.patches import with_renaming
 from epifit.models.analyses.rows import Band, Days, Rows
 from epifit.models.analyses.tables import TidyTable, moments
@@ -89,7 +89,7 @@ class RtAnalysis(Analysis[RtRequest, RtResult]):
     example = "A made-up wave of influenza", WAVE_RT
     request_type, result_type = RtRequest, RtResult
 
-    def complete(self, request: RtRequest, fits: Mapping[str, FitRequest]) -> RtRequest:
+    def complete(self, request: RtRequest, fits: Mapping[str, AnyFit]) -> RtRequest:
         is_cori = request.method == "cori"
         if request.window and not is_cori:
             raise InputError(

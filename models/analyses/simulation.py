@@ -8,38 +8,35 @@ from pydantic import Field
 
 from epifit.models.analyses.analysis import Analysis, Context
 from epifit.models.analyses.examples import SCHOOL_SIMULATION
-from epifit.models.analyses.fit.request import FitRequest
+from epifit.models.analyses.fit.joint_request import AnyFit
 from epifit.models.analyses.rows import Rows
 from epifit.models.analyses.tables import TidyTable, moments
 from epifit.models.arrays import Floats
 from epifit.models.data.reported import Column, Horizon, held
 from epifit.models.data.series import series_named
 from epifit.models.data.table import Clock, Data
-from epifit.models.density.quantities import (
-    check_headcount,
-    check_initial_names,
-    idle_parameters,
-    model_space,
-    parameter_settings,
-    states_to_set,
-)
+from epifit.models.density.initial import initial_settings
+from epifit.models.density.model_space import model_space
+from epifit.models.density.quantities import idle_parameters, parameter_settings
 from epifit.models.dynamics.base import Dynamics
 from epifit.models.dynamics.choice import ModelRequest
+from epifit.models.dynamics.family import Setup
 from epifit.models.dynamics.states import Role
 from epifit.models.errors import InputError, quoted, suggestion
 from epifit.models.limits import length_within
 from epifit.models.notices import Notice, arranged
 from epifit.models.observation.observables import ObservationModel
 from epifit.models.parameters import bounds_of
-from epifit.models.schema import LARGEST_NUMBER, Date, Finite, Number, Range
+from epifit.models.schema import LARGEST_NUMBER, Date, Finite, Number, Range, SettingOrFormula
 
 
 class SimulationRequest(ModelRequest):
     """Run a model with every value fixed."""
 
     parameters: dict[str, Number] = Field({}, description="A value for each that the model does not fix.")
-    initial: dict[str, Number] = Field(
-        {}, description="The state at t = 0; 0 where absent. The first compartment takes the rest."
+    initial: dict[str, SettingOrFormula] = Field(
+        {},
+        description="The state at t = 0, as numbers or formulas; 0 where absent. The first compartment takes the rest.",
     )
     horizon: Horizon = Field(description="The last day.")
     start: Date | None = Field(None, description="The date of t = 0.")
@@ -72,7 +69,7 @@ class SimulationAnalysis(Analysis[SimulationRequest, SimulationResult]):
     example = "Two weeks of influenza", SCHOOL_SIMULATION
     request_type, result_type = SimulationRequest, SimulationResult
 
-    def complete(self, request: SimulationRequest, fits: Mapping[str, FitRequest]) -> SimulationRequest:
+    def complete(self, request: SimulationRequest, fits: Mapping[str, AnyFit]) -> SimulationRequest:
         for name in (name for name, variation in request.varying.items() if variation.shape == "drift"):
             detail = 'Drift is found from data. For a simulation, give `values` with the shape "smooth".'
             raise InputError(("varying", name, "shape"), "not_applicable", detail)
@@ -82,25 +79,33 @@ class SimulationAnalysis(Analysis[SimulationRequest, SimulationResult]):
             if isinstance(setting, Range):
                 detail = f"A simulation fits nothing. Give {name} a value, say from {setting.min:g} to {setting.max:g}."
                 raise InputError(("parameters", name), "missing", detail)
-        check_initial_names(dynamics, request.initial)
-        from_history = {
-            state.name: bounds_of(state.initial)[0] for state in dynamics.states if state.initial is not None
-        }
-        defaults = {state.name: 0.0 for state in states_to_set(dynamics)} | from_history
-        initial = {state: request.initial.get(state, default) for state, default in defaults.items()}
-        for state, least in from_history.items():
-            if initial[state] < least * (1 - 1e-9):
+        starts = initial_settings(ObservationModel.direct(dynamics), request.initial, None, request.people)
+        space = model_space(dynamics, request.population_setting, parameters, starts, [])
+        for quantity in space.free:
+            detail = f"A simulation fits nothing. Give it a value, say from {quantity.low:g} to {quantity.high:g}."
+            raise InputError(
+                ("initial", quantity.name) if quantity.group == "initial" else ("population",), "missing", detail
+            )
+        values = dynamics.named(space.model_values(np.empty((1, 0))))
+        for state, least in ((s.name, bounds_of(s.initial)[0]) for s in dynamics.states if s.initial is not None):
+            if values[state][0] < least * (1 - 1e-9):
                 detail = f"The history alone holds {least:,.10g} cases. Raise this, or leave it out."
                 raise InputError(("initial", state), "out_of_range", detail)
-        check_headcount(dynamics, request.initial, initial, request.people)
-        return request.model_copy(update={"parameters": {**request.parameters, **parameters}, "initial": initial})
+        for state in (state for state in reversed(dynamics.initial_states) if not np.isfinite(values[state][0])):
+            detail = f"With these formulas, the start of {state} is negative or has no value. Correct them."
+            raise InputError(("initial",), "out_of_range", detail)
+        return request.model_copy(update={"parameters": {**request.parameters, **parameters}, "initial": starts.given})
 
     def compute(self, request: SimulationRequest, context: Context) -> SimulationResult:
         dynamics, days = _dynamics_and_days(request)
-        space = model_space(dynamics, request.people, request.parameters | request.initial, [])
-        candidate = space.candidates(np.empty((1, 0)))
+        model = ObservationModel.direct(dynamics)
+        starts = initial_settings(model, request.initial, None, request.people)
+        space = model_space(
+            dynamics, request.population_setting, parameter_settings(dynamics, request.parameters, days), starts, []
+        )
+        candidate = space.model_values(np.empty((1, 0)))
         grid = dynamics.grid(days.times, days.covariate_table(dynamics.covariates), candidate)
-        series = ObservationModel.direct(dynamics).accurate_series(candidate, grid)
+        series = model.accurate_series(candidate, grid)
         derived = dynamics.derive(candidate, grid)
         return SimulationResult(
             dates=days.clock.dates(days.times),
@@ -141,7 +146,7 @@ def _dynamics_and_days(request: SimulationRequest) -> tuple[Dynamics, Data]:
     series = {name: column(counts, 1 - len(counts)) for name, counts in request.history.items()}
     covariates = {name: held(name, column(given, 0), rows, past) for name, given in request.covariates.items()}
     days = Data(Clock(request.start or 0.0), times, series, covariates, rows).windowed()
-    dynamics = request.dynamics(days, request.parameters, ("covariates",))
+    dynamics = request.dynamics(Setup(days, parameters=request.parameters), ("covariates",), request.initial)
     known = [
         series_named(name).incidence.name
         for name in dynamics.having(Role.COUNTER)

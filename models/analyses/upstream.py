@@ -2,24 +2,27 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from epifit.models.analyses.analysis import Analysis, Context, Part, Request, Result, Split, UpstreamFit
 from epifit.models.analyses.fit.analysis import FitAnalysis
 from epifit.models.analyses.fit.default import completed_default, default_problem
+from epifit.models.analyses.fit.joint_request import AnyFit, JointFitRequest
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.analyses.fit.result import FitResult, SearchResult
 from epifit.models.density.problem import Problem
-from epifit.models.errors import within
+from epifit.models.errors import InputError, within
 from epifit.models.inference.renewal.problem import RenewalProblem
 
 _FIT = FitAnalysis()
 
 
-def completed_fit(
-    given: FitRequest | str, fits: Mapping[str, FitRequest]
-) -> tuple[FitRequest, Problem | RenewalProblem]:
+def completed_fit(given: FitRequest | str, fits: Mapping[str, AnyFit]) -> tuple[FitRequest, Problem | RenewalProblem]:
     """With its problem."""
     request = fits[given] if isinstance(given, str) else given
+    if isinstance(request, JointFitRequest):
+        detail = "Only a forecast can build on a fit of several regions. Fit the region that you need alone."
+        raise InputError(("fit",), "not_applicable", detail)
     with within("fit"):
         if request.is_default:
             return completed_default(request, renewal := default_problem(request)), renewal
@@ -27,7 +30,7 @@ def completed_fit(
         return request if isinstance(given, str) else request.completed(problem), problem
 
 
-def upstream_fit(given: FitRequest | str, context: Context) -> UpstreamFit:
+def upstream_fit(given: AnyFit | str, context: Context) -> UpstreamFit:
     if not isinstance(given, str):
         return UpstreamFit(given, None)
     assert context.upstream is not None
@@ -40,7 +43,8 @@ class AfterFit(Analysis[Request, Result]):
     memo_type = _FIT.memo_type
 
     @abstractmethod
-    def after(self, request: Request, fit: FitRequest, result: FitResult, context: Context) -> Result: ...
+    def after(self, request: Request, fit: Any, result: FitResult, context: Context) -> Result:
+        """`fit` is of a form that `complete` accepted."""
 
     def upstream_id(self, request: Request) -> str | None:
         return given if isinstance(given := dict(request)["fit"], str) else None

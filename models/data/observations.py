@@ -19,13 +19,15 @@ class Observations:
     rows: Ints
     since: Ints
     values: Floats
+    sizes: Floats | None = None  # as those of `Measurements`
 
     @property
     def is_incidence(self) -> bool:
         return series_named(self.name).is_incidence
 
     def where(self, kept: Flags) -> "Observations":
-        return Observations(self.name, self.rows[kept], self.since[kept], self.values[kept])
+        sizes = None if self.sizes is None else self.sizes[kept]
+        return Observations(self.name, self.rows[kept], self.since[kept], self.values[kept], sizes)
 
     def rises(self) -> "Observations":
         """Levels as the changes between them."""
@@ -55,6 +57,17 @@ def observe(data: Data, name: str, as_increments: bool) -> Observations:
         return Observations(name, rows, ends[np.searchsorted(ends, rows) - 1], values[rows])
     levels = Observations(name, rows, np.full_like(rows, LEVEL), values[rows])
     return levels.rises() if as_increments and series_named(name).is_cumulative else levels
+
+
+def measured(data: Data, name: str) -> Observations:
+    """As `observe` without increments, but with each of a row's repeated measurements, and their sizes."""
+    means = observe(data, name, as_increments=False)
+    if (own := data.measurements.get(name)) is None or not len(means.rows):
+        return means
+    times = data.times[means.rows]
+    nearest = np.round(np.interp(own.times, times, np.arange(len(times)))).astype(np.int64)
+    every = Observations(name, means.rows[nearest], means.since[nearest], own.values, own.sizes)
+    return every.where(np.abs(times[nearest] - own.times) < 1e-8)
 
 
 def increments_of(data: Data, name: str) -> Observations:

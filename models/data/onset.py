@@ -64,11 +64,11 @@ def early_growth(data: Data) -> float:
 
 def _earliest(data: Data) -> Floats | None:
     """The daily reports of the series that shows the outbreak first."""
-    every = [daily for name in data.series if (daily := daily_reports(data, name)).any()]
+    every = [daily for name in data.of_people if (daily := daily_reports(data, name)).any()]
     return min(every, key=lambda daily: onset_of(daily).established, default=None)
 
 
 def early_level(data: Data) -> float:
-    """The highest of the first few reports."""
-    levels = [values[~np.isnan(values)][:WEEK].max() for values in data.series.values()]
-    return max(float(max(levels)), 1.0)
+    """The highest of the first few reports; infinite if none counts people."""
+    levels = [values[~np.isnan(values)][:WEEK].max() for values in data.of_people.values()]
+    return max(float(max(levels, default=np.inf)), 1.0)

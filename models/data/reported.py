@@ -13,12 +13,13 @@ from epifit.models.data.late.correcting import Incomplete, with_incomplete, with
 from epifit.models.data.late.revisions import Revisions, Usual, revisions_of, with_revisions
 from epifit.models.data.late.triangle import Triangle
 from epifit.models.data.periods import DAYS_IN, GivenPeriod, TimeUnit, step_of
+from epifit.models.data.repeats import with_sizes, without_repeats
 from epifit.models.data.series import series_named
 from epifit.models.data.spans import with_spans
 from epifit.models.data.table import ADDED, Clock, Data
 from epifit.models.errors import InputError, quoted, suggestion
 from epifit.models.limits import LIMITS, length_within, value_within
-from epifit.models.schema import Date, Input, Number, Prose, Whole, refusal
+from epifit.models.schema import Date, Flag, Input, Number, Prose, Whole, refusal
 
 Horizon = Annotated[Whole, Field(ge=1), value_within("horizon")]
 Column = Annotated[list[Number | None], length_within("rows")]
@@ -75,6 +76,17 @@ class ReportedData(Spans):
         description="A series' name to each row's value as first published, or `null`. The last rows are then "
         "corrected by how earlier ones were revised.",
     )
+    repeats: Flag | None = Field(
+        None,
+        description="Whether rows may share a time, as repeated measurements of a level. By default they may where a "
+        "named model has observables, or `normal`, `lognormal` or `binomial` reports.",
+    )
+    standard_errors: dict[str, Column] | None = Field(
+        None, description="A series' name to each value's own sigma, for `normal` or `lognormal` reports."
+    )
+    trials: dict[str, Column] | None = Field(
+        None, description="A series' name to the number tested on each row. Its values are the number positive."
+    )
     source: Prose | None = Field(None, description="Where these come from. Filled in for stored data.")
 
     @model_validator(mode="after")
@@ -129,7 +141,7 @@ class ReportedData(Spans):
     def revisions(self) -> dict[str, Revisions]:
         """Of each series that has first reports, and no triangle."""
         data, found = self._as_given(), {}
-        for name, first in columns("first_reported", self.first_reported or {}, len(data.times)).items():
+        for name, first in columns("first_reported", self.first_reported or {}, len(self._axis()[1])).items():
             if name not in data.series:
                 detail = f"There is no series {quoted(name)}. {suggestion(name, data.series)}"
                 raise InputError(("first_reported", name), "unknown_series", detail)
@@ -153,21 +165,18 @@ class ReportedData(Spans):
         axis, positions = self._axis()
         last = end.toordinal() if isinstance(end, dt.date) else end + 1e-9 * max(abs(end), 1)
         rows = [row for row in np.argsort(positions, kind="stable").tolist() if positions[row] <= last]
-        groups = {"series": self.series, "covariates": self.covariates, "first_reported": self.first_reported or {}}
+        optional = ("first_reported", "standard_errors", "trials")
+        groups = {group: getattr(self, group) or {} for group in ("series", "covariates", *optional)}
         cut = {group: {name: [v[row] for row in rows] for name, v in table.items()} for group, table in groups.items()}
         for name, first in cut["first_reported"].items():
             if first and first[-1] is not None:
                 cut["series"][name][-1] = first[-1]
-        kept = {axis: [getattr(self, axis)[row] for row in rows], "first_reported": cut["first_reported"] or None}
+        kept = {axis: [getattr(self, axis)[row] for row in rows], **{group: cut[group] or None for group in optional}}
         return self.model_copy(update={"incomplete": None, "triangle": None, **cut, **kept})
 
     def _as_given(self) -> Data:
         axis, positions = self._axis()
         order = np.argsort(positions, kind="stable")
-        if len(repeats := np.flatnonzero(np.diff(positions[order]) <= 1e-9)):
-            first, second = order[repeats[0]], order[repeats[0] + 1]
-            detail = f"This repeats row {first}. Give each moment one row: merge the two, or remove one."
-            raise InputError((axis, int(second)), "repeated_time", detail)
         series = columns("series", self.series, len(positions))
         covariates = columns("covariates", self.covariates, len(positions))
         if len(order) < 2:
@@ -176,7 +185,12 @@ class ReportedData(Spans):
             clock = Clock(self.dates[order[0]], 1.0)
         else:
             clock = Clock(float(positions[order[0]]), DAYS_IN[self.time_unit] if self.time_unit else None)
-        return Data(clock, positions - positions[order[0]], series, covariates, np.arange(len(order))).rows(order)
+        data = Data(clock, positions - positions[order[0]], series, covariates, np.arange(len(order))).rows(order)
+        sizes = (columns(group, getattr(self, group) or {}, len(order)) for group in ("standard_errors", "trials"))
+        data = without_repeats(with_sizes(data, *sizes), axis, bool(self.repeats))
+        if len(data.times) < 2:
+            raise InputError((axis,), "too_few_rows", _TOO_FEW.format(1))
+        return data
 
     def _time_of(self, date: dt.date | None, data: Data, otherwise: float) -> float:
         return (date - data.clock.start).days if date and isinstance(data.clock.start, dt.date) else otherwise

@@ -43,7 +43,7 @@ class Series:
     @property
     def count(self) -> str:
         """What is counted, and where: the same for an incidence and its cumulative incidence."""
-        return self.measure if self.group is None else f"{self.measure}{_GROUP_MARK}{self.group}"
+        return in_group(self.measure, self.group)
 
     @property
     def is_incidence(self) -> bool:
@@ -102,6 +102,15 @@ def series_named(name: str) -> Series:
     kind = next(kind for kind in Kind if name.startswith(kind.value))
     measure, mark, group = name.removeprefix(kind.value).partition(_GROUP_MARK)
     return Series(kind, measure, group if mark else None)
+
+
+def in_group(name: str, group: str | None) -> str:
+    """Of a series, a state, a parameter or a covariate."""
+    return name if group is None else f"{name}{_GROUP_MARK}{group}"
+
+
+def without_group(name: str) -> str:
+    return name.partition(_GROUP_MARK)[0]
 
 
 def incidence_name(count: str) -> str:

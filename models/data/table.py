@@ -69,6 +69,15 @@ class Late:
 
 
 @dataclass(frozen=True)
+class Measurements:
+    """Every value of a series, of which a time may have several. Its row then has their mean."""
+
+    times: Floats
+    values: Floats
+    sizes: Floats | None  # each one's standard error, or the trials of which it is a share
+
+
+@dataclass(frozen=True)
 class Data:
     clock: Clock
     times: Floats
@@ -85,6 +94,8 @@ class Data:
     partial: Mapping[str, Floats] = field(default_factory=dict)  # the counts so far on last rows that are left out
     late: Mapping[str, Late] = field(default_factory=dict)  # a series that is here has no more reports to come
     cut_short: frozenset[str] = frozenset()  # the series whose last rows the request itself leaves out
+    measurements: Mapping[str, Measurements] = field(default_factory=dict)  # where a row says less than these
+    measures: frozenset[str] = frozenset()  # the series that a model knows to be no numbers of people
     notices: tuple[Notice, ...] = ()  # of how the request was read
 
     def rows(self, kept: Flags | Ints) -> "Data":
@@ -108,9 +119,9 @@ class Data:
             replace(self.period, months_from=cast(dt.date, start)) if self.is_monthly and self.period else self.period
         )
         late = {name: replace(own, times=own.times - origin) for name, own in self.late.items()}
-        return replace(
-            self, clock=replace(self.clock, start=start), times=self.times - origin, period=period, late=late
-        )
+        measurements = {name: replace(own, times=own.times - origin) for name, own in self.measurements.items()}
+        moved = replace(self, clock=replace(self.clock, start=start), times=self.times - origin, period=period)
+        return replace(moved, late=late, measurements=measurements)
 
     def in_days(self) -> "Data":
         """For models that step by days. The clock still gives the user's own times."""
@@ -124,6 +135,7 @@ class Data:
             clock=replace(self.clock, rows=(days, self.times)),
             times=days,
             whole=None,
+            measurements={},
             period=self.period and Step(self.period.length * unit),
             late={name: replace(own, times=np.round(own.times * unit)) for name, own in self.late.items()},
         )
@@ -217,10 +229,17 @@ class Data:
         return float(np.median(np.diff(self.times)))
 
     @property
+    def of_people(self) -> dict[str, Floats]:
+        return {name: values for name, values in self.series.items() if name not in self.measures}
+
+    @property
     def count_unit(self) -> float:
         """The least that a report can change by: one person, unless the data are small shares or rates."""
-        values = np.abs(np.concatenate(list(self.series.values())))
+        values = np.abs(np.concatenate(list((self.of_people or self.series).values())))
         return min(float(np.nanmax(values)) / 1000, 1.0) if np.any(values % 1 > 0) else 1.0
+
+    def count_unit_of(self, name: str) -> float:
+        return self.unit_of(name) if name in self.measures else self.count_unit
 
     def is_whole(self, name: str) -> bool:
         """Whether it is in whole people, but for the odd value."""

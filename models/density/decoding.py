@@ -6,6 +6,7 @@ import numpy as np
 
 from epifit.models.arrays import Floats, Ints
 from epifit.models.kernels.arithmetic import exp, greater, lesser
+from epifit.models.kernels.calling import call_kernel
 from epifit.models.kernels.compiling import kernel
 
 
@@ -14,12 +15,14 @@ class Decoding(NamedTuple):
     columns: Ints  # of each axis
     template: Floats  # a candidate with the fixed values
     swaps: Ints  # pairs of columns to put in order, one after another
-    people: Ints  # the column that gets the remainder, and then the others; or none
+    formulas: Floats  # a program of the stack machine
+    machine: int  # its address, or 0 where there are none: it is compiled only if needed
+    people: Ints  # for each group: the column that gets the remainder, that of its size, and then the others
 
 
 @kernel
 def decode(decoding: Decoding, points: Floats, values: Floats) -> None:
-    axes, columns, template, swaps, people = decoding
+    axes, columns, template, swaps, formulas, machine, people = decoding
     line = np.empty(len(points))
     for i in range(len(points)):
         for column in range(len(template)):
@@ -40,9 +43,12 @@ def decode(decoding: Decoding, points: Floats, values: Floats) -> None:
         for i in range(len(points)):
             a, b = values[i, swaps[swap, 0]], values[i, swaps[swap, 1]]
             values[i, swaps[swap, 0]], values[i, swaps[swap, 1]] = lesser(a, b), greater(a, b)
-    for i in range(len(points) if len(people) else 0):
-        others = 0.0
-        for other in range(1, len(people)):
-            others += values[i, people[other]]
-        rest = values[i, people[0]] - others
-        values[i, people[0]] = rest if rest >= 0 else np.nan
+    if machine:
+        call_kernel(machine, (formulas, values[: len(points)]))
+    for group in range(len(people)):
+        for i in range(len(points)):
+            others = 0.0
+            for other in range(2, people.shape[1]):
+                others += values[i, people[group, other]]
+            rest = values[i, people[group, 1]] - others
+            values[i, people[group, 0]] = rest if rest >= 0 else np.nan

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from epifit.models.density.priors import Prior
 from epifit.models.dynamics.base import Dynamics
 from epifit.models.dynamics.compartments.model import CompartmentModel
+from epifit.models.dynamics.compartments.stratified import StratifiedModel
 from epifit.models.dynamics.diseases.disease import Disease
 from epifit.models.formulas.tree import Name, operands
 from epifit.models.parameters import Settings, bounds_of
@@ -22,16 +23,24 @@ def duration_priors(
     dynamics: Dynamics, disease: Disease | None, parameters: Settings, given: Mapping[str, Prior], unit_days: float
 ) -> dict[str, Prior]:
     """For the fitted rates that have none, in a unit of time that has so many days."""
-    if disease is None or not isinstance(dynamics, CompartmentModel):
+    one = dynamics.one if isinstance(dynamics, StratifiedModel) else dynamics
+    if disease is None or not isinstance(one, CompartmentModel):
         return {}
+    plain, own = one.unstaged or one, dynamics.parameters
     generation = disease.generation.moments[0]
     error = max((disease.generation.mean_se or 0) / generation, _LEAST_RELATIVE_ERROR)
     priors: dict[str, Prior] = {}
-    for stage, days in _stages(dynamics, generation, disease.latent_days).items():
-        leaving = next((transfer for transfer in dynamics.transfers if transfer.sources == (stage,)), None)
-        factors = set(operands(leaving.rate, "product")) - {Name(dynamics.states[stage].name)} if leaving else set()
-        if len(factors) == 1 and isinstance(rate := factors.pop(), Name) and rate.name in dynamics.parameters:
-            low, high = bounds_of(parameters.get(rate.name, dynamics.parameters[rate.name].default))
+    for stage, days in _stages(plain, generation, disease.latent_days).items():
+        name = plain.states[stage].name
+        if not any(
+            set(each.targets) & set(plain.transmission.infected) for each in plain.transfers if stage in each.sources
+        ):
+            # In the last of them, with k stages, an infection comes after (k + 1) / 2k of the mean stay.
+            days *= 2 / (1 + 1 / len(one.leaves(name)))
+        leaving = next((transfer for transfer in plain.transfers if transfer.sources == (stage,)), None)
+        factors = set(operands(leaving.rate, "product")) - {Name(name)} if leaving else set()
+        if len(factors) == 1 and isinstance(rate := factors.pop(), Name) and rate.name in own:
+            low, high = bounds_of(parameters.get(rate.name, own[rate.name].default))
             if low < high and days > 0 and not {rate.name, f"1/{rate.name}"} & given.keys():
                 priors.setdefault(
                     f"1/{rate.name}", Prior(mean=round(days / unit_days, 4), sd=round(error * days / unit_days, 4))

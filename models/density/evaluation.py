@@ -13,7 +13,7 @@ from epifit.models.density.space import Space
 from epifit.models.kernels.calling import NO_CALLBACK, Callback, call_back
 from epifit.models.kernels.compiling import inlined, kernel
 from epifit.models.kernels.lanes import LANES, padded
-from epifit.models.solvers.solver import Call, solve
+from epifit.models.solvers.solver import Call, relayed_call, solve
 
 # The other terms are asked for the losses of so many rows of the exchange, each to go in its last column. Or they are
 # asked this: for the Hessian at the first row, with the gradient in the last column.
@@ -45,8 +45,8 @@ def tables_of(space: Space, call: Call, scoring: Scoring, scale: Scale) -> Table
 def tables_without_data(space: Space, scale: Scale) -> Tables:
     whole, real = np.zeros(0, dtype=np.int64), np.zeros(0)
     values = np.ones((LANES, len(space.quantities)))
-    call = Call(0, NO_CALLBACK, values, real, whole, np.empty((0, 0)), whole, whole, np.empty((0, 0, 0)))
-    scoring = Scoring(whole.reshape(4, 0), np.zeros(1, dtype=np.int64), whole, whole, real, real, np.empty((0, 0)))
+    call = relayed_call(NO_CALLBACK, values, np.empty((0, 0, 0)))
+    scoring = Scoring(whole.reshape(5, 0), np.zeros(1, dtype=np.int64), whole, whole, real, real, np.empty((0, 0)))
     return tables_of(space, call, scoring, scale)
 
 

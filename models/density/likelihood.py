@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 
 from epifit.models.arrays import Floats
+from epifit.models.data.observations import LEVEL
 from epifit.models.density.evaluation import losses_of, means_of, tables_of
 from epifit.models.density.linearizing import difference_points, normal_equations
 from epifit.models.density.loss import Loss
@@ -25,6 +26,15 @@ class Likelihood(Term):
     def __init__(self, model: ObservationModel, loss: Loss, space: Space, grid: Grid) -> None:
         self.model, self.loss, self.space, self.grid, self.scale = model, loss, space, grid, loss.scale
         outputs, read = np.unique([model.output_of(series.name) for series in loss.series], return_inverse=True)
+        for index, noise in enumerate(loss.noises):
+            if noise.sigma_state:
+                pair = [outputs[read[index]], model.dynamics.numbers[noise.sigma_state]]
+                read[index], outputs = len(outputs), np.append(outputs, pair)
+        copies = np.array([1 + bool(noise.sigma_state) for noise in loss.noises])
+        # For each point that is read: the report that it belongs to, and whether it is its mean and not its sigma.
+        ranges = np.split(np.arange(len(loss.reported)), loss.bounds[1:-1])
+        reports = np.concatenate([np.tile(own, count) for own, count in zip(ranges, copies, strict=True)])
+        self.is_mean = np.isin(np.arange(len(reports)), np.unique(reports, return_index=True)[1])
         values = np.ones((LANES, len(space.quantities)))
         call, self.relay = call_of(model.solver(grid, outputs), grid, outputs, values, len(model.dynamics.columns))
         places = {q.name: axis - space.dimensions for axis, q in enumerate(space.free) if q.group == "dispersion"}
@@ -33,8 +43,10 @@ class Likelihood(Term):
             [address_of(noise.score, SCORE) for noise in loss.noises],
             [address_of(noise.derivatives, DERIVATIVES) for noise in loss.noises],
             [places.get(series.name, 0) for series in loss.series],
+            copies,
         ]
-        points = (loss.bounds, loss.rows, loss.since, loss.reported)
+        bounds, since = np.append(0, np.cumsum(loss.sizes * copies)), np.where(self.is_mean, loss.since[reports], LEVEL)
+        points = (bounds, loss.rows[reports], since, loss.reported[reports])
         self.tables = tables_of(
             space, call, Scoring(np.array(table), *points, loss.factors, loss.constants), loss.scale
         )
@@ -42,7 +54,7 @@ class Likelihood(Term):
     @property
     def work(self) -> int:
         """Of solving one candidate, in steps times values."""
-        return int(self.grid.substeps.sum()) * len(self.model.dynamics.columns)
+        return self.grid.cost * len(self.model.dynamics.columns)
 
     def losses(self, points: Floats) -> Floats:
         losses: Floats = self.losses_by_series(points).sum(axis=1)
@@ -53,7 +65,19 @@ class Likelihood(Term):
 
     def means(self, points: Floats) -> Floats:
         """[candidate, point]: what each expects to have been reported."""
-        return relaying([self.relay], means_of, self.tables, np.ascontiguousarray(points))[:, : len(self.loss.reported)]
+        return self._read(points)[:, self.is_mean]
+
+    def spreads(self, point: Floats) -> list[float | Floats | None]:
+        """Each series' dispersion, or its sigmas where they are a formula."""
+        dispersions, has_sigmas = self.space.dispersions(point), not self.is_mean.all()
+        read = np.split(self._read(point[None])[0], self.tables.scoring.bounds[1:-1]) if has_sigmas else []
+        return [
+            read[index][len(series.rows) :] if noise.sigma_state else dispersions.get(series.name)
+            for index, (series, noise) in enumerate(zip(self.loss.series, self.loss.noises, strict=True))
+        ]
+
+    def _read(self, points: Floats) -> Floats:
+        return relaying([self.relay], means_of, self.tables, np.ascontiguousarray(points))[:, : len(self.is_mean)]
 
     def quadratic(self, point: Floats) -> tuple[Floats, Floats]:
         points = np.array([point])

@@ -9,10 +9,11 @@ from pydantic import Field
 
 from epifit.models.arrays import Floats
 from epifit.models.data.observations import Observations
+from epifit.models.data.series import without_group
 from epifit.models.density.scale import Scale
 from epifit.models.observation.noise import NOISE_FAMILIES
 from epifit.models.observation.noise.family import NoiseFamily
-from epifit.models.schema import Input, Number, chosen_by, tag
+from epifit.models.schema import Input, Number, SettingOrFormula, chosen_by, tag
 
 if TYPE_CHECKING:
     LossKind = str
@@ -20,11 +21,24 @@ else:
     LossKind = Literal[*NOISE_FAMILIES]
 
 
+LEAST_FREEDOM = 2.0
+
+
 class LossSettings(Input):
     """How the distance between model and data is measured."""
 
     kind: LossKind = Field(
         "negbin", description=" ".join(f"`{name}`: {family.summary}." for name, family in NOISE_FAMILIES.items())
+    )
+    kinds: dict[str, LossKind] = Field(
+        {},
+        description="A series' name to its own kind. Where neither is given, one with `data.trials` is `binomial`, and "
+        "one with a sigma, or an observable that is not in whole numbers, is `normal`.",
+    )
+    sigmas: dict[str, SettingOrFormula] = Field(
+        {},
+        description="For `normal` and `lognormal`: a series' name to its sigma, as a number, bounds, or a formula such "
+        "as `sd` or `a + b * I`. By default it is fitted as `x.sigma`, or is 1 beside `data.standard_errors`.",
     )
     weights: Annotated[
         Annotated[dict[str, Annotated[Number, Field(ge=0)]], tag("object")]
@@ -44,6 +58,10 @@ class LossSettings(Input):
     @property
     def noise(self) -> NoiseFamily:
         return NOISE_FAMILIES[self.kind]
+
+    def kind_of(self, series: str) -> LossKind:
+        """A bare name stands for its groups too."""
+        return self.kinds.get(series) or self.kinds.get(without_group(series), self.kind)
 
     @property
     def is_likelihood(self) -> bool:
@@ -70,6 +88,19 @@ class Loss:
     def is_likelihood(self) -> bool:
         return all(noise.is_likelihood for noise in self.noises)
 
+    def freedom(self, series: int, fitted: int) -> float:
+        """Its share of the residuals' degrees of freedom."""
+        return max(float(self.sizes[series]) * (1 - fitted / len(self.reported)), LEAST_FREEDOM)
+
+    @property
+    def sigmas(self) -> int:
+        """How many are fitted outside the search."""
+        return sum(noise.fits_its_scale and not noise.sigma_state for noise in self.noises)
+
+    def errors(self, means: Floats) -> Floats:
+        parts = zip(self.noises, self.series, self.by_series(means), strict=True)
+        return np.concatenate([noise.errors(series, own) for noise, series, own in parts])
+
     def on(self, series: Sequence[Observations]) -> "Loss":
         """The same loss of other reports."""
         return Loss(series, self.noises, self._weights)
@@ -84,7 +115,7 @@ class Loss:
         rows: dict[int, Floats] = {}
         for noise in set(self.noises):
             own = [index for index, other in enumerate(self.noises) if other is noise]
-            rows |= dict(zip(own, noise.constants([self.series[index].values for index in own]), strict=True))
+            rows |= dict(zip(own, noise.constants([self.series[index] for index in own]), strict=True))
         table = np.zeros((len(rows), max(map(len, rows.values()))))
         for index, row in rows.items():
             table[index, : len(row)] = row
@@ -92,8 +123,10 @@ class Loss:
 
     @cached_property
     def scale(self) -> Scale:
-        least = [noise.least_loss(series.values) for noise, series in zip(self.noises, self.series, strict=True)]
-        return Scale(float(self.factors @ least), self.resolution)
+        least = [noise.least_loss(series) for noise, series in zip(self.noises, self.series, strict=True)]
+        # With a fitted sigma, squares that fall by some share lower the loss by that share of half the points.
+        halves = float(self.factors @ self.sizes) / 2 * any(noise.fits_its_scale for noise in self.noises)
+        return Scale(float(self.factors @ least), self.resolution + halves)
 
     @cached_property
     def resolution(self) -> float:

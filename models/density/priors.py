@@ -20,8 +20,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from epifit.models.arrays import Flags, Floats, Ints
+from epifit.models.data.series import in_group
 from epifit.models.density.space import Space
 from epifit.models.density.term import Term
+from epifit.models.dynamics.base import Dynamics
 from epifit.models.errors import InputError, quoted, suggestion
 from epifit.models.kernels.arithmetic import greater
 from epifit.models.kernels.compiling import inlined
@@ -112,6 +114,13 @@ def prior_score(table: Floats, prior: int, values: Floats, candidate: int) -> fl
         value -= math.log(greater(earlier, 1e-30)) if table[prior, 2] else earlier
     score: float = (value - table[prior, 3]) / table[prior, 4]
     return score
+
+
+def by_group(given: Mapping[str, Prior], dynamics: Dynamics) -> dict[str, Prior]:
+    """That of a parameter which each group has for itself is for each of those."""
+    shared = {name: prior for name, prior in given.items() if name.removeprefix(_INVERSE) in dynamics.split}
+    own = {in_group(name, group): prior for name, prior in shared.items() for group in dynamics.groups}
+    return own | {name: prior for name, prior in given.items() if name not in shared}
 
 
 def priors_on(space: Space, given: Mapping[str, Prior]) -> Priors:

@@ -9,26 +9,26 @@ import numpy as np
 from epifit.models.arrays import Flags
 from epifit.models.data.cleaning.scored import scored
 from epifit.models.data.cleaning.settings import Cleaning, finding
-from epifit.models.data.observations import Observations, increments_of, observe
+from epifit.models.data.observations import Observations, increments_of, measured, observe
 from epifit.models.data.preparation.steps import Prepared
+from epifit.models.data.series import series_named
 from epifit.models.data.table import Data
+from epifit.models.density.initial import Given, Starts, initial_settings
 from epifit.models.density.loss import Loss, LossSettings
+from epifit.models.density.model_space import model_space
 from epifit.models.density.priors import Prior, Priors, priors_on
-from epifit.models.density.quantities import (
-    fixed_at_zero,
-    idle_parameters,
-    initial_settings,
-    model_space,
-    parameter_settings,
-)
+from epifit.models.density.quantities import fixed_at_zero, idle_parameters, parameter_settings
 from epifit.models.density.space import Quantity, Space
 from epifit.models.density.term import Term
 from epifit.models.density.walks import RandomWalk, random_walks, with_walks
 from epifit.models.dynamics.base import Dynamics
-from epifit.models.errors import InputError, quoted, suggestion
+from epifit.models.dynamics.states import Role
+from epifit.models.errors import InputError, quoted, suggestion, within
 from epifit.models.notices import Notice
+from epifit.models.observation.noise.normal import Normal
 from epifit.models.observation.observables import ObservationModel
-from epifit.models.parameters import Settings
+from epifit.models.parameters import Settings, bounds_of
+from epifit.models.schema import Range
 from epifit.models.solvers.grid import Grid
 
 _STEP_PROBES = 64
@@ -38,13 +38,13 @@ _SURE_ENOUGH = 0.1
 @dataclass(frozen=True)
 class Problem:
     model: ObservationModel
-    population: float  # infinite where none was given
+    population: float  # the most that it can be, which is infinite where none was given
     prepared: Prepared
     space: Space
     loss: Loss
     priors: Priors
     parameters: Settings
-    initial: Settings
+    initial: Starts
     weights: dict[str, float]
     notices: tuple[Notice, ...]
     given_priors: Mapping[str, Prior] = field(default_factory=dict)
@@ -61,10 +61,14 @@ class Problem:
         return self.prepared.data
 
     @property
+    def fitted_values(self) -> int:
+        return self.space.dimensions + self.loss.sigmas
+
+    @property
     def has_aicc(self) -> bool:
         """Whether the loss is the likelihood of the reports themselves, and they outnumber the fitted values."""
         is_plain = self.loss.is_likelihood and (self.loss.factors == 1).all() and not self.prepared.is_smoothed
-        return bool(is_plain) and not self.walks and len(self.loss.reported) > self.space.dimensions + 1
+        return bool(is_plain) and not self.walks and len(self.loss.reported) > self.fitted_values + 1
 
     @property
     def knot_axes(self) -> Flags:
@@ -85,7 +89,7 @@ class Problem:
 
         Source: Hurvich and Tsai (1989), Biometrika 76, 297-307, as cited in MuMIn's documentation of `AICc`.
         """
-        points, fitted = len(self.loss.reported), self.space.dimensions + (not self.loss.is_likelihood)
+        points, fitted = len(self.loss.reported), self.fitted_values + (not self.loss.is_likelihood)
         # A walk's knots are held together, and so are no count of free values.
         if self.walks or points <= fitted + 1 or not (loss > 0 or self.loss.is_likelihood):
             return None
@@ -105,16 +109,17 @@ class Problem:
 
 def build_problem(
     model: ObservationModel,
-    population: float,
+    people: float | Range,
     prepared: Prepared,
     parameters: Settings,
-    initial: Settings,
+    initial: Given,
     priors: Mapping[str, Prior],
     loss: LossSettings,
     cleaning: Cleaning | None,
     notices: Sequence[Notice],
 ) -> Problem:
-    data, dynamics = prepared.data, model.dynamics
+    dynamics, population = model.dynamics, bounds_of(people)[1]
+    data = replace(prepared.data, measures=frozenset(dynamics.having(Role.MEASURE)))
     notices = [*notices, *idle_parameters(dynamics, parameters, data)]
     parameters = parameter_settings(dynamics, parameters, data)
     _check_series(model, population, data, fixed_at_zero(parameters))
@@ -127,16 +132,22 @@ def build_problem(
 
     weights = _weights(loss, series)
     series = [observations for observations in series if weights[observations.name] > 0]
-    empty = [observations.name for observations in series if not observations.values.any()]
+    # Nobody in one group, or no positive test, is an answer.
+    may_lack = [
+        each
+        for each in series
+        if each.name not in data.measures and not (dynamics.groups and series_named(each.name).group)
+    ]
+    empty = [observations.name for observations in may_lack if not observations.values.any()]
     corrects = cleaning and cleaning.all_zero and len(empty) < len(series)
     series = [observations for observations in series if not (corrects and observations.name in empty)]
     notices += [_all_zero(data, name, bool(corrects)) for name in empty]
-    initial = initial_settings(model, initial, data, population, loss.scores_increments)
+    starts = initial_settings(model, initial, data, population, loss.scores_increments)
     noises = {observations.name: model.observables[observations.name].noise for observations in series}
     dispersions = [
         Quantity("dispersion", name, *n.dispersion_bounds) for name, n in noises.items() if n.dispersion_bounds
     ]
-    space = model_space(dynamics, population, {**parameters, **initial}, dispersions)
+    space = model_space(dynamics, people, parameters, starts, dispersions)
     dataset = Loss(series, list(noises.values()), [weights[name] for name in noises])
     walks = random_walks(dynamics, space, len(priors))
     problem = Problem(
@@ -147,7 +158,7 @@ def build_problem(
         dataset,
         with_walks(priors_on(space, priors), walks, {}),
         parameters,
-        initial,
+        starts,
         weights,
         tuple(notices),
         priors,
@@ -160,20 +171,30 @@ def build_problem(
 def _observed(
     model: ObservationModel, data: Data, name: str, loss: LossSettings, cleaning: Cleaning | None
 ) -> tuple[Observations, list[Notice]]:
-    if cleaning:
+    noise, location = model.observables[name].noise, ("data", "series", name)
+    if name in data.measurements or (name in data.measures and not data.is_counted(name)):
+        observations, notices = measured(data, name), list[Notice]()
+        if observations.sizes is not None and series_named(name).is_cumulative and loss.scores_increments:
+            detail = (
+                'A total\'s rises have no standard errors. Set `loss.totals` to "as_given", or send `new_*` counts.'
+            )
+            raise InputError(("data", "standard_errors", name), "not_applicable", detail)
+    elif cleaning:
         observations, notices = scored(data, name, loss.scores_increments, cleaning)
     else:
         observations, notices = observe(data, name, loss.scores_increments), []
     observations = model.observables[name].modelled(observations, data)
     observations = _without_guesses(observations, data)
-    if loss.is_likelihood:
+    with within(*location):
+        noise.check(observations, data)
+    if not noise.takes_negatives:
         observations = observations.where(observations.values >= 0)
     if not len(observations.rows):
         detail = (
             "Nothing in this series can be scored: a count or an increment needs a row before it, and a "
             "likelihood needs it not to be negative. Report more rows, or remove the series."
         )
-        raise InputError(("data", "series", name), "nothing_to_score", detail)
+        raise InputError(location, "nothing_to_score", detail)
     return observations, notices
 
 
@@ -209,7 +230,7 @@ def _check_size(problem: Problem) -> None:
             raise InputError(("data",), "problem_too_large", detail)
 
 
-def _check_series(model: ObservationModel, population: float, data: Data, zeros: list[str]) -> None:
+def _check_series(model: ObservationModel, everyone: float, data: Data, zeros: list[str]) -> None:
     for name, values in data.series.items():
         location = ("data", "series", name)
         if name not in model.observables:
@@ -218,12 +239,14 @@ def _check_series(model: ObservationModel, population: float, data: Data, zeros:
         if np.isnan(values).all():
             raise InputError(location, "nothing_to_score", "Every value is null. Remove the series.")
         observable = model.observables[name]
-        if not observable.series.is_incidence and (values < 0).any():
+        is_signed = observable.noise.takes_negatives and (name in data.measures or observable.noise.is_likelihood)
+        if not observable.series.is_incidence and not is_signed and (values < 0).any():
             detail = "A number of people cannot be negative. Use null where nothing was reported."
             raise InputError((*location, data.given_row(values < 0)), "out_of_range", detail)
-        if np.any(crowded := values > population) and model.dynamics.cannot_exceed_population(
-            observable.state.name, zeros
-        ):
+        population = model.dynamics.people_in(observable.state.name) or everyone
+        # A normal error can take a report past it.
+        crowded = (values > population) & (not isinstance(observable.noise, Normal))
+        if crowded.any() and model.dynamics.cannot_exceed_population(observable.state.name, zeros):
             detail = (
                 f"{values[crowded][0]:,.10g} is more than the population of {population:,.10g}. "
                 "Correct the value, or raise `population`."

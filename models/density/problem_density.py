@@ -24,6 +24,7 @@ class Sensitivities(NamedTuple):
     jacobian: Floats
     curvatures: Floats  # the loss's expected second derivative in each mean
     prior_jacobian: Floats  # of each prior's z-score
+    sigma_information: Floats  # [dimension, dimension], from sigmas that are formulas
 
 
 class ProblemDensity(LogDensity):
@@ -43,15 +44,18 @@ class ProblemDensity(LogDensity):
         return cls(problem, [likelihood, replace(problem.priors, weight=prior_weight), *problem.penalties])
 
     def sensitivities(self, point: Floats) -> Sensitivities:
-        reports, priors = len(self.problem.loss.reported), len(self.priors)
+        is_mean = self.likelihood.is_mean
+        reports, priors = len(is_mean), len(self.priors)
         around = difference_points(np.array([point]), self.space.model_dimensions)
         table = self.run(means_of, around)
         with np.errstate(all="ignore"):
             jacobian = (table[1:] - table[0]) / (around[1:] - point).sum(axis=1, keepdims=True)
         jacobian = np.nan_to_num(jacobian, posinf=0, neginf=0)
         curvatures = mean_derivatives(self._tables.scoring, table[0], 0.0)[0][:reports]
-        of_means, of_priors = jacobian[:, :reports], jacobian[:, reports : reports + priors]
-        return Sensitivities(table[0, :reports], of_means, curvatures, of_priors)
+        of_points, of_priors = jacobian[:, :reports], jacobian[:, reports : reports + priors]
+        information = of_points[:, ~is_mean] * curvatures[~is_mean] @ of_points[:, ~is_mean].T
+        means = table[0, :reports][is_mean]
+        return Sensitivities(means, of_points[:, is_mean], curvatures[is_mean], of_priors, information)
 
     def _of(self, terms: Sequence[Term]) -> Self:
         return type(self)(self.problem, terms)

@@ -10,9 +10,10 @@ from epifit.models.kernels.compiling import borrowing, inner
 from epifit.models.kernels.lanes import padded
 from epifit.models.observation.noise.family import DISPERSION, SCRATCH, SUM
 
-# The rows of `Scoring.series`: the output that each reads, the addresses of its noise family's kernels, and its
-# dispersion's place from the end of a candidate (-1 for the last; 0 if it has none).
-OUTPUT, SCORE_ADDRESS, DERIVATIVES_ADDRESS, DISPERSION_PLACE = range(4)
+# The rows of `Scoring.series`: the output that each reads, the addresses of its noise family's kernels, its
+# dispersion's place from the end of a candidate (-1 for the last; 0 if it has none), and how many outputs it reads.
+# With two, the second half of its points are its sigmas.
+OUTPUT, SCORE_ADDRESS, DERIVATIVES_ADDRESS, DISPERSION_PLACE, OUTPUTS = range(5)
 
 
 class Scoring(NamedTuple):
@@ -34,8 +35,10 @@ def read_means(scoring: Scoring, block: Floats, means: Floats) -> None:
     # Eight lanes share a cache line.
     for first in range(np.uint64(0), np.uint64(len(means)), np.uint64(8)):
         for series in range(len(outputs)):
-            output = np.uint64(outputs[series])
-            for point in range(np.uint64(bounds[series]), np.uint64(bounds[series + 1])):
+            output, begin = np.uint64(outputs[series]), bounds[series]
+            sigmas = np.uint64(begin + (bounds[series + 1] - begin) // scoring.series[OUTPUTS, series])
+            for point in range(np.uint64(begin), np.uint64(bounds[series + 1])):
+                output += np.uint64(point == sigmas)
                 row, earlier = np.uint64(rows[point]), since[point]
                 if earlier < 0:
                     for j in range(8):

@@ -1,17 +1,19 @@
 """The unit cube in which optimizers work, and its map to a model's values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Literal
 
 import numpy as np
 
-from epifit.models.arrays import Floats
+from epifit.models.arrays import Floats, Ints
 from epifit.models.density.decoding import Decoding, decode
+from epifit.models.formulas import stack_machine
+from epifit.models.kernels.calling import address_of
 
-Group = Literal["parameters", "initial", "population", "dispersion"]
+Group = Literal["parameters", "initial", "dispersion"]
 
 # Bounds this many times apart are searched on a log scale.
 _LOG_SPAN = 20
@@ -45,20 +47,21 @@ class Quantity:
         return min(self.high * _SMALLEST_SHARE, 1.0)
 
 
+@dataclass(frozen=True)
+class Rules:
+    """How a candidate is completed, in this order."""
+
+    ascending: Sequence[list[int]] = ()  # each group of columns is sorted, so that every point is a candidate
+    formulas: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    people: Sequence[list[int]] = ()  # each as in `Decoding`
+    width: int | None = None  # of the columns that dynamics take, where others follow before the dispersions
+
+
 class Space:
-    """Candidates are rows of `quantities`. Column `remainder` gets what the columns `others` leave of it.
+    """Candidates are rows of `quantities`, completed by its `rules`."""
 
-    Each group of `ascending` columns is sorted, so that every point of the cube is a candidate.
-    """
-
-    def __init__(
-        self,
-        quantities: Sequence[Quantity],
-        remainder: int | None,
-        others: Sequence[int],
-        ascending: Sequence[list[int]] = (),
-    ) -> None:
-        self.quantities = tuple(quantities)
+    def __init__(self, quantities: Sequence[Quantity], rules: Rules | None = None) -> None:
+        self.quantities, self.rules = tuple(quantities), (rules := rules or Rules())
         self.free = tuple(quantity for quantity in quantities if not quantity.fixed)
         self.free_columns = np.flatnonzero([not quantity.fixed for quantity in quantities])
         offsets = [quantity.log_offset for quantity in self.free]
@@ -72,15 +75,17 @@ class Space:
         self._width = self._scaled(self.high) + margins - self._origin
         self.log_widths = np.where([offset is not None for offset in offsets], self._width, 0)
         shifts = [np.nan if offset is None else offset for offset in offsets]
-        groups = ([column for column in group if not quantities[column].fixed] for group in ascending)
+        groups = ([column for column in group if not quantities[column].fixed] for group in rules.ascending)
         self.decoding = Decoding(
             np.array([self._origin, self._width, shifts, self.low, self.high, margins]),
             self.free_columns,
             np.array([quantity.low for quantity in quantities], dtype=np.float64),
             np.array([pair for group in groups for pair in combinations(group, 2)], dtype=np.int64).reshape(-1, 2),
-            np.array([] if remainder is None else [remainder, *others], dtype=np.int64),
+            rules.formulas,
+            address_of(stack_machine.run, stack_machine.RUN) if len(rules.formulas) else 0,
+            np.array(rules.people or np.empty((0, 2)), dtype=np.int64),
         )
-        self._plain = self.decoding._replace(swaps=self.decoding.swaps[:0], people=self.decoding.people[:0])
+        self._plain = self.decoding._replace(swaps=self.decoding.swaps[:0], machine=0, people=self.decoding.people[:0])
 
     @property
     def dimensions(self) -> int:
@@ -97,7 +102,7 @@ class Space:
 
     def model_values(self, points: Floats) -> Floats:
         """The candidates at these points without their dispersions, as dynamics take them."""
-        width = len(self.quantities) - self.dimensions + self.model_dimensions
+        width = self.rules.width or len(self.quantities) - self.dimensions + self.model_dimensions
         return np.ascontiguousarray(self.candidates(points)[:, :width])
 
     def dispersions(self, point: Floats) -> dict[str, float]:
@@ -110,12 +115,19 @@ class Space:
         return self.values(points)[:, self.free_columns]
 
     def values(self, points: Floats) -> Floats:
-        """Every quantity at these points of the cube, before any is sorted or the remainder is worked out."""
+        """Every quantity at these points of the cube, before the rules complete them."""
         return _decoded(self._plain, points)
 
     def candidates(self, points: Floats) -> Floats:
         """The candidates at these points of the cube. Those with too many people are NaN."""
         return _decoded(self.decoding, points)
+
+    def holding(self, axes: Ints, point: Floats) -> "Space":
+        """The space of the other axes, with these fixed where the point has them."""
+        quantities, values = list(self.quantities), self.values(point[None])[0].tolist()
+        for column in self.free_columns[axes].tolist():
+            quantities[column] = replace(quantities[column], low=values[column], high=values[column])
+        return Space(quantities, self.rules)
 
     def points(self, free_values: Floats) -> Floats:
         """Where these values of the free quantities lie in the cube."""

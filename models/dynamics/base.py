@@ -9,13 +9,14 @@ from typing import Self
 import numpy as np
 
 from epifit.models.arrays import Floats, Ints
-from epifit.models.data.series import ACTIVE, Kind, Series, series_named
+from epifit.models.data.series import ACTIVE, Kind, Series, in_group, series_named
 from epifit.models.dynamics.states import Role, State
 from epifit.models.dynamics.varying import VaryingParameter
 from epifit.models.formulas.polyline import Polyline
-from epifit.models.formulas.tree import POPULATION
+from epifit.models.formulas.tree import POPULATION, Node
 from epifit.models.notices import Notice
 from epifit.models.parameters import Parameter
+from epifit.models.schema import Range
 from epifit.models.solvers.grid import Grid
 from epifit.models.solvers.solver import Solver, solve_all
 
@@ -33,6 +34,11 @@ class Dynamics(ABC):
     early_time: float = 0.0  # at which those give R0 and the like
     # Parameters that have no effect with the covariates at hand.
     unused: tuple[str, ...] = ()
+    # Starts that the model itself gives, and its own default for N.
+    initial: Mapping[str, float | Range | Node] = field(default_factory=dict)
+    population: Parameter | None = None
+    groups: Mapping[str, float] = field(default_factory=dict)  # the people in each, where it has strata
+    split: tuple[str, ...] = ()  # parameters of which each group has its own
 
     @abstractmethod
     def grid(self, times: Floats, covariates: Floats, candidates: Floats) -> Grid:
@@ -72,6 +78,14 @@ class Dynamics(ABC):
     def by_name(self) -> dict[str, State]:
         return {state.name: state for state in self.states}
 
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.by_name)}
+
+    def weights_of(self, whole: str) -> Floats:
+        """With which a state's parts add up to it."""
+        return np.ones(len(self.by_name[whole].parts))
+
     def having(self, roles: Role) -> tuple[str, ...]:
         """The names of the states with any of these roles."""
         return tuple(state.name for state in self.states if state.roles & roles)
@@ -79,17 +93,38 @@ class Dynamics(ABC):
     @cached_property
     def initial_states(self) -> tuple[str, ...]:
         """Those that have a value at t = 0."""
-        return self.having(Role.COMPARTMENT | Role.COUNTER)
+        return tuple(state.name for state in self.states if Role.READOUT not in state.roles)
+
+    def leaves(self, name: str) -> list[str]:
+        """The states of which it is the sum, or else itself."""
+        return [leaf for part, _ in self.by_name[name].parts for leaf in self.leaves(part)] or [name]
+
+    def below(self, name: str) -> list[str]:
+        """Its parts, and theirs."""
+        return [each for part, _ in self.by_name[name].parts for each in (part, *self.below(part))]
+
+    def people_in(self, state: str) -> float | None:
+        """In its group, if it has one."""
+        return self.groups.get(self.by_name[state].group or "")
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
         """The values that make one candidate: parameters, the state at t = 0, and the population."""
-        return (*self.parameters, *self.initial_states, POPULATION)
+        return (
+            *self.parameters,
+            *self.initial_states,
+            *(in_group(POPULATION, each) for each in self.groups),
+            POPULATION,
+        )
+
+    @cached_property
+    def levels(self) -> tuple[str, ...]:
+        return tuple(state.name for state in self.states if not state.roles & (Role.COUNTER | Role.SIGMA))
 
     @cached_property
     def series(self) -> dict[str, str]:
         """Each series that can be observed, and the state from which it is read."""
-        series = {name: name for name in self.having(Role.COMPARTMENT | Role.READOUT)}
+        series = {name: name for name in self.levels}
         series |= {Series(Kind.PREVALENCE, ACTIVE, s.group).name: s.name for s in self.states if Role.ILL in s.roles}
         for counter in self.having(Role.COUNTER):
             series[series_named(counter).incidence.name] = series[counter] = counter

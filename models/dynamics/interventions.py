@@ -26,6 +26,11 @@ class Intervention:
     protected: Value = 0.0  # people a day
     scales: Mapping[str, Value] = field(default_factory=dict)
     values: Mapping[str, Value] = field(default_factory=dict)
+    # The rest is for strata.
+    groups: tuple[str, ...] = ()  # those on which it acts, if not all
+    contacts: Floats | None = None
+    turns: tuple[str, ...] = ()  # the groups that are vaccinated one after another, if not all at once
+    share: float = 1.0  # of each of those, that is protected in its turn
 
     def columns(self, index: int) -> dict[str, Value]:
         """A changed parameter p becomes `scale` p + `shift`."""
@@ -57,7 +62,10 @@ class Intervenable(Dynamics):
     def intervened(self, interventions: Sequence[Intervention], candidates: Floats) -> tuple[Self, Floats]:
         """The dynamics under these interventions, and their candidates."""
         added = {name: value for index, each in enumerate(interventions) for name, value in each.columns(index).items()}
-        changed = replace(self.with_parameters(dict.fromkeys(added, Parameter(0))), interventions=len(interventions))
+        return self.with_columns(added, len(interventions), candidates)
+
+    def with_columns(self, added: Mapping[str, Value], interventions: int, candidates: Floats) -> tuple[Self, Floats]:
+        changed = replace(self.with_parameters(dict.fromkeys(added, Parameter(0))), interventions=interventions)
         own, states = np.split(candidates, [len(self.parameters)], axis=1)
         return changed, np.column_stack([own, *(np.broadcast_to(v, len(candidates)) for v in added.values()), states])
 

@@ -10,7 +10,7 @@ from epifit.models.solvers.grid import Grid
 
 # The start of the name of a derived value that is a mean stay in an infected compartment.
 DURATION = "duration_"
-GENERATION_TIME = "generation_time"
+GENERATION_TIME, ATTACK_RATE = "generation_time", "attack_rate"
 
 
 class Reproducing(Dynamics):
@@ -21,6 +21,9 @@ class Reproducing(Dynamics):
     @abstractmethod
     def attack_rates(self, candidates: Floats, grid: Grid) -> Floats:
         """The share of the population that infection has taken from the susceptible by the last row; NaN if unknown."""
+
+    def named_attack_rates(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
+        return {ATTACK_RATE: self.attack_rates(candidates, grid)}
 
 
 def doubling_and_coverage(r0: Floats, growth_rate: Floats | None) -> dict[str, Floats]:

@@ -50,12 +50,13 @@ class Anchor:
 
 def anchors(problem: Problem, fitted: Floats) -> Iterator[Anchor]:
     """Of the series that the fit, as [state, row], clearly misses."""
-    data, least = problem.prepared.unsmoothed, problem.data.count_unit / 2
+    data = problem.prepared.unsmoothed
     for name in (series.name for series in problem.loss.series if series.name in data.series):
-        observable = problem.model.observables[name]
+        observable, least = problem.model.observables[name], problem.data.count_unit_of(name) / 2
         seen = scored(data, name, True, _ALL_CORRECTED)[0]
         seen = observable.modelled(seen.rises() if observable.state.rises_with else seen, data)
-        if len(seen.rows) <= _FEWEST_COUNTS:
+        # A factor means nothing for a value that can be negative.
+        if len(seen.rows) <= _FEWEST_COUNTS or (name in problem.data.measures and (seen.values < 0).any()):
             continue
         times, means = data.times[seen.rows], np.maximum(seen.expected(fitted[problem.model.output_of(name)]), 0)
         count = max(int(np.sum(times > times[-1] - _LAST_DAYS)), _FEWEST_COUNTS)

@@ -1,16 +1,19 @@
 """What a request may change about the days ahead."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
+from epifit.models.arrays import Floats
+from epifit.models.data.series import in_group, without_group
 from epifit.models.data.table import Data
 from epifit.models.dynamics.base import Dynamics
 from epifit.models.dynamics.interventions import Intervenable, Intervention
+from epifit.models.dynamics.strata import Contacts, check_square
 from epifit.models.errors import InputError, quoted, suggestion, within
 from epifit.models.limits import length_within
 from epifit.models.schema import (
@@ -42,6 +45,10 @@ class Vaccination(Input):
 
     per_day: Annotated[Number, Field(ge=0)] = Field(description="People vaccinated a day.")
     efficacy: Finite = Field(0.9, ge=0, le=1, description="The share of them made immune.")
+    groups: list[str] | None = Field(
+        None, min_length=1, description="With strata: who is vaccinated, in turn. By default all at once, by size."
+    )
+    coverage: Finite = Field(1, gt=0, le=1, description="With `groups`: the share of each that has its turn.")
 
 
 class Change(Input):
@@ -62,6 +69,12 @@ class Change(Input):
         ],
     ] = Field({}, description="Name to a value, or to one for each day from `start`, of which the last holds.")
     vaccinate: Vaccination | None = Field(None, description="Vaccination, on top of any that the model has.")
+    groups: list[str] | None = Field(
+        None,
+        min_length=1,
+        description="With strata: whose infections, parameters and covariates change; by default all.",
+    )
+    contacts: Contacts | None = Field(None, description="With strata: the contact matrix while it lasts.")
 
     def first_day(self, data: Data) -> int:
         last = data.clock.dates(data.times[-1:])
@@ -78,10 +91,14 @@ class Change(Input):
         for name, change in self.parameters.items():
             with within("parameters", name):
                 check_changeable(dynamics, name)
-                if not isinstance(change, Scale) and name in dynamics.parameters:
-                    dynamics.parameters[name].check(name, change)
+                own = (
+                    each for known, each in dynamics.parameters.items() if without_group(known) == without_group(name)
+                )
+                if not isinstance(change, Scale) and (parameter := next(own, None)):
+                    parameter.check(name, change)
+        self._check_groups(dynamics.groups)
         for name in self.covariates:
-            if name not in dynamics.covariates:
+            if not self._covariates_named(name, dynamics):
                 detail = f"The fit has no covariate {quoted(name)}. {suggestion(name, dynamics.covariates)}"
                 raise InputError(("covariates", name), "unknown_name", detail)
         for field, is_set, is_possible in (
@@ -91,7 +108,41 @@ class Change(Input):
             if is_set and not is_possible:
                 raise InputError((field,), "not_applicable", "This model has nothing for that to act on. Remove it.")
 
+    def _check_groups(self, known: Collection[str]) -> None:
+        asked = {("groups",): self.groups, ("vaccinate", "groups"): self.vaccinate and self.vaccinate.groups}
+        for location, given in (asked | {("contacts",): self.contacts}).items():
+            if given is not None and not known:
+                raise InputError(location, "not_applicable", "Only a fit with `strata` has groups. Remove this.")
+        for location, groups in asked.items():
+            for index, group in enumerate(groups or ()):
+                if group not in known or group in (groups or ())[:index]:
+                    detail = f"Name each group once. {suggestion(group, known)}"
+                    raise InputError((*location, index), "unknown_name", detail)
+        if self.vaccinate and self.vaccinate.coverage < 1 and not self.vaccinate.groups:
+            raise InputError(
+                ("vaccinate", "coverage"), "not_applicable", "This needs `groups`. Add them, or use `days`."
+            )
+        if self.contacts is not None:
+            with within("contacts"):
+                check_square(self.contacts, len(known))
+
+    def _covariates_named(self, name: str, dynamics: Dynamics) -> list[int]:
+        """A bare name stands for each group's own. One that the groups share changes for all or for none."""
+        if name in dynamics.covariates and not (self.groups and name == without_group(name)):
+            wanted = [name, *(in_group(name, group) for group in dynamics.groups)]
+        else:
+            wanted = [in_group(name, group) for group in self.groups or dynamics.groups]
+        return [index for index, own in enumerate(dynamics.covariates) if own in wanted]
+
+    def change_covariates(self, table: Floats, dynamics: Dynamics, data: Data) -> None:
+        first = len(data.times) + self.first_day(data) - 2
+        for name, values in self.covariates.items():
+            for index in self._covariates_named(name, dynamics):
+                days, given = table[first:, index][: self.days], np.atleast_1d(values)
+                days[:] = given[np.minimum(np.arange(len(days)), len(given) - 1)]
+
     def check_for_renewal(self, has_population: bool) -> None:
+        self._check_groups(())
         for field in ("parameters", "covariates"):
             if getattr(self, field):
                 detail = f"Only a named model has {field}. Use `transmission` or `vaccinate`, or name a model."
@@ -108,6 +159,10 @@ class Change(Input):
             self.vaccinate.per_day * self.vaccinate.efficacy if self.vaccinate else 0.0,
             {name: change.scale for name, change in self.parameters.items() if isinstance(change, Scale)},
             {name: change for name, change in self.parameters.items() if not isinstance(change, Scale)},
+            tuple(self.groups or ()),
+            None if self.contacts is None else np.array(self.contacts),
+            tuple(self.vaccinate.groups or ()) if self.vaccinate else (),
+            self.vaccinate.coverage * self.vaccinate.efficacy if self.vaccinate else 1.0,
         )
 
 
@@ -124,9 +179,5 @@ def with_covariates(grid: Grid, changes: Sequence[Change], dynamics: Dynamics, d
     """`grid` has the data's rows, and then one for each day ahead."""
     table = grid.covariates.copy()
     for change in changes:
-        first = len(data.times) + change.first_day(data) - 2
-        for name, values in change.covariates.items():
-            days = table[first:, dynamics.covariates.index(name)][: change.days]
-            given = np.atleast_1d(values)
-            days[:] = given[np.minimum(np.arange(len(days)), len(given) - 1)]
+        change.change_covariates(table, dynamics, data)
     return replace(grid, covariates=table)

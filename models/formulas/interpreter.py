@@ -43,4 +43,7 @@ def _value(node: Node, bindings: Bindings) -> Floats:
     arguments = [_value(argument, bindings) for argument in node.arguments]
     if node.operation in _FOLDS:
         return reduce(_FOLDS[node.operation], arguments)
+    if node.operation == "if":
+        share, then, otherwise = arguments
+        return np.where(share >= 1, then, np.where(share <= 0, otherwise, share * then + (1 - share) * otherwise))
     return _UNARY[node.operation](arguments[0])

@@ -14,10 +14,14 @@ FUNCTIONS = {
     "step": (1, 1),
     "min": (2, 8),
     "max": (2, 8),
+    "abs": (1, 1),
+    "if": (3, 3),
+    "not": (1, 1),
 }
 TIME = "t"
 POPULATION = "N"
-RESERVED = frozenset({TIME, POPULATION, "pi", *FUNCTIONS})
+# The first release let a parameter have these names. The bracket after a function tells the two apart.
+RESERVED = frozenset({TIME, POPULATION, "pi", *FUNCTIONS}) - {"abs", "if", "not"}
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,11 @@ class Name:
 
 @dataclass(frozen=True)
 class Call:
-    """One of `FUNCTIONS`, or `sum`, `product`, `negative`, `inverse` or `power`."""
+    """One of `FUNCTIONS` but `abs` and `not`, or `sum`, `product`, `negative`, `inverse` or `power`.
+
+    A condition is 1 where it holds and 0 where not, and is made of `step`. A solver may give it the share of a step
+    for which it holds, and `if` then blends its two values.
+    """
 
     operation: str
     arguments: tuple["Node", ...]
@@ -47,6 +55,7 @@ class Call:
 
 
 Node = Constant | Name | Call
+ZERO, ONE = Constant(0.0), Constant(1.0)
 
 
 def call(operation: str, *arguments: Node) -> Node:
@@ -55,6 +64,14 @@ def call(operation: str, *arguments: Node) -> Node:
         return Call(operation, arguments)
     flat = tuple(operand for argument in arguments for operand in operands(argument, operation))
     return flat[0] if len(flat) == 1 else Call(operation, flat)
+
+
+def difference(first: Node, second: Node) -> Node:
+    return call("sum", first, call("negative", second))
+
+
+def quotient(first: Node, second: Node) -> Node:
+    return call("product", first, call("inverse", second))
 
 
 def operands(node: Node, operation: str) -> tuple[Node, ...]:
@@ -76,6 +93,12 @@ def names(*nodes: Node) -> set[str]:
 
 def has_factor(node: Node, name: str) -> bool:
     return Name(name) in operands(node, "product")
+
+
+def without_factor(node: Node, factor: Node) -> Node:
+    factors = list(operands(node, "product"))
+    factors.remove(factor)
+    return call("product", *(factors or [ONE]))
 
 
 def depth(node: Node) -> int:

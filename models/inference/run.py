@@ -25,6 +25,7 @@ class Strategy:
     budget: int
     polish: bool
     confirmations: int = 3  # the runs that must reach a loss before it is believed
+    explores: bool = True  # whether descents from elsewhere follow the polish, unless the run has its own
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,21 @@ def run_once(search: Search, strategy: Strategy, seed: int) -> Run:
     ends = population.distinct(MOST_OPTIMA, SAME_POINT)
     if strategy.polish:
         ends = polish(search, ends[:_ELITE_STARTS], tolerance=1e-5, most_rounds=100).ranked()
-        while len(ends):
-            before = float(ends.losses[0])
-            ends = (ends + _explored(search, ends.points[:1], rng)).ranked()
-            if search.agree(float(ends.losses[0]), before, SAME_LOSS):
-                break
+        ends = explored(search, ends, rng) if strategy.explores else ends
     return Run(search, ends, len(population))
 
 
-def _explored(search: Search, best: Floats, rng: np.random.Generator) -> Population:
+def explored(search: Search, ends: Population, rng: np.random.Generator) -> Population:
+    """With the ends of descents from elsewhere, for as long as those gain. Best first."""
+    while len(ends):
+        before = float(ends.losses[0])
+        ends = (ends + _descents(search, ends.points[:1], rng)).ranked()
+        if search.agree(float(ends.losses[0]), before, SAME_LOSS):
+            break
+    return ends
+
+
+def _descents(search: Search, best: Floats, rng: np.random.Generator) -> Population:
     """Descents from elsewhere: a population gathers in the widest valley, which is not always the deepest.
 
     Some start afresh. The others start from the best point, with one value or a few thrown across their range.

@@ -164,6 +164,13 @@ def step(x: float) -> float:
 
 
 @inlined
+def blend(share: float, then: float, otherwise: float) -> float:
+    """`if`. The value that is not chosen may be NaN."""
+    both = share * then + (1 - share) * otherwise
+    return then if share >= 1 else (otherwise if share <= 0 else both)
+
+
+@inlined
 def mean_step(before: float, after: float) -> float:
     """The mean of `step(x)` while x moves evenly from `before` to `after`."""
     share = greater(before, after) / abs(after - before)

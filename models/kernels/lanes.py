@@ -6,6 +6,8 @@ from epifit.models.arrays import Floats
 from epifit.models.kernels.compiling import inlined
 
 LANES = 64
+# The lanes of one vector.
+WIDTH = 8
 
 
 def empty_block(rows: int, outputs: int, lanes: int = LANES) -> Floats:
@@ -14,6 +16,12 @@ def empty_block(rows: int, outputs: int, lanes: int = LANES) -> Floats:
     padded_array = np.empty(size + 8)
     start = -padded_array.ctypes.data % 64 // 8
     return padded_array[start : start + size].reshape(rows, outputs, lanes)
+
+
+@inlined
+def aligned(room: Floats) -> int:
+    """The first place in an array that starts a cache line."""
+    return -room.ctypes.data % 64 // 8
 
 
 @inlined

@@ -1,6 +1,6 @@
 """The observation model: dynamics, and the series by which they are seen."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -60,7 +60,11 @@ class ObservationModel:
 
     def output_of(self, series: str) -> int:
         """The number of the state from which it is read."""
-        return list(self.dynamics.by_name).index(self.observables[series].state.name)
+        return self.dynamics.numbers[self.observables[series].state.name]
+
+    def with_noises(self, noises: Mapping[str, NoiseFamily]) -> Self:
+        own = {name: replace(self.observables[name], noise=noise) for name, noise in noises.items()}
+        return replace(self, observables={**self.observables, **own})
 
     def of(self, dynamics: Dynamics) -> Self:
         """The same way of seeing other dynamics with these states."""
@@ -71,7 +75,10 @@ class ObservationModel:
 
     def solver(self, grid: Grid, outputs: Ints) -> Solver:
         """As that of the dynamics, but for the states as they are reported."""
-        solver, states = self.dynamics.solver(grid, outputs), [self.dynamics.states[number] for number in outputs]
+        states = [self.dynamics.states[number] for number in outputs]
+        if any(map(self._is_reported_by_part, states)):
+            return self._summing_solver(grid, states)
+        solver = self.dynamics.solver(grid, outputs)
         reported = [
             (output, reporting, reporting.row_factors(grid.times, state.replayed_until or 0))
             for output, state in enumerate(states)
@@ -90,6 +97,24 @@ class ObservationModel:
                 out[:] = block[-len(out) :]
 
         return solve if reported else solver
+
+    def _is_reported_by_part(self, state: State) -> bool:
+        return any(part in self.reporting for part, _ in state.parts)
+
+    def _summing_solver(self, grid: Grid, states: Sequence[State]) -> Solver:
+        """What is reported of all groups is the sum of what is reported of each."""
+        terms = [[part for part, _ in s.parts] if self._is_reported_by_part(s) else [s.name] for s in states]
+        needed = {name: place for place, name in enumerate(dict.fromkeys(name for own in terms for name in own))}
+        solver = self.solver(grid, np.array([self.dynamics.numbers[name] for name in needed]))
+
+        def solve(candidates: Floats, out: Floats) -> None:
+            solver(candidates, block := empty_block(len(out), len(needed), out.shape[2]))
+            for output, (state, own) in enumerate(zip(states, terms, strict=True)):
+                paths = block[:, [needed[name] for name in own], : len(candidates)]
+                weights = self.dynamics.weights_of(state.name) if len(own) > 1 else np.ones(1)
+                out[:, output, : len(candidates)] = weights @ paths
+
+        return solve
 
     def solve(self, candidates: Floats, grid: Grid, first_row: int = 0) -> Floats:
         """Every state as it is reported from `first_row` on, as [state, candidate, row]."""

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from epifit.models.arrays import Floats
-from epifit.models.data.series import series_named
+from epifit.models.data.series import in_group, series_named, without_group
 from epifit.models.data.table import Data
 from epifit.models.data.weekdays import WeekdayPattern, weekday_pattern
 from epifit.models.dynamics.states import Role
@@ -36,12 +36,18 @@ class Reporting(Input):
 
 def with_reporting(model: ObservationModel, data: Data, reporting: Mapping[str, Reporting]) -> ObservationModel:
     dynamics, parameters, by_state = model.dynamics, dict[str, Parameter](), dict[str, ReportingModel]()
-    for name, given in reporting.items():
-        if name not in (fitted := [series for series in data.series if series in model.observables]):
+    claimed = set[str]()
+    fitted = [series for series in data.series if series in model.observables]
+    if dynamics.groups:
+        kin = (None, *dynamics.groups)
+        fitted = list(dict.fromkeys(in_group(without_group(series), group) for series in fitted for group in kin))
+    # A group's own account replaces that of all.
+    for name, given in sorted(reporting.items(), key=lambda pair: series_named(pair[0]).group is not None):
+        if name not in fitted:
             detail = f"No series {quoted(name)} is fitted. {suggestion(name, fitted)}"
             raise InputError((name,), "unknown_series", detail)
         state = model.observables[name].state
-        if state.name in by_state:
+        if state.name in claimed:
             raise InputError((name,), "duplicate_name", "Another series here counts the same people. Keep one.")
         names = {}
         for part, setting, unit in (("fraction", given.fraction, SHARE), ("delay", given.delay, DAYS)):
@@ -58,8 +64,10 @@ def with_reporting(model: ObservationModel, data: Data, reporting: Mapping[str, 
             weekdays = _from_the_first_day(data, name, given.weekdays)
         own = ReportingModel(names.get("fraction"), names.get("delay"), weekdays, state.rises_with is not None)
         # D and total_deaths are the same people.
-        twins = (twin.name for twin in dynamics.states if state.rises_with and twin.rises_with == state.rises_with)
-        by_state |= dict.fromkeys([state.name, *twins], own)
+        twins = [state, *(twin for twin in dynamics.states if state.rises_with and twin.rises_with == state.rises_with)]
+        claimed |= {twin.name for twin in twins}
+        groups = dynamics.groups if state.group is None else ()
+        by_state |= {in_group(twin.name, group): own for twin in twins for group in (None, *groups)}
     if not reporting:
         return model
     observables = {n: replace(each, reporting=by_state.get(each.state.name)) for n, each in model.observables.items()}
@@ -72,11 +80,19 @@ def weekday_factors(data: Data, name: str, given: bool | list[float]) -> Floats 
         return None
     if not isinstance(data.clock.start, dt.date) or not series_named(name).is_count:
         raise InputError((), "not_applicable", "Weekdays need `dates`, and a `new_*` or `total_*` series. Remove this.")
-    pattern = weekday_pattern(data, name) if given is True else WeekdayPattern(np.array(given), 0)
+    pattern = _pattern_of(data, name) if given is True else WeekdayPattern(np.array(given), 0)
     if pattern is None or not pattern.factors.any():
         detail = "Estimating these needs three weeks of daily counts. Give seven factors, not all 0, or remove this."
         raise InputError((), "too_few_rows", detail)
     return pattern.factors / float(pattern.factors.mean())
+
+
+def _pattern_of(data: Data, name: str) -> WeekdayPattern | None:
+    """Or of the sum of its groups, where it is not itself reported."""
+    if name not in data.series:
+        groups = [values for other, values in data.series.items() if without_group(other) == without_group(name)]
+        data = replace(data, series={name: np.sum(groups, axis=0)})
+    return weekday_pattern(data, name)
 
 
 def _from_the_first_day(data: Data, name: str, given: bool | list[float]) -> tuple[float, ...] | None:

@@ -5,7 +5,7 @@ The step h is halved until, for every state y and every row,
     |y_(h/2) - y_h| <= accuracy (|y_(h/2)| + 1e-6 max|y_(h/2)| + 1e-9)
 
 where the maximum is over that state's rows. The finer solution is kept as it is, with no extrapolation. From 200,000
-steps on, 1e-3 takes the place of `accuracy`.
+steps on, 1e-3 takes the place of `accuracy`. For the stiff solver, a sixteenth of the tolerance halves the steps.
 """
 
 from collections.abc import Callable
@@ -32,7 +32,7 @@ def settled(
         with np.errstate(all="ignore"):
             floor = _NEGLIGIBLE_SHARE * np.abs(fine).max(axis=2, keepdims=True) + 1e-9
             error = (np.abs(fine - coarse) / (np.abs(fine) + floor)).max()
-        if error <= (accuracy if grid.substeps.sum() < _PATIENT_STEPS else _LEAST_ACCURACY):
+        if error <= (accuracy if grid.steps < _PATIENT_STEPS else _LEAST_ACCURACY):
             return grid, fine[:, 0]
         coarse = fine
     return grid, coarse[:, 0]

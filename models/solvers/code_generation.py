@@ -23,14 +23,18 @@ HEADER = [
     "import math",
     "from math import sqrt",
     "import numpy as np",
-    "from epifit.models.kernels.arithmetic import clamped, cos, exp, hermite, log, mean_step, power, sin, step",
-    "from epifit.models.kernels.arithmetic import polyline",
+    "from epifit.models.kernels.arithmetic import blend, clamped, cos, exp, hermite, log, mean_step, polyline",
+    "from epifit.models.kernels.arithmetic import power, sin, step",
     "from epifit.models.kernels.compiling import kernel",
     "from epifit.models.kernels.lanes import padded",
 ]
-# Every kernel's first arguments: the candidates, `Grid.arrays`, and the numbers of the states to record.
+# Every kernel's first arguments: the candidates, `Grid.arrays`, and the slots to record.
 ARGUMENTS = "values, times, substeps, covariates, recurring, outputs"
 ARGUMENT_TYPES = "f8[:, ::1], f8[::1], i8[::1], f8[:, ::1], i8[::1], i8[::1]"
+# Of one that other kernels can call. The two tables hold whatever else it needs, such as a contact matrix.
+BARE_ARGUMENTS = f"{ARGUMENTS}, reals, wholes, out"
+BARE_SIGNATURE = f"void({ARGUMENT_TYPES}, f8[::1], i8[::1], f8[:, :, ::1])"
+_ON_THE_ROW = "times[row]"
 
 
 class Pace(IntEnum):
@@ -63,6 +67,21 @@ def indented(lines: Sequence[str]) -> list[str]:
     return ["    " + line for line in lines]
 
 
+def operation_source(operation: str, arguments: Sequence[Node], sources: Sequence[str]) -> str:
+    match operation, arguments:
+        case "sum", _:
+            return f"({' + '.join(sources)})"
+        case "product", _:
+            return f"({' * '.join(sources)})"
+        case "negative", _:
+            return f"(-{sources[0]})"
+        case "inverse", _:
+            return f"(1.0 / {sources[0]})"
+        case "power", (_, Constant(exponent)) if exponent in range(_LARGEST_UNROLLED_POWER + 1):
+            return f"({sources[0]} ** {int(exponent)})"
+    return f"{'blend' if operation == 'if' else operation}({', '.join(sources)})"
+
+
 class CodeGenerator:
     """Source for a system's derivatives, with all that changes slowly hoisted into slots of its own.
 
@@ -70,15 +89,19 @@ class CodeGenerator:
     The kernel provides `t` and `h` (the step's start and length), and `z0`, `z1`, ... (covariates).
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, in_groups: bool = False) -> None:
         self.system = system
-        self.slots = len(system.inputs)
+        self.slots = len(system.inputs) + len(system.readouts)
         self.first_state = system.inputs.index(system.states[0])
         self._hoisted: dict[Pace, dict[str, str]] = {Pace.CANDIDATE: {}, Pace.ROW: {}, Pace.STEP: {}}
         self._places: dict[Node, str] = {Name(name): lane(slot) for slot, name in enumerate(system.inputs)}
         self._places |= {Name(name): f"z{index}" for index, name in enumerate(system.covariates)}
+        # Each group has its own covariates, and so they lie in lanes.
+        self.grouped = {name: self.reserve(1) for name in system.covariates if in_groups}
+        self.grouped |= {mixture.name: self.reserve(1) for mixture in system.mixtures}
+        self._places |= {Name(name): lane(slot) for name, slot in self.grouped.items()}
         self._paces = {TIME: Pace.TIME} | dict.fromkeys(system.covariates, Pace.ROW)
-        self._paces |= dict.fromkeys(system.states, Pace.STATE)
+        self._paces |= dict.fromkeys([*system.states, *(mixture.name for mixture in system.mixtures)], Pace.STATE)
         self._varying = dict(system.varying)
         for name, shape in system.varying:
             self._paces[name] = Pace.TIME if isinstance(shape, Smooth | Polyline) else self._pace(shape)
@@ -86,6 +109,8 @@ class CodeGenerator:
         self._terms: list[Node] = []
         self.coefficients: list[str] = []
         self._parts = self._factored()
+        states = {name: lane(self.first_state + index) for index, name in enumerate(system.states)}
+        self._readouts = [self._source(node, {TIME: _ON_THE_ROW, **states}, Pace.ROW) for node in system.readouts]
 
     def reserve(self, count: int) -> int:
         """The first of `count` fresh slots."""
@@ -94,8 +119,10 @@ class CodeGenerator:
 
     def terms(self, state: Sequence[str], time: str) -> list[str]:
         """The source of each term, at `state` and `time`."""
-        variables = {TIME: time, **dict(zip(self.system.states, state, strict=True))}
-        return [self._source(term, variables) for term in self._terms]
+        return [self.formula(term, state, time) for term in self._terms]
+
+    def formula(self, node: Node, state: Sequence[str], time: str) -> str:
+        return self._source(node, {TIME: time, **dict(zip(self.system.states, state, strict=True))})
 
     def change(self, state: int, coefficients: Sequence[str], prefix: str) -> str:
         """A state's parts, each with its sign, where term k is in `{prefix}{k}`."""
@@ -114,31 +141,42 @@ class CodeGenerator:
             "for j in range(lanes):",
             f"    for column in range({len(self.system.inputs)}):",
             f"        w[column * {LANES} + j] = values[min(j, len(values) - 1), column]",
-            *self._computed(Pace.CANDIDATE),
+            *self.computed(Pace.CANDIDATE),
         ]
 
     def before_step(self) -> list[str]:
         """Statements that prepare what the derivatives need for the step from `t` to `t + h`."""
+        return self._curves(on_the_row=False) + self.computed(Pace.STEP)
+
+    def read_out(self) -> list[str]:
+        """Statements that fill the readouts' slots, on a row."""
+        statements = [f"{lane(slot)} = {source}" for slot, source in enumerate(self._readouts, len(self.system.inputs))]
+        return self._curves(on_the_row=True) + over_lanes(statements)
+
+    def _curves(self, on_the_row: bool) -> list[str]:
         lines = []
         for (name, time), slot in self._readings.items():
+            if (time == _ON_THE_ROW) != on_the_row:
+                continue
             if not isinstance(shape := self._varying[name], Smooth):
                 lines.append(f"polyline(w, lanes, {time}, values, {self.system.inputs.index(name + '@')}, {slot})")
                 continue
             firsts = (self.system.inputs.index(names[0]) for names in (shape.knots, shape.values, shape.slopes))
             lines.append(f"hermite(w, lanes, {time}, {len(shape.knots)}, {', '.join(map(str, firsts))}, {slot})")
-        return lines + self._computed(Pace.STEP)
+        return lines
 
     def over_rows(self, advance: Sequence[str]) -> list[str]:
         """The loop that records each row's outputs, and then runs `advance` to reach the next."""
         body = [
+            *(f"z{index} = covariates[row, {index}]" for index in range(len(self.system.covariates))),
             "if row >= skipped:",
+            *indented(self.read_out()),
             "    for output in range(len(outputs)):",
-            f"        offset = np.uint64(({self.first_state} + outputs[output]) * {LANES})",
+            f"        offset = np.uint64(outputs[output] * {LANES})",
             "        for j in range(lanes):",
             "            out[np.uint64(row - skipped), output, j] = w[offset + np.uint64(j)]",
             "if row == len(substeps):",
             "    break",
-            *(f"z{index} = covariates[row, {index}]" for index in range(len(self.system.covariates))),
         ]
         before = ["skipped = len(times) - len(out)"]
         if places := self._hoisted[Pace.ROW]:
@@ -156,7 +194,7 @@ class CodeGenerator:
             ]
         return [*before, "for row in range(len(times)):", *indented([*body, *advance])]
 
-    def _computed(self, pace: Pace) -> list[str]:
+    def computed(self, pace: Pace) -> list[str]:
         return over_lanes([f"{place} = {source}" for place, source in self._hoisted[pace].items()])
 
     def _factored(self) -> list[list[Part]]:
@@ -220,23 +258,11 @@ class CodeGenerator:
             slower = [argument for argument in arguments if self._pace(argument) < pace]
             if len(slower) > 1:
                 arguments = (call(operation, *slower), *(a for a in arguments if self._pace(a) == pace))
-        if operation == "step" and self._pace(arguments[0]) == Pace.TIME:
+        if operation == "step" and self._pace(arguments[0]) == Pace.TIME and variables.get(TIME) != _ON_THE_ROW:
             # The step's mean, so that the loss is continuous in the day of a change.
             before, after = (self._source(arguments[0], {TIME: time}, Pace.TIME) for time in ("t", "(t + h)"))
             moving = [part for part in operands(arguments[0], "sum") if self._pace(part) == Pace.TIME]
             if moving in ([_FORWARDS], [_BACKWARDS]):
                 return f"clamped({after if moving == [_FORWARDS] else before} * (1.0 / h))"
             return f"mean_step({before}, {after})"
-        sources = [self._source(argument, variables, place) for argument in arguments]
-        match operation, arguments:
-            case "sum", _:
-                return f"({' + '.join(sources)})"
-            case "product", _:
-                return f"({' * '.join(sources)})"
-            case "negative", _:
-                return f"(-{sources[0]})"
-            case "inverse", _:
-                return f"(1.0 / {sources[0]})"
-            case "power", (_, Constant(exponent)) if exponent in range(_LARGEST_UNROLLED_POWER + 1):
-                return f"({sources[0]} ** {int(exponent)})"
-        return f"{operation}({', '.join(sources)})"
+        return operation_source(operation, arguments, [self._source(each, variables, place) for each in arguments])

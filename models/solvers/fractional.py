@@ -63,12 +63,12 @@ def fractional_solver(system: System, orders: Orders, grid: Grid, outputs: Ints)
     fineness = grid.substeps.mean() * min(len(grid.substeps), _ROWS_OF_A_WAVE)
     accuracy = float(np.clip(10 / fineness**2, 1e-9, 1e-4))
     memory = Memory(float(shortest), float(grid.times[-1] - grid.times[0]), accuracy)
-    lane_orders = np.ones((len(columns), LANES))
+    lane_orders, slots = np.ones((len(columns), LANES)), system.slots_of(outputs)
 
     def solve(candidates: Floats, out: Floats) -> None:
         lane_orders[:, : len(candidates)] = candidates[:, columns].T
         weights, scales = memory.weights(lane_orders).ravel(), 1 / gamma(lane_orders.ravel() + 2)
-        kernel(system.kernel_table(candidates), *grid.arrays, outputs, memory.rates, weights, scales, out)
+        kernel(system.kernel_table(candidates), *grid.arrays, slots, memory.rates, weights, scales, out)
 
     return solve
 

@@ -16,8 +16,8 @@ from functools import lru_cache
 from epifit.models.arrays import Ints
 from epifit.models.kernels.cache import compiled
 from epifit.models.solvers.code_generation import (
-    ARGUMENT_TYPES,
-    ARGUMENTS,
+    BARE_ARGUMENTS,
+    BARE_SIGNATURE,
     HEADER,
     CodeGenerator,
     indented,
@@ -31,12 +31,10 @@ from epifit.models.solvers.system import System
 # RK4 is stable on a decay rate r while r * h < 2.78.
 STABLE_RATE_TIMES_STEP = 2.5
 
-_SIGNATURE = f"void({ARGUMENT_TYPES}, f8[:, :, ::1])"
-
 
 def rk4_solver(system: System, grid: Grid, outputs: Ints) -> Solver:
-    bare = BareKernel(compiled(rk4_source(system), _SIGNATURE), _SIGNATURE, grid, outputs)
-    if system.takes_candidates_as_they_are:
+    bare = BareKernel(compiled(rk4_source(system), BARE_SIGNATURE), grid, system.slots_of(outputs))
+    if not system.has_curves:
         return bare
     return lambda candidates, out: bare(system.kernel_table(candidates), out)
 
@@ -79,4 +77,4 @@ def rk4_source(system: System) -> str:
         *indented(["t = times[row] + substep * h", *generator.before_step(), *over_lanes(step)]),
     ]
     body = generator.load() + generator.over_rows(advance_row)
-    return "\n".join([*HEADER, "@kernel", f"def solve({ARGUMENTS}, out):", *indented(body), ""])
+    return "\n".join([*HEADER, "@kernel", f"def solve({BARE_ARGUMENTS}):", *indented(body), ""])

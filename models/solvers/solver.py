@@ -1,7 +1,7 @@
 """What a solver is, and the two ways to run one: from Python, and from a kernel."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from epifit.models.arrays import Floats, Ints
 from epifit.models.kernels.calling import NO_CALLBACK, Callback, Relay, address_of, call_back, call_kernel
 from epifit.models.kernels.compiling import inlined
 from epifit.models.kernels.lanes import LANES, empty_block
+from epifit.models.solvers.code_generation import BARE_SIGNATURE
 from epifit.models.solvers.grid import Grid
 
 # Solves up to LANES candidates, and fills out[row, output, candidate]. Given fewer rows than its grid's: the last.
@@ -32,12 +33,17 @@ class BareKernel:
     """A solver that is no more than a call of its kernel."""
 
     kernel: Any
-    signature: str
     grid: Grid
-    outputs: Ints
+    slots: Ints
+    reals: Floats = field(default_factory=lambda: np.empty(0))
+    wholes: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+
+    @property
+    def arrays(self) -> tuple[Floats, Ints, Floats, Ints, Ints, Floats, Ints]:
+        return *self.grid.arrays, self.slots, self.reals, self.wholes
 
     def __call__(self, candidates: Floats, out: Floats) -> None:
-        self.kernel(candidates, *self.grid.arrays, self.outputs, out)
+        self.kernel(candidates, *self.arrays, out)
 
 
 class Call(NamedTuple):
@@ -50,25 +56,31 @@ class Call(NamedTuple):
     substeps: Ints
     covariates: Floats
     recurring: Ints
-    outputs: Ints
+    slots: Ints
+    reals: Floats
+    wholes: Ints
     block: Floats
 
 
 def call_of(solver: Solver, grid: Grid, outputs: Ints, values: Floats, width: int) -> tuple[Call, Relay | None]:
     """The solver reads the first `width` columns of `values`. The call is good for as long as its relay lives."""
     block = empty_block(len(grid.times), len(outputs))
-    arrays = (values, *grid.arrays, outputs, block)
     if isinstance(solver, BareKernel):
-        return Call(address_of(solver.kernel, solver.signature), NO_CALLBACK, *arrays), None
+        return Call(address_of(solver.kernel, BARE_SIGNATURE), NO_CALLBACK, values, *solver.arrays, block), None
     relay = Relay(lambda count: solver(np.ascontiguousarray(values[:count, :width]), block))
-    return Call(0, relay.callback, *arrays), relay
+    return relayed_call(relay.callback, values, block), relay
+
+
+def relayed_call(callback: Callback, values: Floats, block: Floats) -> Call:
+    whole, real = np.zeros(0, dtype=np.int64), np.zeros(0)
+    return Call(0, callback, values, real, whole, np.empty((0, 0)), whole, whole, real, whole, block)
 
 
 @inlined
 def solve(call: Call, count: int) -> None:
     """Fill the block from the first `count` rows of values."""
-    address, callback, values, times, substeps, covariates, recurring, outputs, block = call
+    address, callback, values, times, substeps, covariates, recurring, slots, reals, wholes, block = call
     if address:
-        call_kernel(address, (values[:count], times, substeps, covariates, recurring, outputs, block))
+        call_kernel(address, (values[:count], times, substeps, covariates, recurring, slots, reals, wholes, block))
     elif callback.key:
         call_back(callback, count)

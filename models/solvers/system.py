@@ -21,12 +21,33 @@ class Transfer:
 
 
 @dataclass(frozen=True)
+class Mixture:
+    """A name that stands, in each group, for a weighted sum of `source` over all groups."""
+
+    name: str
+    source: Node
+    matrix: int = 0  # the number of the weights
+
+
+@dataclass(frozen=True)
 class System:
     columns: tuple[str, ...]
     states: tuple[str, ...]  # consecutive among the columns
     covariates: tuple[str, ...]
     transfers: tuple[Transfer, ...]
     varying: tuple[tuple[str, Node | Smooth | Polyline], ...] = ()  # names that stand for functions of time
+    readouts: tuple[Node, ...] = ()  # outputs that follow from the states, and are numbered after them
+    mixtures: tuple[Mixture, ...] = ()  # where this is one group of several
+
+    def slots_of(self, outputs: Ints) -> Ints:
+        """Where a kernel has each. Readouts follow its inputs."""
+        first_state, count = self.inputs.index(self.states[0]), len(self.states)
+        return np.where(outputs < count, first_state + outputs, len(self.inputs) + outputs - count)
+
+    @property
+    def has_curves(self) -> bool:
+        """Without any, a kernel takes candidates as they are."""
+        return bool(self.smooth or self.polylines)
 
     @property
     def smooth(self) -> list[Smooth]:
@@ -49,12 +70,12 @@ class System:
         return (*(self.columns[column] for column in self._plain_columns), *slopes, *headers)
 
     @property
-    def takes_candidates_as_they_are(self) -> bool:
-        return not self.smooth and not self.polylines
+    def table_width(self) -> int:
+        return len(self.inputs) + sum(2 * len(shape.knots) for shape in self.polylines.values())
 
     def kernel_table(self, candidates: Floats) -> Floats:
         """Candidates as a kernel takes them."""
-        if self.takes_candidates_as_they_are:
+        if not self.has_curves:
             return candidates
         parts = [candidates[:, self._plain_columns]]
         if self.smooth:
@@ -78,7 +99,7 @@ class System:
         return template, np.flatnonzero(np.isnan(template)), np.array(columns)
 
     def up_to(self, count: int) -> "System":
-        """The system of the first `count` states, which must include all that the rates use."""
+        """The system of the first `count` states, which must include all that its formulas use."""
         if count == len(self.states):
             return self
         transfers = (replace(t, targets=tuple(state for state in t.targets if state < count)) for t in self.transfers)

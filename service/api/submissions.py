@@ -7,7 +7,7 @@ from fastapi import APIRouter, Body, Response
 from pydantic import Field, create_model
 
 from epifit.models.analyses.analysis import Analysis, check_stored_size
-from epifit.models.analyses.fit.request import FitRequest
+from epifit.models.analyses.fit.joint_request import FITS
 from epifit.models.schema import Input
 from epifit.service.api.job_view import Job, JobWithResult
 from epifit.service.api.kinds import POSTED
@@ -30,7 +30,7 @@ async def _accept(analysis: Analysis[Any, Any], request: Input, post: Post) -> R
         check_stored_size(sum(len(fit.document or b"") for fit in fits.values()), str(location[0]))
 
     def completed() -> Input:
-        requests = {job_id: FitRequest.model_validate_json(fit.document or b"") for job_id, fit in fits.items()}
+        requests = {job_id: FITS.validate_json(fit.document or b"") for job_id, fit in fits.items()}
         return cast(Input, analysis.complete(request, requests))
 
     accepted = await post.check(completed)
@@ -52,7 +52,7 @@ def _add_route(analysis: Analysis[Any, Any]) -> None:
 
     summary, example = analysis.example
     body = Body(openapi_examples={"boarding_school": {"summary": summary, "value": example}})
-    create.__annotations__["request"] = Annotated[analysis.request_type, body]
+    create.__annotations__["request"] = Annotated[analysis.request_forms or analysis.request_type, body]
     router.post(
         f"/{analysis.route}",
         name=f"create_{analysis.name}",

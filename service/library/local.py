@@ -19,7 +19,7 @@ from pydantic_core import to_json
 from threadpoolctl import ThreadpoolController
 
 from epifit.models.analyses.analysis import UpstreamFit
-from epifit.models.analyses.fit.request import FitRequest
+from epifit.models.analyses.fit.joint_request import FITS
 from epifit.models.analyses.fit.result import FitResult
 from epifit.models.analyses.registry import ANALYSES
 from epifit.models.analyses.runner import Finished, Runner
@@ -45,12 +45,12 @@ class Local(Backend):
         settings.apply_limits()
         keep_kernels_in(settings.cache_dir / "kernels", settings.max_cached_kernels)
         with refusals(), _ONE_BLAS_THREAD:
-            checked = analysis.request_type.model_validate(request)
+            checked = analysis.requests.validate_python(request)
             for job_id, location in analysis.named_fits(checked).items():
                 if job_id not in fits:
                     detail = f"There is no fit {quoted(job_id)} here. Give a fit's result, or ask a `Client`."
                     raise InputError(location, "unknown_fit", detail)
-            requests = {job_id: FitRequest.model_validate(fit.request) for job_id, fit in fits.items()}
+            requests = {job_id: FITS.validate_python(fit.request) for job_id, fit in fits.items()}
             completed = analysis.complete(checked, requests)
         upstream = None
         if upstream_id := analysis.upstream_id(completed):

@@ -43,7 +43,7 @@ def somewhere(space):
 
 @pytest.mark.parametrize("optimizer", [DifferentialEvolution(), GeneticAlgorithm()], ids=["de", "ga"])
 def test_optimizers_need_no_model_and_no_data(optimizer):
-    space = Space([Quantity("parameters", name, -2, 3) for name in "xyz"], None, [])
+    space = Space([Quantity("parameters", name, -2, 3) for name in "xyz"])
     best, _ = minimum(LogDensity(space, [Formula(space, lambda values: 1000 * optimize.rosen(values))]), optimizer)
     assert space.free_values(best[None])[0] == pytest.approx([1, 1, 1], abs=1e-3)
 
@@ -98,6 +98,6 @@ def test_a_penalty_moves_and_narrows_a_fit_as_the_same_prior_does():
 
 
 def test_a_terms_error_comes_out_through_the_compiled_pass():
-    space = Space([Quantity("parameters", "x", 0, 1)], None, [])
+    space = Space([Quantity("parameters", "x", 0, 1)])
     with pytest.raises(ZeroDivisionError):
         LogDensity(space, [Formula(space, lambda _: 1 / 0)]).losses(np.zeros((1, 1)))

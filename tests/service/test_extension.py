@@ -19,7 +19,7 @@ def gompertz_cases(days, rate, size):
 
 CASES = np.abs(gompertz_cases(DAYS, 0.06, 9000) + np.random.default_rng(0).normal(0, 3, len(DAYS)))
 DATA = {"times": DAYS.tolist(), "series": {"new_cases": CASES.tolist()}}
-FIT = {"model": "gompertz", "data": DATA, "loss": {"kind": "normal"}, "seed": 1}
+FIT = {"model": "gompertz", "data": DATA, "loss": {"kind": "gaussian"}, "seed": 1}
 
 
 @pytest.fixture(scope="module")

@@ -7,6 +7,7 @@ from epifit.models.analyses.examples import SCHOOL_FIT, SCHOOL_SIMULATION
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.data.table import Clock, Data
 from epifit.models.dynamics.choice import ModelRequest
+from epifit.models.dynamics.family import Setup
 from tests.support.reference import solve
 
 SEIRD_TRUTH = {"beta_e": 0.1, "beta_i": 0.4, "sigma": 0.3, "gamma_e": 0.05, "gamma_i": 0.15, "mu": 0.02, "omega": 0}
@@ -43,7 +44,9 @@ def dated(request, start="2021-03-01"):
 def built(model, **settings):
     """The dynamics of a request, with no covariates."""
     days = Data(Clock(0.0), np.arange(10.0), {}, {}, np.arange(10))
-    return ModelRequest.model_validate({"model": model, "population": 1e6}).dynamics(days, settings, ())
+    return ModelRequest.model_validate({"model": model, "population": 1e6}).dynamics(
+        Setup(days, parameters=settings), ()
+    )
 
 
 def refusal(api, path, request):

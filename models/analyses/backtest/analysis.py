@@ -24,6 +24,7 @@ from epifit.models.analyses.backtest.targets import (
     truth_of,
 )
 from epifit.models.analyses.examples import SCHOOL_BACKTEST
+from epifit.models.analyses.fit.joint_request import AnyFit
 from epifit.models.analyses.fit.request import FitRequest, seeded
 from epifit.models.analyses.forecast.auto import zero_of
 from epifit.models.analyses.forecast.regions import read_regions
@@ -50,7 +51,7 @@ class BacktestAnalysis(Analysis[BacktestRequest, BacktestResult]):
     example = "Three days ahead, from four origins", SCHOOL_BACKTEST
     request_type, result_type = BacktestRequest, BacktestResult
 
-    def complete(self, request: BacktestRequest, fits: Mapping[str, FitRequest]) -> BacktestRequest:
+    def complete(self, request: BacktestRequest, fits: Mapping[str, AnyFit]) -> BacktestRequest:
         """The fit's defaults stay unfilled, since those taken from all the data would tell each origin its future."""
         data = _table(request.fit)
         _check_posted(request, data)

@@ -10,6 +10,7 @@ import numpy as np
 from epifit.models.analyses.analysis import Context
 from epifit.models.analyses.backtest.schemas import BacktestRequest, Target
 from epifit.models.analyses.fit.analysis import FitAnalysis
+from epifit.models.analyses.fit.joint_request import JointFitRequest
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.analyses.forecast.analysis import ForecastAnalysis
 from epifit.models.analyses.forecast.auto import auto_forecaster, zero_of
@@ -133,7 +134,7 @@ def targets_at(request: BacktestRequest, origin: When, context: Context) -> tupl
             except InputError as error:
                 regions.errors[name] = JobError(code=error.code, detail=error.detail)
         return targets, regions.errors
-    assert not isinstance(asked.fit, str)
+    assert not isinstance(asked.fit, str | JointFitRequest)
     assert not isinstance(whole, RegionalRequest)
     forecaster = (
         auto_forecaster(asked.fit, request.horizon, asked.seed, context)

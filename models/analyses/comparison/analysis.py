@@ -8,7 +8,8 @@ from epifit.models.analyses.comparison import of_models, of_optimizers
 from epifit.models.analyses.comparison.schemas import ComparisonRequest, ComparisonResult
 from epifit.models.analyses.examples import SCHOOL_COMPARISON
 from epifit.models.analyses.fit.analysis import FitAnalysis
-from epifit.models.analyses.fit.request import FitRequest, seeded
+from epifit.models.analyses.fit.joint_request import AnyFit
+from epifit.models.analyses.fit.request import seeded
 from epifit.models.analyses.tables import TidyTable, records_table
 from epifit.models.errors import ComputationError
 
@@ -20,7 +21,7 @@ class ComparisonAnalysis(Analysis[ComparisonRequest, ComparisonResult]):
     example = "Does a latent stage help?", SCHOOL_COMPARISON
     request_type, result_type = ComparisonRequest, ComparisonResult
 
-    def complete(self, request: ComparisonRequest, fits: Mapping[str, FitRequest]) -> ComparisonRequest:
+    def complete(self, request: ComparisonRequest, fits: Mapping[str, AnyFit]) -> ComparisonRequest:
         request = request.model_copy(update={"fit": seeded(request.fit)})
         request = (of_optimizers if request.optimizers else of_models).complete(request)
         check_stored_size(self.part_count(request) * len(request.fit.stored()), "fit", "data")

@@ -15,7 +15,7 @@ _Entry = TypeVar("_Entry", bound=Ranked)
 def entry_fit(shared: SharedFit, own: Mapping[str, Any], label: str, locations: Mapping[str, Location]) -> FitRequest:
     """The completed fit of one entry. `locations` says where in the request its `own` fields stand."""
     try:
-        return FitRequest.model_construct(**{**dict(shared), **own}).completed()
+        return FitRequest.model_construct(**{**dict(shared), **own}).settled().completed()
     except InputError as error:
         field, *rest = error.location
         location = (*locations.get(str(field), ("fit", field)), *rest)

@@ -8,7 +8,9 @@ from epifit.models.analyses.fit.request import FitSettings, Seed
 from epifit.models.analyses.job_error import JobError
 from epifit.models.density.loss import LossSettings
 from epifit.models.density.priors import Prior
-from epifit.models.dynamics.choice import ModelChoice
+from epifit.models.dynamics.choice import ModelChoice, PopulationSetting
+from epifit.models.dynamics.compartments.structure import Observables, Stages
+from epifit.models.dynamics.strata import Strata
 from epifit.models.dynamics.varying import AnyVariation
 from epifit.models.inference.estimator import Budget
 from epifit.models.inference.registry import AnyOptimizer
@@ -18,8 +20,8 @@ from epifit.models.schema import (
     Finite,
     Input,
     Output,
-    Population,
     Setting,
+    SettingOrFormula,
     Whole,
     chosen_by,
     number_or_list,
@@ -44,9 +46,12 @@ class ModelEntry(Input):
         None, description="Its name in the ranking; by default the model's."
     )
     model: ModelChoice = Field(description="As in a fit.")
-    population: Population | None = Field(None, description="As in a fit.")
+    population: PopulationSetting | None = Field(None, description="As in a fit.")
+    strata: Strata | None = Field(None, description="As in a fit.")
+    stages: Stages | None = Field(None, description="As in a fit.")
+    observables: Observables | None = Field(None, description="As in a fit.")
     parameters: dict[str, Setting] | None = Field(None, description="As in a fit.")
-    initial: dict[str, Setting] | None = Field(None, description="As in a fit.")
+    initial: dict[str, SettingOrFormula] | None = Field(None, description="As in a fit.")
     varying: dict[str, AnyVariation] | None = Field(None, description="As in a fit.")
     priors: dict[str, Prior] | None = Field(None, description="As in a fit.")
     reporting: dict[str, Reporting] | None = Field(None, description="As in a fit.")

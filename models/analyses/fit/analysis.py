@@ -1,6 +1,7 @@
 """The fit job. With `bootstrap` it is split after its search, and its parts are the refits."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,15 @@ import numpy as np
 from epifit.models.analyses.analysis import Analysis, Context, Part, Split, results_of
 from epifit.models.analyses.examples import SCHOOL_FIT
 from epifit.models.analyses.fit.default import completed_default, default_fit, default_problem
+from epifit.models.analyses.fit.joint import completed_joint, joint_fit
+from epifit.models.analyses.fit.joint_request import AnyFit, FitOrJoint, JointFitRequest
 from epifit.models.analyses.fit.report import report
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.analyses.fit.result import FitResult, SearchResult
 from epifit.models.analyses.fit.searching import restored, search
 from epifit.models.analyses.refits import RefitsAnalysis, RefitsRequest, RefitsResult
 from epifit.models.analyses.tables import TidyTable, moments
+from epifit.models.data.series import in_group
 from epifit.models.inference.draws import Draws
 from epifit.models.inference.intervals.assessment import with_refits
 
@@ -26,17 +30,20 @@ def completed(request: FitRequest) -> FitRequest:
     return completed_default(request, default_problem(request)) if request.is_default else request.completed()
 
 
-class FitAnalysis(Analysis[FitRequest, FitResult]):
-    """Calibrate a model to reported data. Without a `model`, it chooses one."""
+class FitAnalysis(Analysis[AnyFit, FitResult]):
+    """Calibrate a model to reported data, or to several `regions` at once. Without a `model`, it chooses one."""
 
     name, route = "fit", "fits"
     example = "Influenza in a boarding school, 1978", SCHOOL_FIT
     request_type, result_type, memo_type = FitRequest, FitResult, SearchResult
+    request_forms = FitOrJoint
 
-    def complete(self, request: FitRequest, fits: Mapping[str, FitRequest]) -> FitRequest:
-        return completed(request)
+    def complete(self, request: AnyFit, fits: Mapping[str, AnyFit]) -> AnyFit:
+        return completed_joint(request) if isinstance(request, JointFitRequest) else completed(request)
 
-    def split(self, request: FitRequest, context: Context) -> Split | None:
+    def split(self, request: AnyFit, context: Context) -> Split | None:
+        if isinstance(request, JointFitRequest):
+            return None
         if not request.bootstrap or not (problem := request.problem()).space.model_dimensions:
             return None
         found = search(request, problem, np.random.default_rng(request.seed), context)[1]
@@ -44,7 +51,9 @@ class FitAnalysis(Analysis[FitRequest, FitResult]):
         parts = [RefitsRequest(fit=request, search=found, part=part, count=count) for part, count in enumerate(counts)]
         return Split([(RefitsAnalysis.name, part) for part in parts], memo=found)
 
-    def compute(self, request: FitRequest, context: Context) -> FitResult:
+    def compute(self, request: AnyFit, context: Context) -> FitResult:
+        if isinstance(request, JointFitRequest):
+            return joint_fit(request, context, self.compute)
         if request.is_default:
             return default_fit(request, context, lambda named: self.compute(named, context))
         rng = np.random.default_rng(request.seed)
@@ -52,7 +61,8 @@ class FitAnalysis(Analysis[FitRequest, FitResult]):
         intervals = fitted.intervals(round(_INTERVALS_SHARE * found.evaluations), rng, context.checkpoint)
         return report(request, fitted, found, intervals, has_refits=False)
 
-    def combine(self, request: FitRequest, parts: Iterator[Part], memo: SearchResult, context: Context) -> FitResult:
+    def combine(self, request: AnyFit, parts: Iterator[Part], memo: SearchResult, context: Context) -> FitResult:
+        assert isinstance(request, FitRequest)
         fitted, rng = restored(request, memo), np.random.default_rng(request.seed)
         intervals = fitted.intervals(round(_INTERVALS_SHARE * memo.evaluations), rng, context.checkpoint)
         values = [row for result in results_of(parts, RefitsResult, "Some refits have") for row in result.values]
@@ -60,7 +70,22 @@ class FitAnalysis(Analysis[FitRequest, FitResult]):
         return report(request, fitted, memo, with_refits(intervals, refits), has_refits=True)
 
     def table(self, result: Any) -> TidyTable:
-        yield "part", "name", "date", "time", "value", "low", "high", "identifiable"
+        header = "part", "name", "date", "time", "value", "low", "high", "identifiable"
+        if not result.get("regions"):
+            yield from chain([header], self._rows(result))
+            return
+        yield "region", *header
+        # What they have in common has no region.
+        for part in ("parameters", "derived"):
+            own = {in_group(name, region) for region, each in result["regions"].items() for name in each[part]}
+            for name, each in ((name, each) for name, each in result[part].items() if name not in own):
+                yield None, part, name, None, None, each["value"], each["low"], each["high"], each.get("identifiable")
+        for name, each in result["pooled"].items():
+            yield None, "pooled", name, None, None, each["centre"]["value"], each["low"], each["high"], None
+        for region, each in result["regions"].items():
+            yield from ((region, *row) for row in self._rows(each))
+
+    def _rows(self, result: Any) -> TidyTable:
         for part in ("parameters", "initial", "derived"):
             for name, each in result[part].items():
                 yield part, name, None, None, each["value"], each["low"], each["high"], each.get("identifiable")

@@ -10,7 +10,6 @@ from epifit.models.arrays import Floats, with_nulls
 from epifit.models.data.table import Data
 from epifit.models.density.problem import Problem
 from epifit.models.dynamics.linearization import Linearizable
-from epifit.models.dynamics.states import Role
 from epifit.models.observation.observables import ObservationModel
 from epifit.models.solvers.grid import Grid
 
@@ -23,7 +22,7 @@ def fitted_curves(problem: Problem, candidate: Floats, grid: Grid, series: dict[
         dates=data.clock.dates(data.times),
         times=data.clock.times(data.times),
         series={name: with_nulls(series[name]) for name in data.series},
-        compartments={name: true[name].tolist() for name in dynamics.having(Role.COMPARTMENT | Role.READOUT)},
+        compartments={name: true[name].tolist() for name in dynamics.levels},
         varying={name: values.tolist() for name, values in dynamics.varying_at(candidate, data.times).items()},
         prepared={name: with_nulls(values) for name, values in data.series.items() if problem.prepared.steps},
         history_rows={

@@ -20,10 +20,12 @@ from epifit.models.inference.diagnosis.causes import MISFITS
 from epifit.models.inference.renewal.problem import RenewalProblem, renewal_problem, usable_series
 from epifit.models.notices import Patch, arranged
 from epifit.models.observation.reporting_settings import Reporting
+from epifit.models.schema import Range
 
 # In the order in which they are tried. A Poisson fit follows the peak, where a negative binomial may favour the tails.
 _CONSTANT_FITS = ("sir", "negbin"), ("sir", "poisson"), ("seir", "negbin")
 _NEEDS_A_MODEL = ("parameters", "initial", "varying", "priors", "preparation", "bootstrap")
+_NEEDS_FLOWS = ("strata", "stages", "observables")
 # With fewer of the people counted, a wave's end says more of behaviour than of immunity.
 _CLOSED_SHARE, _LONGEST_CLOSED = 0.1, 400
 # Where so many were infected, constant rates may have a little less R²: they explain the end, and drift follows it.
@@ -31,7 +33,10 @@ _DEPLETING_ATTACK, _NEARLY_AS_CLOSE = 0.3, 0.95
 
 
 def default_problem(request: FitRequest) -> RenewalProblem:
-    for name in _NEEDS_A_MODEL:
+    if isinstance(request.population, Range):
+        detail = "Only a compartment model can fit its population. Give a number, or add a `model` such as `sir`."
+        raise InputError(("population",), "not_applicable", detail)
+    for name in (*_NEEDS_A_MODEL, *_NEEDS_FLOWS):
         if getattr(request, name):
             detail = f"Only a named model takes `{name}`. Remove it, or add `model`. {suggestion('', CATALOG)}"
             raise InputError((name,), "not_applicable", detail)
@@ -54,6 +59,9 @@ def default_problem(request: FitRequest) -> RenewalProblem:
 
 def to_default(request: FitRequest) -> Patch | None:
     """The patch that makes a named model's request one for the default fit; None if that could not take its data."""
+    is_measured = request.data.series.keys() & {*request.observables, *getattr(request.model, "observables", ())}
+    if request.strata or is_measured or isinstance(request.population, Range):
+        return None
     try:
         names = usable_series(data := request.data.table().in_days(), request.people)
     except InputError:
@@ -61,6 +69,7 @@ def to_default(request: FitRequest) -> Patch | None:
     if not (lead := next((name for name in names if np.sum(data.series[name][1:] > 0) > 1), None)):
         return None
     patch: Patch = {"model": MECHANISTIC} | dict.fromkeys((*_NEEDS_A_MODEL, "reporting", "loss", "optimizer"))
+    patch |= dict.fromkeys(name for name in _NEEDS_FLOWS if getattr(request, name))
     if lead in request.reporting and isinstance(fraction := request.reporting[lead].fraction, float) and fraction:
         patch["reporting"] = dict.fromkeys(request.reporting) | {lead: {"delay": None, "weekdays": None}}
     return patch

@@ -179,7 +179,7 @@ def _derived(request: FitRequest, estimate: RenewalEstimate, infected: float) ->
             )
         if estimate.problem.is_prevalence(lead.stream.name):
             ends *= _STAY_FACTORS
-        yield "attack_rate", np.minimum(ends / request.population, 1)
+        yield "attack_rate", np.minimum(ends / request.people, 1)
 
 
 def _aicc(estimate: RenewalEstimate, loss: float) -> float | None:

@@ -7,12 +7,12 @@ import numpy as np
 
 from epifit.models.analyses.fit.curves import fitted_curves, w_against_x, without_lead
 from epifit.models.analyses.fit.default import to_default
+from epifit.models.analyses.fit.estimates import estimates_of, sigma_estimates
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.analyses.fit.result import (
     ActingTogether,
     Correlations,
     Drift,
-    Estimate,
     FitResult,
     GoodnessOfFit,
     LossResult,
@@ -23,14 +23,12 @@ from epifit.models.analyses.fit.result import (
 )
 from epifit.models.analyses.patches import with_renaming
 from epifit.models.analyses.rows import Band, Interval
-from epifit.models.arrays import Floats
 from epifit.models.density.problem import Problem
-from epifit.models.density.space import Group
-from epifit.models.dynamics.states import Role
+from epifit.models.formulas.tree import POPULATION
 from epifit.models.inference.diagnosis.adequacy import goodness, of_the_curves
 from epifit.models.inference.diagnosis.causes import of_the_states, with_one_cause
 from epifit.models.inference.diagnosis.reports import of_the_reports
-from epifit.models.inference.diagnosis.search import of_the_derived, of_the_search, of_the_values
+from epifit.models.inference.diagnosis.search import of_the_derived, of_the_search, of_the_sigmas, of_the_values
 from epifit.models.inference.draws import Draws
 from epifit.models.inference.fitted import FittedModel
 from epifit.models.inference.intervals.assessment import elasticities
@@ -51,11 +49,12 @@ def report(
     dynamics, loss, space = problem.dynamics, problem.loss, problem.space
     candidate = problem.space.model_values(best[None])
     series = problem.model.accurate_series(candidate, grid)
-    estimates = _estimates(problem, best, intervals)
     derived, rt = derived_intervals(dynamics, grid, intervals)
     by_series = density.likelihood.losses_by_series(best[None])[0]
     means = loss.by_series(density.likelihood.means(best[None])[0])
     measures = {scored.name: goodness(scored, mean) for scored, mean in zip(loss.series, means, strict=True)}
+    parameters, initial = estimates_of(problem, intervals)
+    parameters |= dict(sigma_estimates(problem, means))
     names = space.model_names
     ranking = sorted(zip(elasticities(density, best).tolist(), names, strict=True), reverse=True)
     factors = {name: weekday_factors(problem.data, name, given.weekdays) for name, given in request.reporting.items()}
@@ -66,14 +65,16 @@ def report(
         *of_the_curves(problem, measures, series),
         *of_the_states(problem, candidate, values),
         *of_the_values(problem, intervals),
+        *of_the_sigmas(problem, means),
         *of_the_derived(problem, values),
         *of_the_search(found.stop, found.runs, found.evaluations),
         *dynamics.cautions(candidate, series),
     ]
     result = FitResult(
         model=dynamics.name,
-        parameters=estimates["parameters"],
-        initial={name: value for name, value in estimates["initial"].items() if _is_listed(problem, name)},
+        parameters=parameters,
+        initial=initial,
+        population=parameters[POPULATION] if POPULATION in names else None,
         derived={name: Interval(value=value, low=low, high=high) for name, (value, low, high) in derived.items()},
         rt=None if rt is None else Band(value=rt[0].tolist(), low=rt[1].tolist(), high=rt[2].tolist()),
         groups=[ActingTogether(members=[names[axis] for axis in g.axes], exact=g.exact) for g in intervals.groups],
@@ -88,6 +89,7 @@ def report(
             by_series=dict.fromkeys(problem.weights, 0.0) | dict(zip(measures, by_series.tolist(), strict=True)),
             weights=problem.weights,
             dispersion=found.optima[0].dispersion,
+            kinds=request.loss.kinds,
         ),
         goodness=GoodnessOfFit(series=measures, aicc=problem.aicc(float(by_series.sum()))),
         fitted=fitted_curves(problem, candidate, grid, series),
@@ -109,23 +111,3 @@ def _drift(problem: Problem, found: SearchResult, draws: Draws) -> Iterator[tupl
         low, high = np.quantile(courses, [0.025, 0.975], axis=1)
         band = Band.of(np.array([courses[:, 0], np.minimum(low, courses[:, 0]), np.maximum(high, courses[:, 0])]))
         yield name, Drift(**dict(band), knots=list(line.knots), weekly_sd=found.drift[name] * math.sqrt(7))
-
-
-def _is_listed(problem: Problem, state: str) -> bool:
-    if Role.COMPARTMENT in problem.dynamics.by_name[state].roles:
-        return state in problem.initial
-    return state in problem.data.series or problem.initial[state] != 0
-
-
-def _estimates(problem: Problem, best: Floats, intervals: ConfidenceIntervals) -> dict[Group, dict[str, Estimate]]:
-    space = problem.space
-    known = dict(zip(space.free, intervals.identifiable.tolist(), strict=False))
-    points = np.tile(best, (3, 1))
-    points[1:, : len(known)] = intervals.limits
-    estimates: dict[Group, dict[str, Estimate]] = {"parameters": {}, "initial": {}}
-    for quantity, (value, low, high) in zip(space.quantities, space.values(points).T.tolist(), strict=True):
-        if quantity.group in estimates:
-            estimates[quantity.group][quantity.name] = Estimate(
-                value=value, low=low, high=high, fixed=quantity.fixed, identifiable=known.get(quantity)
-            )
-    return estimates

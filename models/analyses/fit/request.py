@@ -1,10 +1,11 @@
 """A fit's request."""
 
 import secrets
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Annotated, Self, TypeVar
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from epifit.models.analyses.disease import DISEASE
 from epifit.models.data.cleaning.checks import checked
@@ -14,17 +15,33 @@ from epifit.models.data.preparation.steps import Steps, prepare
 from epifit.models.data.stored import AnyData
 from epifit.models.density.durations import duration_priors
 from epifit.models.density.loss import LossSettings
-from epifit.models.density.priors import Prior
+from epifit.models.density.noises import Sigmas, with_kinds, with_noises
+from epifit.models.density.priors import Prior, by_group
 from epifit.models.density.problem import Problem, build_problem
-from epifit.models.dynamics.choice import AUTO, MECHANISTIC, RENEWAL, ModelChoice, ModelRequest, ModelSettings
+from epifit.models.dynamics.catalog import CATALOG
+from epifit.models.dynamics.choice import (
+    AUTO,
+    MECHANISTIC,
+    RENEWAL,
+    ModelChoice,
+    ModelOptions,
+    ModelRequest,
+    ModelSettings,
+    People,
+)
 from epifit.models.dynamics.diseases.catalog import DiseaseChoice
+from epifit.models.dynamics.family import Setup
 from epifit.models.dynamics.varying import with_few_knots
 from epifit.models.errors import InputError, within
+from epifit.models.formulas.parser import names_in
 from epifit.models.inference.optimizers.de import DifferentialEvolution
 from epifit.models.inference.registry import AnyOptimizer
+from epifit.models.observation.noise import NOISE_FAMILIES
+from epifit.models.observation.noise.binomial import Binomial
+from epifit.models.observation.noise.normal import Normal
 from epifit.models.observation.observables import ObservationModel
 from epifit.models.observation.reporting_settings import Reporting, with_reporting
-from epifit.models.schema import Input, Setting, Whole, chosen_by, tag
+from epifit.models.schema import Input, Setting, SettingOrFormula, Whole, chosen_by, refusal, tag
 
 # The largest whole number that every JSON reader keeps exact.
 LARGEST_SEED = 2**53 - 1
@@ -39,10 +56,13 @@ def seeded(request: _Seeded) -> _Seeded:
     return request.model_copy(update={"seed": secrets.randbits(32)}) if dict(request)["seed"] is None else request
 
 
-class FitSettings(ModelSettings):
-    """All of a fit but its model."""
-
+class Reports(People):
     data: AnyData = Field(description="What was reported.")
+
+
+class FitOptions(ModelOptions):
+    """All of a fit but its model, its people and their reports."""
+
     disease: DiseaseChoice | None = Field(
         None, description=f"{DISEASE} With a named model, it gives priors to the rates that end each stage."
     )
@@ -55,11 +75,11 @@ class FitSettings(ModelSettings):
         description="Name to a number (fixed) or bounds (fitted). The others take the model's defaults. "
         "`order`, or `order_X` for the compartment X, makes any compartment model fractional.",
     )
-    initial: dict[str, Setting] = Field(
+    initial: dict[str, SettingOrFormula] = Field(
         {},
-        description="The state at t = 0, for compartments and `total_*` counters, fixed or fitted. By default "
-        "as reported on the first row, fitted if infected but hidden, and otherwise 0. The first compartment "
-        "takes the rest of the population.",
+        description="The state at t = 0, for compartments and `total_*` counters: fixed, fitted, or a formula of "
+        "parameters, `N` and other starts. By default as reported on the first row, fitted if infected but hidden, and "
+        "otherwise 0. The first compartment takes the rest of the population; if it is fitted instead, `R` does.",
     )
     priors: dict[str, Prior] = Field(
         {}, description="What is known of fitted values, by name. `1/gamma` gives it for that rate's duration."
@@ -82,6 +102,33 @@ class FitSettings(ModelSettings):
         return cleaning.model_copy(update={"negative_counts": True}) if self.loss.is_likelihood else cleaning
 
 
+class FitSettings(FitOptions, Reports, ModelSettings):
+    """All of a fit but its model."""
+
+    @model_validator(mode="after")
+    def _settle_while_it_is_known_what_was_set(self) -> Self:
+        try:
+            return self.settled()
+        except InputError as error:
+            raise refusal(error.code, error.detail, *error.location) from None
+
+    def settled(self) -> Self:
+        """It fills in each series' kind of noise, and whether its rows may repeat."""
+        if (model := dict(self)["model"]) in (AUTO, MECHANISTIC, RENEWAL):
+            return self
+        declaration = CATALOG.get(model) if isinstance(model, str) else model
+        observables = {*self.observables, *getattr(declaration, "observables", ())}
+        loss = with_kinds(self.loss, self.data, observables)
+        kinds = {NOISE_FAMILIES[loss.kind_of(name)] for name in self.data.series}
+        is_measured = observables & self.data.series.keys() or any(isinstance(k, Normal | Binomial) for k in kinds)
+        moments, data = self.data.dates or self.data.times or [], self.data
+        if is_measured and data.repeats is None and len(set(moments)) < len(moments):
+            data = data.model_copy(update={"repeats": True})
+        # A frozen model can be completed no other way.
+        vars(self).update(loss=loss, data=data)
+        return self
+
+
 class FitRequest(FitSettings, ModelRequest):
     """Calibrate a model to reported data."""
 
@@ -99,6 +146,11 @@ class FitRequest(FitSettings, ModelRequest):
         """Whether it names no model that has parameters to search for."""
         return self.model in (AUTO, MECHANISTIC, RENEWAL)
 
+    @property
+    def used_elsewhere(self) -> Collection[str]:
+        """The parameters of its sigmas that other regions use too."""
+        return ()
+
     def problem(self, with_notices: bool = True) -> Problem:
         """Of a named model. Faults that will not be corrected are looked for only `with_notices`."""
         estimator = self.optimizer
@@ -107,31 +159,53 @@ class FitRequest(FitSettings, ModelRequest):
         if self.bootstrap and not estimator.minimizes_loss:
             detail = f"`{estimator.name}` has its own intervals. Remove this."
             raise InputError(("bootstrap",), "optimizer_unsuited", detail)
+        if self.preparation and data.measurements:
+            detail = (
+                "Repeated measurements, and values with trials or standard errors, are fitted as they are. Remove this."
+            )
+            raise InputError(("preparation",), "not_applicable", detail)
         cleaning = self.full_cleaning if with_notices or any(dict(self.full_cleaning).values()) else None
         data, notices = checked(data, cleaning) if cleaning else (data, [])
         with within("preparation"):
             prepared = prepare(
                 data, estimator.default_preparation(data) if self.preparation is None else self.preparation
             )
-        dynamics = self.dynamics(
+        sigmas = self._sigmas(prepared.data.series)
+        parameters = {name: setting for name, setting in self.parameters.items() if name not in sigmas.parameters}
+        setup = Setup(
             prepared.data,
-            self.parameters,
-            ("data", "covariates"),
-            estimator.takes_reports_as_exact,
-            self.disease,
-            early_growth(prepared.data) if self.varying else 0.0,
+            parameters=parameters,
+            exact_reports=estimator.takes_reports_as_exact,
+            disease=self.disease,
+            early_time=early_growth(prepared.data) if self.varying else 0.0,
+            sigmas=sigmas.formulas,
+        )
+        dynamics, people = self.dynamics(setup, ("data", "covariates"), self.initial), self.population_setting
+        model = with_noises(
+            ObservationModel.direct(dynamics, self.loss.noise), self.loss, self.data, sigmas, self.parameters, people
         )
         with within("reporting"):
-            model = with_reporting(ObservationModel.direct(dynamics, self.loss.noise), prepared.data, self.reporting)
+            model = with_reporting(model, prepared.data, self.reporting)
         priors = (
-            duration_priors(dynamics, self.disease, self.parameters, self.priors, data.clock.days_a_unit)
+            duration_priors(dynamics, self.disease, parameters, self.priors, data.clock.days_a_unit)
             if estimator.minimizes_loss
             else {}
         )
-        values = (self.parameters, self.initial, priors | self.priors)
-        problem = build_problem(model, self.people, prepared, *values, self.loss, cleaning, notices)
+        values = (parameters, self.initial, by_group(priors | self.priors, dynamics))
+        problem = build_problem(model, people, prepared, *values, self.loss, cleaning, notices)
         estimator.check(problem)
         return replace(problem, coarser=self._with_few_knots) if dynamics.drifting else problem
+
+    def _sigmas(self, series: Collection[str]) -> Sigmas:
+        if not self.loss.sigmas:
+            return Sigmas({}, {})
+        texts = [text for text in (*self.observables.values(), *self.initial.values()) if isinstance(text, str)]
+        used = {
+            *self.used_elsewhere,
+            *getattr(self.family(), "parameters", ()),
+            *(name.removeprefix("1/") for name in self.priors),
+        }
+        return Sigmas.of(self.loss, series, self.parameters, used.union(*map(names_in, texts)))
 
     def _with_few_knots(self) -> Problem:
         varying = {name: with_few_knots(each) for name, each in self.varying.items()}
@@ -150,7 +224,7 @@ class FitRequest(FitSettings, ModelRequest):
         return seeded(self).model_copy(
             update={
                 "parameters": {**self.parameters, **problem.parameters},
-                "initial": problem.initial,
+                "initial": problem.initial.given,
                 "priors": problem.given_priors,
                 "cleaning": self.full_cleaning,
                 "preparation": problem.prepared.steps,

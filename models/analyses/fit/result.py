@@ -20,7 +20,7 @@ class Estimate(Interval):
 
     fixed: bool = Field(description="Whether it was given, not fitted.")
     identifiable: bool | None = Field(
-        description="Whether the data determine it; if not, its interval is its bounds. Null when fixed."
+        description="Whether the data determine it; if not, its interval is its bounds. Null when fixed, or a formula."
     )
 
 
@@ -89,6 +89,7 @@ class LossResult(Output):
     by_series: dict[str, float] = Field(description="Each series' weighted share; they add up to `value`.")
     weights: dict[str, float] = Field(description="Each series' weight.")
     dispersion: dict[str, float] = Field(description="For `negbin`, each series' k: the variance is mean + mean² / k.")
+    kinds: dict[str, LossKind] = Field({}, description="The series that have another kind.")
 
 
 class FittedCurves(Rows):
@@ -97,7 +98,9 @@ class FittedCurves(Rows):
     series: dict[str, list[float | None]] = Field(
         description="Each series of the data. Without a `period`, a `new_*` series is null on the first row."
     )
-    compartments: dict[str, list[float]] = Field(description="Every compartment, before any `reporting`.")
+    compartments: dict[str, list[float]] = Field(
+        description="Every compartment and observable, before any `reporting`."
+    )
     varying: dict[str, list[float]] = Field(description="Each parameter that changes with time.")
     prepared: dict[str, list[float | None]] = Field(description="After `preparation`, the series as fitted.")
     history_rows: dict[str, int] = Field(
@@ -141,6 +144,9 @@ class SearchResult(Output):
     seed: int = Field(description="Send this again for the same numbers.")
     runs: int = Field(description="Independent runs of the optimizer.")
     step: float = Field(description="The longest solver step behind `loss.value`.")
+    tolerance: float | None = Field(
+        None, description="Where the stiff solver was chosen: the relative error that it allowed in a step."
+    )
     prior_weight: float | None = Field(
         None, description="With priors: the loss that counted as one unit of log-likelihood."
     )
@@ -149,14 +155,15 @@ class SearchResult(Output):
     optima: list[Optimum] = Field(description="The distinct optima found, best first.")
 
 
-class FitResult(Output):
-    """A calibrated model."""
+class RegionFit(Output):
+    """A model calibrated to one region's reports."""
 
     model: str = Field(description="The model's name.")
-    parameters: dict[str, Estimate] = Field(description="Every parameter, fixed ones too.")
+    parameters: dict[str, Estimate] = Field(description="Every parameter, fixed ones too, and each sigma.")
     initial: dict[str, Estimate] = Field(
         description="The state at t = 0, but for the first compartment and unreported counters that start at 0."
     )
+    population: Estimate | None = Field(None, description="Where it was fitted: the same as the parameter `N`.")
     derived: dict[str, Interval] = Field(
         description="Where the model has them: `R0`, `generation_time`, `growth_rate`, `doubling_time`, "
         "`critical_coverage`, `fatality` of a case, `duration_X` in each infected compartment, and the model's own, "
@@ -183,3 +190,18 @@ class FitResult(Output):
         "and policies start from them. Null with a `bootstrap`, whose refits take their place.",
     )
     warnings: list[Notice] = Field(description="What to know before using this fit, the gravest first.")
+
+
+class PooledParameter(Output):
+    """How a parameter varies among regions."""
+
+    centre: Interval = Field(description="The value around which they lie.")
+    low: float = Field(description="The lower end of the range that holds 95% of such regions.")
+    high: float = Field(description="Its upper end.")
+
+
+class FitResult(RegionFit):
+    """A calibrated model. With regions, their own values are named like `beta:Ohio`, and only they have curves."""
+
+    regions: dict[str, RegionFit] = Field({}, description="Each of the request's `regions`.")
+    pooled: dict[str, PooledParameter] = Field({}, description="Each of the request's `pooled` parameters.")

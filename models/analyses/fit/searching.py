@@ -16,7 +16,6 @@ from epifit.models.inference.calibration import Calibration
 from epifit.models.inference.draws import Draws
 from epifit.models.inference.drift import drift_deviations
 from epifit.models.inference.fitted import FittedModel
-from epifit.models.solvers.grid import Grid
 
 _HISTORY_POINTS = 100
 
@@ -26,7 +25,7 @@ def search(
 ) -> tuple[FittedModel, SearchResult]:
     started = time.perf_counter()
     calibration = request.optimizer.estimate(problem, rng, context.progress, context.spare_cores)
-    found = _described(request, calibration, time.perf_counter() - started)
+    found = described(request, calibration, time.perf_counter() - started)
     return FittedModel(request.optimizer, calibration.density, calibration.optima.points), found
 
 
@@ -35,13 +34,17 @@ def restored(request: FitRequest, found: SearchResult, kept: Sequence[Sequence[f
     space, grid = problem.space, problem.search_grid()
     values = [[getattr(optimum, quantity.group)[quantity.name] for quantity in space.free] for optimum in found.optima]
     optima = np.clip(space.points(np.array(values)), 0, 1)
-    if not grid.exact:
-        grid = Grid.with_step(grid.times, grid.covariates, found.step)
+    grid = grid.restored(found.step, found.tolerance)
     draws = Draws.of_values(space, optima[0], kept) if kept else None
     return FittedModel(request.optimizer, ProblemDensity.on(problem, grid, found.prior_weight or 0), optima, draws)
 
 
-def _described(request: FitRequest, calibration: Calibration[ProblemDensity], seconds: float) -> SearchResult:
+def thinned(history: Sequence[tuple[int, float]]) -> list[HistoryPoint]:
+    shown = np.unique(np.linspace(0, len(history) - 1, _HISTORY_POINTS).round().astype(int))
+    return [HistoryPoint(evaluations=history[index][0], loss=history[index][1]) for index in shown]
+
+
+def described(request: FitRequest, calibration: Calibration[ProblemDensity], seconds: float) -> SearchResult:
     assert request.seed is not None
     space = calibration.density.space
 
@@ -49,8 +52,6 @@ def _described(request: FitRequest, calibration: Calibration[ProblemDensity], se
         pairs = zip(space.quantities, candidate.tolist(), strict=True)
         return {quantity.name: value for quantity, value in pairs if quantity.group == group and not quantity.fixed}
 
-    history = calibration.history
-    shown = np.unique(np.linspace(0, len(history) - 1, _HISTORY_POINTS).round().astype(int))
     return SearchResult(
         optimizer=request.optimizer.name,
         evaluations=calibration.evaluations,
@@ -59,9 +60,10 @@ def _described(request: FitRequest, calibration: Calibration[ProblemDensity], se
         seed=request.seed,
         runs=calibration.runs,
         step=calibration.density.grid.longest_step,
+        tolerance=calibration.density.grid.tolerance,
         prior_weight=calibration.density.priors.weight if len(calibration.density.priors) else None,
         drift=drift_deviations(calibration.density.problem),
-        history=[HistoryPoint(evaluations=history[index][0], loss=history[index][1]) for index in shown],
+        history=thinned(calibration.history),
         optima=[
             Optimum(
                 loss=loss,

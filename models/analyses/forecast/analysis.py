@@ -6,13 +6,16 @@ from typing import Any
 
 from epifit.models.analyses.analysis import Context, Split
 from epifit.models.analyses.examples import SCHOOL_FORECAST
+from epifit.models.analyses.fit.joint import completed_joint, completed_region
+from epifit.models.analyses.fit.joint_request import AnyFit, JointFitRequest
 from epifit.models.analyses.fit.request import FitRequest, seeded
-from epifit.models.analyses.fit.result import FitResult
+from epifit.models.analyses.fit.result import FitResult, RegionFit
 from epifit.models.analyses.forecast.auto import auto_data, auto_forecaster, forecast_series
 from epifit.models.analyses.forecast.forecasters import Forecaster, forecaster_of
 from epifit.models.analyses.forecast.horizon import days_ahead, rows_ahead, usual_horizon, within_a_period
+from epifit.models.analyses.forecast.joint import RunningSum, Summed, Total, to_be_summed
 from epifit.models.analyses.forecast.outcome import interval_of, outcome_of
-from epifit.models.analyses.forecast.overlaps import overlaps_among
+from epifit.models.analyses.forecast.overlaps import Overlaps, overlaps_among
 from epifit.models.analyses.forecast.regions import read_regions, regional_forecasters
 from epifit.models.analyses.forecast.request import AutoRequest, ForecastRequest, RegionalRequest
 from epifit.models.analyses.forecast.result import FailedRegion, ForecastResult, RegionForecast, ScenarioOutcome
@@ -43,21 +46,23 @@ class ForecastAnalysis(AfterFit[ForecastRequest, ForecastResult]):
     example = "Five days on from the ninth", SCHOOL_FORECAST
     request_type, result_type = ForecastRequest, ForecastResult
 
-    def complete(self, request: ForecastRequest, fits: Mapping[str, FitRequest]) -> ForecastRequest:
-        fit: FitRequest | AutoRequest | RegionalRequest
-        dynamics, places = None, 1
-        if isinstance(request.fit, RegionalRequest):
+    def complete(self, request: ForecastRequest, fits: Mapping[str, AnyFit]) -> ForecastRequest:
+        fit: AnyFit | AutoRequest | RegionalRequest
+        dynamics, places, given = None, 1, fits[request.fit] if isinstance(request.fit, str) else request.fit
+        if isinstance(given, JointFitRequest):
+            return self._completed_joint(request, given)
+        if isinstance(given, RegionalRequest):
             with within("fit"):
-                fit, regions = seeded(request.fit), read_regions(request.fit)
+                fit, regions = seeded(given), read_regions(given)
             data, places = regions.lead, len(regions.tables) + 1
             series = list(dict.fromkeys(name for own, _ in regions.tables.values() for name in forecast_series(own)))
             _check_scenarios_for_regions(request.scenarios)
-        elif isinstance(request.fit, AutoRequest):
+        elif isinstance(given, AutoRequest):
             with within("fit", "data"):
-                fit, data = seeded(request.fit), auto_data(request.fit)[0]
+                fit, data = seeded(given), auto_data(given)[0]
                 series = forecast_series(data)
         else:
-            fit, problem = completed_fit(request.fit, fits)
+            fit, problem = completed_fit(request.fit if isinstance(request.fit, str) else given, fits)
             data, dynamics = problem.data, problem.dynamics if isinstance(problem, Problem) else None
             series = list(problem.model.observables) if isinstance(problem, Problem) else renewal_series(problem)
         request = request if isinstance(request.fit, str) else request.model_copy(update={"fit": fit})
@@ -80,6 +85,18 @@ class ForecastAnalysis(AfterFit[ForecastRequest, ForecastResult]):
         seed = fit.seed if request.seed is None else request.seed
         return request.model_copy(update={"seed": seed, "quantiles": sorted(set(request.quantiles))})
 
+    def _completed_joint(self, request: ForecastRequest, fit: JointFitRequest) -> ForecastRequest:
+        """Each region's forecast must be valid alone."""
+        with within("fit"):
+            fit = fit if isinstance(request.fit, str) else completed_joint(fit)
+        _check_scenarios_for_regions(request.scenarios)
+        every = [self.complete(request.model_copy(update={"fit": fit.of(name)}), {}) for name in fit.regions]
+        request = every[0].model_copy(update={"fit": request.fit if isinstance(request.fit, str) else fit})
+        problem = completed_fit(fit.of(next(iter(fit.regions))), {})[1]
+        series = problem.model.observables if isinstance(problem, Problem) else renewal_series(problem)
+        _check_size(request, (len(every) + 1) * len(series) * (1 + len(request.scenarios)))
+        return request
+
     def split(self, request: ForecastRequest, context: Context) -> Split | None:
         return None if isinstance(request.fit, AutoRequest | RegionalRequest) else super().split(request, context)
 
@@ -93,9 +110,11 @@ class ForecastAnalysis(AfterFit[ForecastRequest, ForecastResult]):
             return _of_regions(request, request.fit, context)
         return super().compute(request, context)
 
-    def after(self, request: ForecastRequest, fit: FitRequest, result: FitResult, context: Context) -> ForecastResult:
-        days = days_ahead(fit.data.table().in_days(), request.horizon) if result.renewal else request.horizon
-        return ForecastResult(**_forecast(request, forecaster_of(fit, result, days, request.seed, context), context))
+    def after(self, request: ForecastRequest, fit: AnyFit, result: FitResult, context: Context) -> ForecastResult:
+        if isinstance(fit, JointFitRequest):
+            return _of_a_joint_fit(request, fit, result, context)
+        forecaster = forecaster_of(fit, result, _days(request, fit, result), request.seed, context)
+        return ForecastResult(**_forecast(request, forecaster, context))
 
     def table(self, result: Any) -> TidyTable:
         header = "scenario", "step", "series", "date", "time", "quantile", "value"
@@ -165,7 +184,7 @@ def _of_regions(request: ForecastRequest, fit: RegionalRequest, context: Context
     regions = read_regions(fit, context.checkpoint)
     days = days_ahead(regions.lead, request.horizon)
     forecasters = regional_forecasters(fit, regions, days, request.seed, context)
-    overlaps = overlaps_among({name: forecasters[name] for name in regions.aligned}, fit.not_summed)
+    overlaps = overlaps_among({name: forecasters[name].ensemble.reports for name in regions.aligned}, fit.not_summed)
     total = TotalForecaster(fit, {name: forecasters[name] for name in overlaps.summed}, days)
     results: dict[str, RegionForecast | FailedRegion] = {}
     for name in fit.regions:
@@ -173,10 +192,54 @@ def _of_regions(request: ForecastRequest, fit: RegionalRequest, context: Context
             results[name] = FailedRegion(error=regions.errors[name])
             continue
         own = forecasters[name]
-        fields = _forecast(request, AsTheSum(own, total) if name in overlaps.equal else own, context)
-        # A patch of one region's fit would not fit the request.
-        fields["warnings"] = [notice.model_copy(update={"patch": None}) for notice in fields["warnings"]]
-        results[name] = RegionForecast(**fields)
+        results[name] = _of_a_region(request, AsTheSum(own, total) if name in overlaps.equal else own, context)
+    return _of_all(request, total, results, overlaps, context)
+
+
+def _days(request: ForecastRequest, fit: FitRequest, result: RegionFit) -> int:
+    return days_ahead(fit.data.table().in_days(), request.horizon) if result.renewal else request.horizon
+
+
+def _of_a_joint_fit(
+    request: ForecastRequest, fit: JointFitRequest, result: FitResult, context: Context
+) -> ForecastResult:
+    requests = {name: completed_region(fit, name) for name in fit.regions}
+    tables = {
+        n: own.data.table().in_days() if result.regions[n].renewal else own.data.table() for n, own in requests.items()
+    }
+    overlaps, results = to_be_summed(tables), dict[str, RegionForecast | FailedRegion]()
+    lead = max((tables[name] for name in overlaps.summed), key=lambda data: data.times[-1])
+    sums = [RunningSum(lead) for _ in range(1 + len(request.scenarios))]
+    for index, (name, own) in enumerate(requests.items()):
+        fitted, seed = FitResult.model_construct(**dict(result.regions[name])), (request.seed or 0) + index
+        forecaster: Forecaster = forecaster_of(own, fitted, _days(request, own, fitted), seed, context, in_order=True)
+        if name in overlaps.summed:
+            forecaster = Summed(forecaster, sums)
+        results[name] = _of_a_region(request, forecaster, context)
+    common = result.model_copy(
+        update={"regions": {}, "warnings": [n for n in result.warnings if not n.code.startswith("region_")]}
+    )
+    total = Total(common, lead, sums)
+    known = {series.name for series in total.baseline()}
+    request = request.model_copy(update={"thresholds": [each for each in request.thresholds if each.series in known]})
+    return _of_all(request, total, results, overlaps, context)
+
+
+def _of_a_region(request: ForecastRequest, forecaster: Forecaster, context: Context) -> RegionForecast:
+    fields = _forecast(request, forecaster, context)
+    # A patch of one region's fit would not fit the request.
+    return RegionForecast(
+        **fields | {"warnings": [own.model_copy(update={"patch": None}) for own in fields["warnings"]]}
+    )
+
+
+def _of_all(
+    request: ForecastRequest,
+    total: Forecaster,
+    results: dict[str, RegionForecast | FailedRegion],
+    overlaps: Overlaps,
+    context: Context,
+) -> ForecastResult:
     fields = _forecast(request, total, context)
     fields["warnings"] = arranged([*fields["warnings"], *regional_notices(results, overlaps)])
     return ForecastResult(**fields, regions=results, summed=overlaps.summed)

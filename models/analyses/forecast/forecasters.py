@@ -18,8 +18,9 @@ from epifit.models.data.table import Data
 from epifit.models.dynamics.states import Role
 from epifit.models.forecasting.anchors import anchor_notice
 from epifit.models.forecasting.drifting import drifting_on
-from epifit.models.forecasting.paths import Projection, SeriesPaths, extended_grid, path_count
+from epifit.models.forecasting.paths import SeriesPaths, path_count
 from epifit.models.forecasting.policies import Curves, model_curves
+from epifit.models.forecasting.projection import Projection, extended_grid
 from epifit.models.forecasting.renewal_paths import RenewalPaths
 from epifit.models.forecasting.scenarios import Change, with_covariates
 from epifit.models.notices import Notice
@@ -49,7 +50,7 @@ class Forecaster(ABC):
 
 
 def forecaster_of(
-    request: FitRequest, result: FitResult, horizon: int, seed: int | None, context: Context
+    request: FitRequest, result: FitResult, horizon: int, seed: int | None, context: Context, in_order: bool = False
 ) -> "ModelForecaster | RenewalForecaster":
     if result.renewal:
         return RenewalForecaster(request, result, horizon, seed)
@@ -59,16 +60,25 @@ def forecaster_of(
         horizon,
         seed,
         context,
+        in_order,
     )
 
 
 class ModelForecaster(Forecaster):
     def __init__(
-        self, request: FitRequest, result: FitResult, horizon: int, seed: int | None, context: Context
+        self,
+        request: FitRequest,
+        result: FitResult,
+        horizon: int,
+        seed: int | None,
+        context: Context,
+        in_order: bool = False,
     ) -> None:
+        """`in_order` keeps each draw in its place, so that it goes with the same one of other regions."""
         kept = result.bootstrap.values if result.bootstrap else list(zip(*(result.draws or {}).values(), strict=True))
         fitted, rng = restored(request, result.search, kept), np.random.default_rng(seed)
-        draws = fitted.draws(rng, context.checkpoint).shuffled(rng)
+        draws = fitted.draws(rng, context.checkpoint)
+        draws = draws if in_order else draws.shuffled(rng)
         self._ahead = drifting_on(fitted.problem, extended_grid(fitted.density.grid, horizon), draws, rng)
         self._fit, self.data, self._request, self._horizon, self._seed = (
             result,

@@ -8,7 +8,6 @@ from itertools import combinations
 
 import numpy as np
 
-from epifit.models.analyses.forecast.auto import AutoForecaster
 from epifit.models.arrays import Floats
 from epifit.models.data.groups import means_all
 from epifit.models.data.periods import WEEK
@@ -30,10 +29,10 @@ class Overlaps:
     doubted: list[str] = field(default_factory=list)  # in the sum, though as large as all the others
 
 
-def overlaps_among(regions: Mapping[str, AutoForecaster], not_summed: list[str] | None) -> Overlaps:
+def overlaps_among(regions: Mapping[str, Mapping[str, Reports]], not_summed: list[str] | None) -> Overlaps:
     """They are judged by the series that most have. Nothing is guessed if `not_summed` is given."""
-    name = Counter(name for own in regions.values() for name in own.ensemble.reports).most_common(1)[0][0]
-    every = {region: own.ensemble.reports[name] for region, own in regions.items() if name in own.ensemble.reports}
+    name = Counter(name for own in regions.values() for name in own).most_common(1)[0][0]
+    every = {region: own[name] for region, own in regions.items() if name in own}
     weeks = {} if series_named(name).is_rate else _last_weeks(every)
     holding = [region for region in every if region in (not_summed or ())]
     if not_summed is None:

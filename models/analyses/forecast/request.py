@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StringConstraints, model_validator
 
 from epifit.models.analyses.disease import DISEASE
+from epifit.models.analyses.fit.joint_request import MOST_REGIONS, JointFitRequest, RegionName
 from epifit.models.analyses.fit.request import FitRequest, Seed
 from epifit.models.analyses.forecast.horizon import USUAL_HORIZON
 from epifit.models.data.cleaning.settings import Cleaning
@@ -18,7 +19,6 @@ from epifit.models.forecasting.summary import Threshold
 from epifit.models.forecasting.sums import Weekday
 from epifit.models.schema import Finite, Input, Population, chosen_by, refusal, tag
 
-MOST_REGIONS = 1000
 Name = Annotated[str, StringConstraints(min_length=1, max_length=100)]
 
 
@@ -48,7 +48,7 @@ class AutoRequest(_AutoSettings, Region):
 class ByRegion(Input):
     """Several regions' data."""
 
-    regions: dict[Annotated[str, StringConstraints(min_length=1, max_length=1000)], Region] = Field(
+    regions: dict[RegionName, Region] = Field(
         min_length=1, max_length=MOST_REGIONS, description='By name. `"region": "*"` on stored data fills this in.'
     )
 
@@ -76,8 +76,6 @@ class RegionalRequest(_AutoSettings, ByRegion):
     def _refuse_what_each_region_has(cls, given: Any) -> Any:
         for name in Region.model_fields.keys() & (given if isinstance(given, dict) else ()):
             raise refusal("not_applicable", "With `regions`, each has its own. Move this into them.", name)
-        if isinstance(given, dict) and given.get("model", "auto") != "auto":
-            raise refusal("not_applicable", "Only `auto` takes regions. Remove this, or post a batch.", "model")
         return given
 
     def of(self, region: str) -> AutoRequest:
@@ -87,21 +85,31 @@ class RegionalRequest(_AutoSettings, ByRegion):
 
 def _form(given: Any) -> str:
     if isinstance(given, dict):
-        return "regions" if "regions" in given else "auto" if given.get("model", "auto") == "auto" else "fit"
-    forms = {str: "id", AutoRequest: "auto", RegionalRequest: "regions"}
+        several, one = ("regions", "auto") if given.get("model", "auto") == "auto" else ("joint", "fit")
+        return several if "regions" in given else one
+    forms = {str: "id", AutoRequest: "auto", RegionalRequest: "regions", JointFitRequest: "joint"}
     return next((form for kind, form in forms.items() if isinstance(given, kind)), "fit")
 
 
 _FitOrAuto = (
     Annotated[FitRequest, tag("fit")] | Annotated[AutoRequest, tag("auto")] | Annotated[RegionalRequest, tag("regions")]
 )
-FitOrAuto = Annotated[_FitOrAuto, chosen_by(lambda given: "fit" if isinstance(given, str) else _form(given))]
+
+
+def _form_to_backtest(given: Any) -> str:
+    """With a named model, `regions` is then refused as a field that a fit lacks."""
+    return "fit" if (form := _form(given)) in ("id", "joint") else form
+
+
+FitOrAuto = Annotated[_FitOrAuto, chosen_by(_form_to_backtest)]
 
 
 class ForecastRequest(Input):
     """Forecast with the ensemble, or with a calibrated model."""
 
-    fit: Annotated[Annotated[str, tag("id")] | _FitOrAuto, chosen_by(_form)] = Field(
+    fit: Annotated[
+        Annotated[str, tag("id")] | _FitOrAuto | Annotated[JointFitRequest, tag("joint")], chosen_by(_form)
+    ] = Field(
         description="Only `data` or `regions`, for the ensemble; a fit request with a `model`; or a fit's job "
         "ID, finished or not."
     )

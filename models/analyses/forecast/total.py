@@ -164,12 +164,20 @@ class AsTheSum(Forecaster):
         yield Notice(code="region_is_total", severity="note", subject=None, message=message)
 
 
+def _own_errors(forecast: RegionForecast) -> list[Notice]:
+    return [notice for notice in forecast.warnings if notice.severity == "error"]
+
+
 def regional_notices(results: Mapping[str, RegionForecast | FailedRegion], overlaps: Overlaps) -> Iterator[Notice]:
     """What the reader of the sum should know of its regions."""
     forecasts = {name: own for name, own in results.items() if isinstance(own, RegionForecast)}
 
     def warned(is_meant: Callable[[Notice], bool]) -> list[str]:
-        return [name for name in overlaps.summed if any(map(is_meant, forecasts[name].fit.warnings))]
+        return [
+            name
+            for name in overlaps.summed
+            if any(map(is_meant, [*forecasts[name].fit.warnings, *_own_errors(forecasts[name])]))
+        ]
 
     findings: list[tuple[str, Severity, list[str], str]] = [
         (
@@ -182,7 +190,7 @@ def regional_notices(results: Mapping[str, RegionForecast | FailedRegion], overl
             "region_not_summed",
             "caution",
             [name for name in forecasts if name not in (*overlaps.summed, *overlaps.holding)],
-            "have other periods or series than most, and are not in the sum",
+            "have other last rows, periods or series than most, and are not in the sum",
         ),
         ("region_is_total", "note", overlaps.holding, "are taken to hold others, and are not added to them"),
         (

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from itertools import accumulate
 from typing import ClassVar
 
+from epifit.models.dynamics.base import Dynamics
 from epifit.models.dynamics.compartments import building, checks
-from epifit.models.dynamics.compartments.model import CompartmentModel
 from epifit.models.dynamics.compartments.orders import orders_by_compartment
 from epifit.models.dynamics.compartments.structure import Structure
 from epifit.models.dynamics.family import Family, Setup
+from epifit.models.formulas.parser import names_in
+from epifit.models.formulas.tree import POPULATION
 from epifit.models.parameters import Parameter
 
 
@@ -16,6 +18,7 @@ class Declaration(Structure, Family):
     """A compartment model."""
 
     parameters_can_vary: ClassVar[bool] = True
+    has_flows: ClassVar[bool] = True
 
     def equations(self) -> list[str]:
         lines = []
@@ -25,14 +28,21 @@ class Declaration(Structure, Family):
             terms += [f"- {_as_term(flow.rate)}" for flow in self.flows if flow.source == name]
             derivative = f"D^{orders[name]} {name}" if name in orders else f"d{name}/dt"
             lines.append(f"{derivative} = {' '.join(terms).removeprefix('+ ')}")
-        return lines + [f"{name} = {text}" for name, text in (self.definitions | self.derived).items()]
+        starts = {f"{name}(0)": text for name, text in self.initial.items() if isinstance(text, str)}
+        formulas = self.observables | self.definitions | starts | self.derived
+        return lines + [f"{name} = {text}" for name, text in formulas.items()]
 
-    def build(self, setup: Setup) -> CompartmentModel:
+    def build(self, setup: Setup) -> Dynamics:
         return building.build(self, setup)
 
     @property
     def needs_population(self) -> bool:
-        return True
+        return POPULATION not in self.parameters and not self.adds_up_its_people(self.initial)
+
+    def adds_up_its_people(self, initial: Mapping[str, object]) -> bool:
+        """Not where a start is itself a share of N."""
+        texts = (text for text in {**self.initial, **initial}.values() if isinstance(text, str))
+        return self.compartments[0] in initial and not any(POPULATION in names_in(text) for text in texts)
 
     def check(self) -> None:
         checks.check(self)

@@ -69,7 +69,7 @@ class Generations:
         infected, transfers = self.transmission.infected, self.system.transfers
         entries = sorted({state for index in self.transmission.infections for state in transfers[index].targets})
         entries = [state for state in entries if state in infected]
-        stays = self._stays[..., [infected.index(state) for state in entries]]
+        stays = self.stays[..., [infected.index(state) for state in entries]]
         with np.errstate(all="ignore"):
             generation = np.einsum("...ij,...jk->...ik", self._jacobian(entries, self.transmission.infections), stays)
         numbers: Floats = np.abs(generation[..., 0] if len(entries) == 1 else _eigenvalues(generation)).max(axis=-1)
@@ -79,28 +79,28 @@ class Generations:
         infections = self._infections
         mix = np.ones((*infections.shape[:-1], 1))
         with np.errstate(all="ignore"):
-            offspring = infections @ self._stays
+            offspring = infections @ self.stays
             # With one way in, the first generation has the mix already.
             for _ in range(_MIXING_GENERATIONS if len(self.transmission.infections) > 1 else 1):
                 mix = offspring @ mix
                 mix = mix / mix.sum(axis=-2, keepdims=True)
-            days: Floats = (offspring @ self._stays @ mix).sum(axis=(-2, -1)) / (offspring @ mix).sum(axis=(-2, -1))
+            days: Floats = (offspring @ self.stays @ mix).sum(axis=(-2, -1)) / (offspring @ mix).sum(axis=(-2, -1))
         return days
 
     def growth_rate(self) -> Floats:
-        matrix = self._infections - self._leaving
+        matrix = self._infections - self.leaving
         rates: Floats = _eigenvalues(matrix).real.max(axis=-1)
         return rates
 
     def durations(self) -> Floats:
         """[..., infected]: the mean length of a stay in each."""
         with np.errstate(all="ignore"):
-            return 1 / np.diagonal(self._leaving, axis1=-2, axis2=-1)
+            return 1 / np.diagonal(self.leaving, axis1=-2, axis2=-1)
 
     def share_reaching(self, counter: int, start: int) -> Floats:
         """Of those in the infected state `start`, the share whom `counter` will count."""
         flows = self._jacobian([counter], range(len(self.system.transfers)))[..., 0, :]
-        shares: Floats = (flows * self._stays[..., self.transmission.infected.index(start)]).sum(axis=-1)
+        shares: Floats = (flows * self.stays[..., self.transmission.infected.index(start)]).sum(axis=-1)
         return shares
 
     def _jacobian(self, rows: Sequence[int], transfers: Iterable[int]) -> Floats:
@@ -113,14 +113,14 @@ class Generations:
         return self._jacobian(self.transmission.infected, self.transmission.infections)
 
     @cached_property
-    def _leaving(self) -> Floats:
+    def leaving(self) -> Floats:
         others = set(range(len(self.system.transfers))) - set(self.transmission.infections)
         return -self._jacobian(self.transmission.infected, sorted(others))
 
     @cached_property
-    def _stays(self) -> Floats:
+    def stays(self) -> Floats:
         """[..., i, j]: the time that a person now in j will spend in i."""
-        leaving = np.nan_to_num(self._leaving, nan=0, posinf=0, neginf=0)
+        leaving = np.nan_to_num(self.leaving, nan=0, posinf=0, neginf=0)
         sizes = np.abs(leaving).max(axis=-2, keepdims=True)
         usable = np.abs(np.linalg.det(leaving / np.where(sizes > 0, sizes, 1))) > 1e-12
         stays = np.full_like(leaving, np.nan)

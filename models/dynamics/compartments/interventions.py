@@ -17,14 +17,23 @@ def affected(
     factor = _formula("1 + on * (transmission - 1)", index)
     changed = []
     for number, transfer in enumerate(transfers):
-        replacements = {}
-        for name in names(transfer.rate):
-            if (scale := column(index, f"scale.{name}")) in columns:
-                parts = {"p": Name(name), "scale": Name(scale), "shift": Name(column(index, f"shift.{name}"))}
-                replacements[name] = _formula("p + on * ((scale - 1) * p + shift)", index, **parts)
-        rate = substitute(transfer.rate, replacements)
+        rate = with_changes(transfer.rate, index, columns)
         changed.append(replace(transfer, rate=call("product", factor, rate) if number in infections else rate))
     return changed
+
+
+def with_changes(formula: Node, index: int, columns: Collection[str]) -> Node:
+    """With the parameters that this intervention changes."""
+    replacements = {}
+    for name in names(formula):
+        if (scale := column(index, f"scale.{name}")) in columns:
+            parts = {"p": Name(name), "scale": Name(scale), "shift": Name(column(index, f"shift.{name}"))}
+            replacements[name] = _formula("p + on * ((scale - 1) * p + shift)", index, **parts)
+    return substitute(formula, replacements)
+
+
+def switched(before: Node, during: Node, index: int) -> Node:
+    return _formula("before + on * (during - before)", index, before=before, during=during)
 
 
 def vaccination(index: int, states: Sequence[State]) -> Transfer:

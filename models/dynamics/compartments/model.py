@@ -1,26 +1,28 @@
 """A checked declaration as dynamics that can be solved."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from epifit.models.arrays import Floats, Ints
-from epifit.models.data.series import DEATHS, cumulative_name
+from epifit.models.data.series import DEATHS, cumulative_name, series_named
 from epifit.models.dynamics.compartments.generations import Generations, jacobian
-from epifit.models.dynamics.compartments.interventions import affected, vaccination
-from epifit.models.dynamics.compartments.transmission import Transmission
+from epifit.models.dynamics.compartments.interventions import affected, vaccination, with_changes
+from epifit.models.dynamics.compartments.transmission import Transmission, reachable
 from epifit.models.dynamics.interventions import Intervenable
 from epifit.models.dynamics.reproduction import DURATION, GENERATION_TIME, Reproducing, doubling_and_coverage
 from epifit.models.dynamics.states import Role
-from epifit.models.formulas.interpreter import evaluate
-from epifit.models.formulas.tree import POPULATION, TIME, Node, has_factor, names
+from epifit.models.formulas.derivatives import added
+from epifit.models.formulas.interpreter import Bindings, evaluate
+from epifit.models.formulas.tree import POPULATION, TIME, Node, has_factor, names, substitute
 from epifit.models.notices import Notice
 from epifit.models.solvers.fractional import fractional_solver, stable_steps
 from epifit.models.solvers.grid import Grid
 from epifit.models.solvers.rk4 import STABLE_RATE_TIMES_STEP, rk4_solver
 from epifit.models.solvers.solver import Solver, solve_all
+from epifit.models.solvers.stiff.stepping import stiff_solver
 from epifit.models.solvers.system import System, Transfer
 
 # At a low order, a fast rate needs a tiny step. The search forgoes this share of what the bounds allow.
@@ -34,6 +36,8 @@ class CompartmentModel(Reproducing, Intervenable):
     transmission: Transmission
     orders: Mapping[str, str]  # each fractional compartment, and the parameter that is its order
     derived: Mapping[str, Node]
+    readouts: tuple[Node, ...] = ()  # the formula of each state that is one
+    unstaged: "CompartmentModel | None" = None  # where it has stages: the same without them
 
     @cached_property
     def compartments(self) -> tuple[str, ...]:
@@ -41,16 +45,30 @@ class CompartmentModel(Reproducing, Intervenable):
 
     @cached_property
     def system(self) -> System:
-        transfers = list(self.transfers)
+        transfers, readouts = list(self.transfers), self.readouts
         for index in range(self.interventions):
             transfers = affected(transfers, index, self.columns, self.transmission.infections)
             transfers.append(vaccination(index, self.states))
+            readouts = tuple(with_changes(readout, index, self.columns) for readout in readouts)
+        # In an observable, `new_x` is the rate of the flows that it counts, as they are after all changes.
+        counted = {
+            series_named(name).incidence.name: added(*(each.rate for each in transfers if number in each.targets))
+            for number, name in enumerate(self.initial_states)
+            if number >= len(self.compartments)
+        }
+        transfers = [
+            each if self._moves_people(each) else replace(each, rate=substitute(each.rate, counted))
+            for each in transfers
+        ]
         shapes = tuple((name, parameter.shape) for name, parameter in self.varying.items())
-        return System(self.columns, tuple(self.by_name), self.covariates, tuple(transfers), shapes)
+        return System(self.columns, self.initial_states, self.covariates, tuple(transfers), shapes, readouts)
+
+    def _moves_people(self, transfer: Transfer) -> bool:
+        return min(transfer.sources + transfer.targets) < len(self.compartments)
 
     @property
     def changeable(self) -> Collection[str]:
-        used = names(*(transfer.rate for transfer in self.transfers))
+        used = names(*(transfer.rate for transfer in self.transfers), *self.readouts)
         return [name for name in (*self.parameters, *self.varying) if name in used and name not in self.orders.values()]
 
     @property
@@ -58,16 +76,19 @@ class CompartmentModel(Reproducing, Intervenable):
         return bool(self.transmission.infections)
 
     def cannot_exceed_population(self, state: str, zeros: Collection[str] = ()) -> bool:
-        flowing = self._flowing(zeros)
-        if self.orders or not all(transfer.sources for transfer in flowing):
+        flowing, first = self._flowing(zeros), self.leaves(state)[0]
+        if self.orders or len(self._hosts) > 1 or not all(transfer.sources for transfer in flowing):
             return False
-        return state in self.compartments or self._counts_each_once(flowing)
+        is_counted = any(first == self.states[target].name for transfer in flowing for target in transfer.targets)
+        return first in self.compartments or (is_counted and self._counts_each_once(flowing))
 
     def left_by_people(self, zeros: Collection[str]) -> frozenset[str]:
-        return frozenset(self.states[source].name for transfer in self._flowing(zeros) for source in transfer.sources)
+        left = {self.states[source].name for transfer in self._flowing(zeros) for source in transfer.sources}
+        return frozenset(left | {state.name for state in self.states if state.parts or Role.MEASURE in state.roles})
 
     def _flowing(self, zeros: Collection[str]) -> list[Transfer]:
-        return [t for t in self.transfers if not any(has_factor(t.rate, name) for name in zeros)]
+        moving = filter(self._moves_people, self.transfers)
+        return [t for t in moving if not any(has_factor(t.rate, name) for name in zeros)]
 
     def _counts_each_once(self, transfers: Sequence[Transfer]) -> bool:
         """Nobody is born, and nobody becomes susceptible again."""
@@ -75,32 +96,47 @@ class CompartmentModel(Reproducing, Intervenable):
         return all(t.sources for t in transfers) and not any(Role.SUSCEPTIBLE in state.roles for state in entered)
 
     def grid(self, times: Floats, covariates: Floats, candidates: Floats) -> Grid:
-        # Each candidate is looked at on another row, which covers rates that change with time.
-        rows = np.linspace(0, len(times) - 1, max(len(candidates), 8)).astype(np.int64)
-        candidates = np.resize(candidates, (len(rows), len(self.columns)))
-        bindings = self._bindings(candidates, times[rows], covariates[rows])
+        rows = probed_rows(times, candidates)
+        bindings = self._bindings(np.resize(candidates, (len(rows), len(self.columns))), times[rows], covariates[rows])
+        grid = self.stable_grid(self.system, bindings, times, covariates)
+        return grid.or_adaptive() if self.may_adapt else grid
+
+    @property
+    def may_adapt(self) -> bool:
+        return not self.orders and not self.system.has_curves
+
+    def stable_grid(self, system: System, bindings: Bindings, times: Floats, covariates: Floats) -> Grid:
         compartments = range(len(self.compartments))
-        matrices = jacobian(self.system, bindings, compartments, compartments, range(len(self.transfers)))
-        fastest = np.abs(np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))).max(axis=1) + 1e-300
+        matrices = jacobian(system, bindings, compartments, compartments, range(len(self.transfers)))
+        fastest = np.abs(np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))).max(axis=-1) + 1e-300
         if not self.orders:
             return Grid.with_step(times, covariates, STABLE_RATE_TIMES_STEP / float(fastest.max()))
-        steps = stable_steps(np.min([bindings[order] for order in self.orders.values()], axis=0), fastest)
+        steps = stable_steps(np.min([np.asarray(bindings[order]) for order in self.orders.values()], axis=0), fastest)
         longest = _LONGEST_FRACTIONAL_STEP * float(np.median(np.diff(times)))
         return Grid.with_step(times, covariates, float(np.quantile(np.fmin(steps, longest), _UNSTABLE_SHARE)))
 
     def solver(self, grid: Grid, outputs: Ints) -> Solver:
-        # Counters feed nothing back, so a fit to compartments alone does not carry them.
-        needed = self.compartments if outputs.max() < len(self.compartments) else tuple(self.by_name)
-        system = self.system.up_to(len(needed))
+        return self.solver_of(self.system_for(outputs), grid, outputs)
+
+    def system_for(self, outputs: Ints) -> System:
+        """Counters feed nothing back, so a fit to compartments alone does not carry them."""
+        is_plain = outputs.max() < len(self.compartments) and not self.readouts
+        return self.system.up_to(len(self.compartments)) if is_plain else self.system
+
+    def solver_of(self, system: System, grid: Grid, outputs: Ints) -> Solver:
+        """For its own system, or one with several copies of each state."""
+        if grid.tolerance:
+            return stiff_solver(system, grid, outputs)
         if not self.orders:
             return rk4_solver(system, grid, outputs)
         # A counter is an ordinary integral, unless it is the twin of a compartment, as total_deaths is of D.
         twins = {counter: order for name, order in self.orders.items() if (counter := self.by_name[name].rises_with)}
-        return fractional_solver(system, tuple({**twins, **self.orders}.get(state) for state in needed), grid, outputs)
+        orders = tuple({**twins, **self.orders}.get(state.partition("@")[0]) for state in system.states)
+        return fractional_solver(system, orders, grid, outputs)
 
     def cautions(self, candidate: Floats, series: Mapping[str, Floats]) -> Iterator[Notice]:
         # With ordinary derivatives, a total cannot pass the population unless people are counted again.
-        if self.orders and self._counts_each_once(self.transfers):
+        if self.orders and self._counts_each_once(self._flowing(())):
             yield from super().cautions(candidate, series)
         values = self.named(candidate)
         for name in self.compartments:
@@ -135,33 +171,73 @@ class CompartmentModel(Reproducing, Intervenable):
         return np.broadcast_to(numbers, (len(candidates), len(grid.times)))
 
     def attack_rates(self, candidates: Floats, grid: Grid) -> Floats:
-        if not self.transmission.infections or self.orders:
+        if not self.transmission.infections:
             return np.full(len(candidates), np.nan)
-        sources = {self.transfers[index].sources[0] for index in self.transmission.infections}
-        spared = sources | {self.compartments.index(name) for name in self.having(Role.VACCINATED)}
         count = len(self.states)
-        last = solve_all(self.solver(grid, np.arange(count)), candidates, count, 1)[sorted(spared), :, 0]
-        return np.asarray(np.clip(1 - last.sum(axis=0) / self.named(candidates)[POPULATION], 0, 1), dtype=np.float64)
+        last = solve_all(self.solver(grid, np.arange(count)), candidates, count, 1)[:, :, 0]
+        return self.attacked(self.named(candidates), dict(zip(self.by_name, last, strict=True)))
+
+    def attacked(self, first: Bindings, last: Bindings) -> Floats:
+        """The attack rate of the first host. Those who were immune at t = 0 count as attacked."""
+        susceptible, members = self._hosts[0]
+        spared = (last[name] for name in members if name in susceptible or Role.VACCINATED in self.by_name[name].roles)
+        with np.errstate(all="ignore"):
+            shares: Floats = np.clip(1 - sum(spared) / self._people(0, first), 0, 1) * (np.nan if self.orders else 1)
+        return shares
+
+    @cached_property
+    def _hosts(self) -> list[tuple[list[str], list[str]]]:
+        """The susceptible and all the compartments of each species that infection reaches, such as a vector."""
+        links = [
+            (s, t) for each in self.transfers for s in each.sources for t in each.targets if t < len(self.compartments)
+        ]
+        sources = sorted({self.transfers[index].sources[0] for index in self.transmission.infections})
+        species = {min(own := reachable([s], [*links, *((t, s) for s, t in links)])): own for s in sources}
+        hosts = [
+            ([self.compartments[s] for s in sources if s in own], [self.compartments[s] for s in sorted(own)])
+            for _, own in sorted(species.items())
+        ]
+        return hosts if hosts[1:] else [(susceptible, list(self.compartments)) for susceptible, _ in hosts]
+
+    def _people(self, host: int, values: Bindings) -> Floats:
+        return np.asarray(sum(values[name] for name in self._hosts[host][1]) if self._hosts[1:] else values[POPULATION])
+
+    def untouched(self, bindings: Bindings) -> dict[str, Floats]:
+        """The states of a population in which nobody has been infected yet."""
+        states = {name: np.asarray(bindings[name]) * 0 for name in self.initial_states}
+        for host, (susceptible, _) in enumerate(self._hosts):
+            with np.errstate(all="ignore"):
+                scale = self._people(host, bindings) / sum(bindings[name] for name in sorted(susceptible))
+                states |= {name: bindings[name] * scale for name in susceptible}
+        return states
 
     def _of_an_outbreak(self, bindings: dict[str, Floats]) -> dict[str, Floats]:
-        """In a population in which nobody has been infected yet."""
-        susceptible = {self.states[self.transfers[index].sources[0]].name for index in self.transmission.infections}
-        with np.errstate(all="ignore"):
-            scale = bindings[POPULATION] / sum(bindings[name] for name in sorted(susceptible))
-            untouched = {name: bindings[name] * (scale if name in susceptible else 0) for name in self.by_name}
-        generations = Generations(self.system, self.transmission, bindings | untouched)
+        generations = Generations(self.system, self.transmission, bindings | self.untouched(bindings))
         # With memory, nothing grows or decays exponentially, and a stay has no mean.
         derived = doubling_and_coverage(
             generations.reproduction_number(), None if self.orders else generations.growth_rate()
         )
-        infected, ill, deaths = self.having(Role.INFECTED), self.having(Role.ILL), cumulative_name(DEATHS)
         if not self.orders:
             derived[GENERATION_TIME] = generations.generation_time()
-            derived |= {DURATION + name: days for name, days in zip(infected, generations.durations().T, strict=True)}
-        if deaths in self.by_name and ill and ill[0] in infected:
-            derived["fatality"] = generations.share_reaching(*map(self.system.states.index, (deaths, ill[0])))
+        return derived | self.of_a_case(generations)
+
+    def of_a_case(self, generations: Generations) -> dict[str, Floats]:
+        """The mean stay in each infected compartment, and the fatality."""
+        derived, infected, deaths = {}, self.having(Role.INFECTED), cumulative_name(DEATHS)
+        if not self.orders:
+            stays = dict(zip(infected, np.moveaxis(generations.durations(), -1, 0), strict=True))
+            for name in (self.unstaged or self).having(Role.INFECTED):
+                derived[DURATION + name] = np.sum([stays[stage] for stage in self.leaves(name)], axis=0)
+        first = next((self.leaves(name)[0] for name in self.having(Role.ILL)), None)
+        if deaths in self.initial_states and first is not None and first in infected:
+            derived["fatality"] = generations.share_reaching(*map(self.initial_states.index, (deaths, first)))
         return derived
 
     def _bindings(self, candidates: Floats, times: Floats, covariates: Floats) -> dict[str, Floats]:
         held = dict(zip(self.covariates, covariates.T, strict=True))
         return {TIME: times, **self.named(candidates), **held, **self.varying_at(candidates, times)}
+
+
+def probed_rows(times: Floats, candidates: Floats) -> Ints:
+    """Each candidate is looked at on another row, which covers rates that change with time."""
+    return np.linspace(0, len(times) - 1, max(len(candidates), 8)).astype(np.int64)

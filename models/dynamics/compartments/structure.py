@@ -6,11 +6,41 @@ from pydantic import Field, model_validator
 
 from epifit.models.limits import length_within
 from epifit.models.parameters import Parameter
-from epifit.models.schema import Identifier, Input, Number, Prose, Range, chosen_by, number_or_object, refusal, tag
+from epifit.models.schema import (
+    Identifier,
+    Input,
+    Number,
+    Prose,
+    Range,
+    SettingOrFormula,
+    Whole,
+    chosen_by,
+    number_or_object,
+    refusal,
+    tag,
+)
 
-MOST_PARAMETERS = 128
+MOST_PARAMETERS = 256
 MOST_FLOWS = 256
 MOST_COVARIATES = 32
+MOST_DEFINITIONS, MOST_OBSERVABLES, MOST_STAGES = 256, 128, 50
+
+Stages = Annotated[
+    dict[Identifier, Annotated[Whole, Field(ge=1, le=MOST_STAGES)]],
+    Field(
+        max_length=64,
+        description="A compartment's name to its number of stages in a chain. The stay in it keeps its mean, and has "
+        "an Erlang distribution of that shape.",
+    ),
+]
+Observables = Annotated[
+    dict[Identifier, str],
+    Field(
+        max_length=MOST_OBSERVABLES,
+        description="Further series: name to a formula as in a rate, which may also use `total_x` and earlier "
+        "observables. That of a name `new_y` is a rate, may use `new_x`, and is added up over each period.",
+    ),
+]
 
 
 class DeclaredParameter(Input):
@@ -47,7 +77,8 @@ class Flow(Input):
     target: Identifier | None = Field(None, alias="to", description="Where they arrive. Absent for deaths.")
     rate: str = Field(
         description="People per unit of time: `+ - * / ^` on compartments, parameters, covariates, "
-        "definitions, `t`, `N`, `pi` and `exp`, `log`, `sqrt`, `sin`, `cos`, `min`, `max`, `step`."
+        "definitions, `t`, `N`, `pi` and `exp`, `log`, `sqrt`, `sin`, `cos`, `min`, `max`, `abs`, `step`. "
+        "`if(t > 10 and I < 50, a, b)` chooses by a condition."
     )
     counts: Identifier | None = Field(None, description="`x` adds this flow to `new_x` and `total_x`.")
 
@@ -82,7 +113,8 @@ class Structure(Input):
         {},
         max_length=MOST_PARAMETERS,
         description="Name to a number (fixed) or to bounds (fitted). One named `order` makes every derivative a "
-        "Caputo derivative of that order, and `order_X` that of the compartment X.",
+        "Caputo derivative of that order, and `order_X` that of the compartment X. One named `N` stands for "
+        "the population where a request gives none.",
     )
     covariates: Annotated[
         Annotated[list[Identifier], Field(max_length=MOST_COVARIATES), tag("names")]
@@ -90,9 +122,16 @@ class Structure(Input):
         chosen_by(lambda given: "names" if isinstance(given, list) else "object"),
     ] = Field({}, description="The covariates that rates use: names, or name to details.")
     definitions: dict[Identifier, str] = Field(
-        {}, max_length=64, description="Named expressions, for use in rates and in later definitions."
+        {}, max_length=MOST_DEFINITIONS, description="Named expressions, for use in rates and in later definitions."
     )
     flows: list[Flow] = Field(min_length=1, max_length=MOST_FLOWS, description="The flows.")
+    stages: Stages = Field({})
+    observables: Observables = Field({})
+    initial: Annotated[dict[Identifier, SettingOrFormula], length_within("compartments")] = Field(
+        {},
+        description="Default starts: a number, bounds, or a formula of parameters, `N` and other starts. With one for "
+        "the first compartment no `population` is needed, and `N` is by default the sum of the starts.",
+    )
     derived: dict[Identifier, str] = Field(
         {}, max_length=16, description="Expressions of parameters, `N` and `R0`, for a result's `derived`."
     )
@@ -110,6 +149,10 @@ class Structure(Input):
             name: given.as_parameter() if isinstance(given, DeclaredParameter) else Parameter(given)
             for name, given in self.parameters.items()
         }
+
+    @property
+    def counts(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(flow.counts for flow in self.flows if flow.counts))
 
     def declared_covariates(self) -> dict[str, Covariate]:
         if isinstance(self.covariates, list):

@@ -58,8 +58,8 @@ def find_transmission(
             for target in transfer.targets
         ]
         entries = [target for index in infections for target in system.transfers[index].targets]
-        upstream = _reachable(infectious, [(target, source) for source, target in links])
-        infected = tuple(_reachable(entries, links) & upstream)
+        upstream = reachable(infectious, [(target, source) for source, target in links])
+        infected = tuple(reachable(entries, links) & upstream)
     entering = [
         index
         for index in infections
@@ -73,7 +73,7 @@ def _drivers(rate: Node, probe: Bindings, others: set[str]) -> set[str]:
     return {name for name in names(rate) & others if np.any(evaluate(rate, {**probe, name: 1.0}) > base)}
 
 
-def _reachable(starts: Iterable[int], links: list[tuple[int, int]]) -> set[int]:
+def reachable(starts: Iterable[int], links: list[tuple[int, int]]) -> set[int]:
     reached = set(starts)
     while fresh := {target for source, target in links if source in reached} - reached:
         reached |= fresh

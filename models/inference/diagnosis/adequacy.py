@@ -58,10 +58,13 @@ def _misfit(problem: Problem, series: Observations, measured: Goodness, path: Fl
     means = series.expected(path)
     name, level, explained = series.name, np.abs(series.values).mean(), measured.r_squared
     reported, fitted = float(series.values.sum()), float(means.sum())
+    unit = problem.data.count_unit_of(name)
     # From one error to the next, which a misfit of the shape hardly adds to.
-    noise = np.sum(np.diff(series.values - means) ** 2) / 2 + problem.data.count_unit * abs(reported)
-    chance = min(math.sqrt(noise), _TOTAL_TOLERANCE * reported + math.sqrt(problem.data.count_unit * abs(reported)))
-    is_off = reported > 0 and abs(fitted - reported) > _TOTAL_TOLERANCE * reported + chance
+    noise = np.sum(np.diff(series.values - means) ** 2) / 2 + unit * abs(reported)
+    chance = min(math.sqrt(noise), _TOTAL_TOLERANCE * reported + math.sqrt(unit * abs(reported)))
+    # The sum of values of both signs says nothing of their scale.
+    is_signed = name in problem.data.measures and series.values.min() < 0
+    is_off = reported > 0 and not is_signed and abs(fitted - reported) > _TOTAL_TOLERANCE * reported + chance
     if is_off and not reported / _OTHER_SCALE < fitted < reported * _OTHER_SCALE:
         size = (
             f"{fitted / reported:,.3g} times too high" if fitted > reported else f"only {fitted / reported:.1%} as high"
@@ -78,7 +81,7 @@ def _misfit(problem: Problem, series: Observations, measured: Goodness, path: Fl
         message = f"The fit follows {name} worse than a constant would."
         yield Notice(code="poor_fit", severity="error", subject=name, message=message)
     # No fit gets much closer to a few people than the chance in counting them.
-    elif measured.rmse**2 < 2 * problem.data.count_unit * level:
+    elif measured.rmse**2 < 2 * unit * level:
         return
     elif explained < _LEAST_EXPLAINED:
         yield Notice(
@@ -141,7 +144,7 @@ def _unfitted_cases(problem: Problem, curves: Mapping[str, Floats]) -> Iterator[
 def _before_peak(problem: Problem, curves: Mapping[str, Floats]) -> Iterator[Notice]:
     data = problem.data
     for counter in map(series_named, problem.dynamics.having(Role.COUNTER)):
-        if counter.measure == CASES:
+        if counter.measure == CASES and not (problem.dynamics.groups and counter.group):
             # Deaths and recoveries peak after cases, so theirs is proof enough.
             later = (data.reported_total(other) for other in (DEATHS, RECOVERED))
             reports = data.reported_total(counter.count) or next(filter(None, later), None)

@@ -1,15 +1,17 @@
 """Signs that a named model is the wrong one for its data. They have one cause, and so give one warning."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from epifit.models.arrays import Floats
 from epifit.models.data.onset import early_level, first_onset
-from epifit.models.data.series import DEATHS, series_named
+from epifit.models.data.series import DEATHS, series_named, without_group
 from epifit.models.density.problem import Problem
 from epifit.models.dynamics.reproduction import Reproducing
 from epifit.models.dynamics.states import Role
+from epifit.models.formulas.tree import POPULATION
 from epifit.models.notices import Notice, Patch, Severity, merged
 
 MISFITS = ("poor_fit", "systematic_misfit", "wrong_scale")
@@ -33,15 +35,14 @@ def of_the_states(problem: Problem, candidate: Floats, derived: Mapping[str, flo
     dynamics, data, values = problem.dynamics, problem.data, problem.dynamics.named(candidate)
     fractions = [name for reporting in problem.model.reporting.values() if (name := reporting.ascertainment)]
     share = min((float(values[name][0]) for name in fractions), default=1.0)
-    shown = [name for name in data.series if series_named(name).measure not in (DEATHS, "D")]
-    counted = max((data.accumulated(name)[1].max() for name in data.series), default=0.0)
+    shown = [name for name in data.of_people if series_named(name).measure not in (DEATHS, "D")]
+    # The groups of a series count different people.
+    by_measure = defaultdict[tuple[str, bool], float](float)
+    for name in data.of_people:
+        by_measure[without_group(name), name == without_group(name)] += data.accumulated(name)[1].max()
+    counted = max(by_measure.values(), default=0.0)
     infected = [name for name in dynamics.having(Role.INFECTED) if name in dynamics.having(Role.COMPARTMENT)]
-    if (
-        infected
-        and counted > 0
-        and all(problem.initial.get(name) == 0 for name in infected)
-        and derived.get("attack_rate") == 0
-    ):
+    if infected and counted > 0 and not any(values[name][0] for name in infected) and derived.get("attack_rate") == 0:
         message = (
             f"Nobody is infected at the start, so nothing can spread: give `initial` some {infected[-1]}, or leave "
             "it out."
@@ -49,8 +50,8 @@ def of_the_states(problem: Problem, candidate: Floats, derived: Mapping[str, flo
         yield Notice(code="nobody_infected", subject=None, message=message)
     # A fraction that the user fixed is their own account of the uncounted.
     is_guessed = any(name in problem.space.model_names for name in fractions)
-    seen = counted / (1 if is_guessed else max(share, 1e-12)) / problem.population
-    if (attack := derived.get("attack_rate", 0)) > _NEARLY_ALL and seen < _NEARLY_ALL / 4:
+    seen = counted / (1 if is_guessed else max(share, 1e-12)) / float(values[POPULATION][0] or 1)
+    if (attack := derived.get("attack_rate", 0)) > _NEARLY_ALL and by_measure and seen < _NEARLY_ALL / 4:
         message = (
             f"The fit infects {attack:.0%} of the population, though the reports count {seen:.2%}: an attack "
             "rate so high "
@@ -58,7 +59,8 @@ def of_the_states(problem: Problem, candidate: Floats, derived: Mapping[str, flo
         )
         severity: Severity = "error" if attack > _ALL and is_guessed else "caution"
         yield Notice(code="nearly_all_infected", severity=severity, subject="attack_rate", message=message)
-    hidden = [name for name in infected if name in problem.space.model_names]
+    hidden = [leaf for name in problem.space.model_names if name in dynamics.by_name for leaf in dynamics.leaves(name)]
+    hidden = [name for name in hidden if name in infected]
     if shown and (start := share * sum(float(values[name][0]) for name in hidden)) > max(
         _FAR_ABOVE * early_level(data), counted
     ):

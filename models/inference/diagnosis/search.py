@@ -1,7 +1,8 @@
 """Warnings about the search, and about the values that it found."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
+from epifit.models.arrays import Floats
 from epifit.models.density.problem import Problem
 from epifit.models.dynamics.reproduction import DURATION
 from epifit.models.errors import listed
@@ -9,6 +10,7 @@ from epifit.models.inference.calibration import Stop
 from epifit.models.inference.intervals.confidence import ConfidenceIntervals
 from epifit.models.limits import LIMITS
 from epifit.models.notices import Notice
+from epifit.models.observation.noise.normal import Normal
 
 _AT_BOUND = 1e-4
 # Measles, the most catching disease known, is put at 12 to 18.
@@ -38,12 +40,7 @@ def of_the_values(problem: Problem, intervals: ConfidenceIntervals) -> Iterator[
         quantity, position = free[axis], best[axis]
         name = quantity.name if quantity.group == "parameters" else f"The initial {quantity.name}"
         if min(position, 1 - position) < _AT_BOUND and not quantity.whole:
-            side, bound = ("lower", quantity.low) if position < 0.5 else ("upper", quantity.high)
-            message = (
-                f"{name} ended on its {side} bound, {bound:g}, so the bound chose it and not the data. "
-                "Widen the bound if that makes sense, or fix the value at one that is known."
-            )
-            yield Notice(code="at_bound", subject=quantity.name, message=message)
+            yield _at_bound(name, quantity.name, position < 0.5, quantity.low if position < 0.5 else quantity.high)
         if not known:
             cause = "quite different values fit about as well"
             for group in (group for group in intervals.groups if axis in group.axes):
@@ -54,6 +51,22 @@ def of_the_values(problem: Problem, intervals: ConfidenceIntervals) -> Iterator[
                 "Fix it or one that it acts with, give one a prior, or add a series."
             )
             yield Notice(code="not_identifiable", subject=quantity.name, message=message)
+
+
+def of_the_sigmas(problem: Problem, means: Sequence[Floats]) -> Iterator[Notice]:
+    """`means` are by series."""
+    for reports, noise, own in zip(problem.loss.series, problem.loss.noises, means, strict=True):
+        is_bounded = isinstance(noise, Normal) and noise.fits_its_scale and noise.bounds and not noise.sigma_state
+        if is_bounded and isinstance(noise, Normal) and (sigma := noise.sigma(reports, own)) in noise.limits(reports):
+            yield _at_bound(noise.label, noise.label, sigma == noise.limits(reports)[0], sigma / noise.multiple)
+
+
+def _at_bound(name: str, subject: str, is_lower: bool, bound: float) -> Notice:
+    message = (
+        f"{name} ended on its {'lower' if is_lower else 'upper'} bound, {bound:g}, so the bound chose it and not the "
+        "data. Widen the bound if that makes sense, or fix the value at one that is known."
+    )
+    return Notice(code="at_bound", subject=subject, message=message)
 
 
 def of_the_derived(problem: Problem, derived: Mapping[str, float]) -> Iterator[Notice]:

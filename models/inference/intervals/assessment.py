@@ -39,7 +39,7 @@ def assess(
     space, best, size = density.space, optima[0], density.space.model_dimensions
     curvature = measure_curvature(density, best)
     reaches, thresholds = curvature.reaches(), curvature.thresholds()
-    limits = best[:size] + np.array([-_downwards(space, reaches), reaches])
+    limits = best[:size] + np.array([-downwards(space, reaches), reaches])
     if not density.problem.loss.reported.any():
         limits = np.array([np.zeros(size), np.ones(size)])
     rises = density.losses(optima) - density.losses(best[None])
@@ -82,7 +82,7 @@ def elasticities(density: ProblemDensity, best: Floats) -> Floats:
     return elasticity
 
 
-def _downwards(space: Space, reaches: Floats) -> Floats:
+def downwards(space: Space, reaches: Floats) -> Floats:
     """A rate that may be 0 adds to others, so its error is a difference and not a factor. That reaches lower."""
     widths = np.where(space.low == 0, space.log_widths, 0)[: len(reaches)]
     lower = -np.log(np.maximum(1 - reaches * widths, 1e-300))

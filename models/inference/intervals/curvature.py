@@ -18,6 +18,7 @@ documentation of the R package sandwich. Here V comes from a model of the residu
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -27,9 +28,9 @@ from epifit.models.density.problem_density import ProblemDensity
 from epifit.models.inference.intervals.residuals import residual_models
 
 _FEWEST_DEGREES_OF_FREEDOM = 3
-_NORMAL_CRITICAL_VALUE = 1.96
+NORMAL_CRITICAL_VALUE = 1.96
 # A direction with no curvature at all gets this precision, and so an interval far wider than the cube.
-_FLAT_PRECISION = 1e-4
+FLAT_PRECISION = 1e-4
 # The precision of a value spread evenly between its bounds.
 UNIFORM_PRECISION = 12.0
 
@@ -43,7 +44,7 @@ class Curvature:
     critical_value: float
     _covariances: dict[tuple[float, bool], Floats] = field(default_factory=dict, init=False, repr=False)
 
-    def covariance(self, floor: float = _FLAT_PRECISION, tempered: bool = False) -> Floats:
+    def covariance(self, floor: float = FLAT_PRECISION, tempered: bool = False) -> Floats:
         """The sandwich estimate, or else that of exp(-loss / temperature), with `floor` added to each precision."""
         if (floor, tempered) not in self._covariances:
             self._covariances[floor, tempered] = self._covariance(floor, tempered)
@@ -74,32 +75,49 @@ class Curvature:
         return self.temperature * shares * self.critical_value**2 / 2
 
 
-def measure_curvature(density: ProblemDensity, best: Floats) -> Curvature:
-    problem, size = density.problem, density.space.model_dimensions
-    loss, residuals = problem.loss, residual_models(density, best)
-    _, jacobian, curvatures, prior_jacobian = density.sensitivities(best)
+class Information(NamedTuple):
+    """What one dataset says of the fitted values."""
+
+    hessian: Floats
+    score_variance: Floats
+    of_priors: Floats  # a prior is one more report, of the value itself
+    of_sigmas: Floats
+    independent_points: float
+
+
+def information_of(density: ProblemDensity, best: Floats, fitted: float | None = None) -> Information:
+    loss, residuals = density.problem.loss, residual_models(density, best, fitted)
+    _, jacobian, curvatures, prior_jacobian, sigmas = density.sensitivities(best)
     weighted = jacobian * curvatures
     hessian = weighted @ jacobian.T
     parts = zip(residuals, loss.by_series(weighted), strict=True)
-    variance = sum((own.variance_of(weights) for own, weights in parts), start=np.zeros((size, size)))
+    variance = sum((own.variance_of(weights) for own, weights in parts), start=np.zeros(hessian.shape))
     if not loss.is_likelihood:
         variance += loss.resolution * hessian
-    temperature = _largest_ratio(variance, hessian) or loss.resolution
-    # A prior is one more report, of the value itself.
-    prior = prior_jacobian @ prior_jacobian.T
+    points = sum(own.independent_points for own in residuals)
+    return Information(hessian, variance, prior_jacobian @ prior_jacobian.T, sigmas, points)
+
+
+def critical_value_of(freedom: float) -> float:
+    return float(stdtrit(max(freedom, _FEWEST_DEGREES_OF_FREEDOM), 0.975))
+
+
+def measure_curvature(density: ProblemDensity, best: Floats) -> Curvature:
+    problem, size = density.problem, density.space.model_dimensions
+    hessian, variance, prior, sigmas, independent_points = information_of(density, best)
+    temperature = largest_ratio(variance, hessian) or problem.loss.resolution
     weight = density.priors.weight
     # Any other term is a true log density, and so counts as a prior of weight 1.
-    others = sum((term.quadratic(best)[1][:size, :size] for term in density.other_terms), start=np.zeros((size, size)))
+    others = sum((term.quadratic(best)[1][:size, :size] for term in density.other_terms), start=sigmas)
     temperature = max(temperature, weight if len(problem.priors) else 0, 1 if density.other_terms else 0)
-    freedom = max(sum(own.independent_points for own in residuals) - size, _FEWEST_DEGREES_OF_FREEDOM)
-    critical_value = float(stdtrit(freedom, 0.975))
+    critical_value = critical_value_of(independent_points - size)
     # A prior's variance is given and not estimated, so it needs no allowance for few points.
-    variance += (weight * _NORMAL_CRITICAL_VALUE / critical_value) ** 2 * prior
-    variance += (_NORMAL_CRITICAL_VALUE / critical_value) ** 2 * others
+    variance += (weight * NORMAL_CRITICAL_VALUE / critical_value) ** 2 * prior
+    variance += (NORMAL_CRITICAL_VALUE / critical_value) ** 2 * others
     return Curvature(best, hessian + weight * prior + others, variance, temperature, critical_value)
 
 
-def _largest_ratio(variance: Floats, hessian: Floats) -> float:
+def largest_ratio(variance: Floats, hessian: Floats) -> float:
     """Over the directions in which the loss curves."""
     diagonal = np.diag(hessian)
     scales = np.divide(

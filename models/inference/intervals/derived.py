@@ -67,9 +67,10 @@ def derived_intervals(
     # R0 comes first, and its extremes are near those of Rt.
     if (rt := _rt_interval(dynamics, grid, furthest[:3], draws)) is not None:
         derived["rt_now"] = rt[:, -1]
-    attacks = dynamics.attack_rates(np.vstack([furthest[:1], draws[-_ATTACK_DRAWS:].candidates]), grid)
-    if np.isfinite(attacks[0]):
-        derived["attack_rate"] = _interval(attacks[:1], attacks[np.isfinite(attacks)])
+    attacks = dynamics.named_attack_rates(np.vstack([furthest[:1], draws[-_ATTACK_DRAWS:].candidates]), grid)
+    for name, shares in attacks.items():
+        if np.isfinite(shares[0]):
+            derived[name] = _interval(shares[:1], shares[np.isfinite(shares)])
     return derived, rt
 
 

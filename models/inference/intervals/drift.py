@@ -37,14 +37,15 @@ class NormalApproximation:
     @classmethod
     def at(cls, density: ProblemDensity, point: Floats) -> "NormalApproximation":
         loss, weight = density.problem.loss, density.priors.weight
-        means, jacobian, curvatures, prior_jacobian = density.sensitivities(point)
-        normal = cls(jacobian * curvatures @ jacobian.T / weight, prior_jacobian, _holds(density, point), weight, 1.0)
-        errors = (loss.reported - means) * np.sqrt(curvatures)
+        means, jacobian, curvatures, prior_jacobian, sigmas = density.sensitivities(point)
+        of_data = (jacobian * curvatures @ jacobian.T + sigmas) / weight
+        normal = cls(of_data, prior_jacobian, holds_of(density, point), weight, 1.0)
+        errors = loss.errors(means) * np.sqrt(curvatures)
         points, fitted = len(errors), float(np.sum(normal.covariance() * normal.of_data))
         share_left = max(1 - fitted / points, 0.25)
         # Reports where next to nobody was expected would decide a mean of squares.
         usual = np.minimum(errors**2, np.quantile(errors**2, 0.98)).mean() / share_left
-        has_dispersion = density.space.dimensions > density.space.model_dimensions
+        has_dispersion = density.problem.fitted_values > density.space.model_dimensions
         temperature = loss.resolution if has_dispersion else max(float(usual), loss.resolution)
         correlation = max(
             correlation_of(np.clip(part, -3 * math.sqrt(usual), 3 * math.sqrt(usual)))
@@ -62,7 +63,7 @@ class NormalApproximation:
         return np.asarray(np.linalg.inv(precision), dtype=np.float64)
 
 
-def _holds(density: ProblemDensity, point: Floats) -> Floats:
+def holds_of(density: ProblemDensity, point: Floats) -> Floats:
     """A value on a bound stays there. The first people infected act by their logarithm, so each stays near its size."""
     space, size = density.space, density.space.model_dimensions
     values, moved = space.free_values(np.array([point, point + np.where(point > 0.5, -1e-6, 1e-6)]))[:, :size]
@@ -108,13 +109,13 @@ def shocks_seen(normal: NormalApproximation) -> Floats:
 
 def _corrected(density: ProblemDensity, best: Floats, offsets: Floats, checkpoint: Callable[[], None]) -> Floats:
     """By chord steps on the log means. A draw whose curve cannot be brought back is drawn in, or else left out."""
-    means, jacobian, curvatures, prior_jacobian = density.sensitivities(best)
+    means, jacobian, curvatures, prior_jacobian, _ = density.sensitivities(best)
     size, floor = len(jacobian), 1e-3 * density.problem.data.count_unit
     level = np.abs(means) + floor
     roots = level * np.sqrt(curvatures / density.priors.weight)
     relative = jacobian / level * roots
     precision = (
-        relative @ relative.T + prior_jacobian @ prior_jacobian.T + np.diag(UNIFORM_PRECISION + _holds(density, best))
+        relative @ relative.T + prior_jacobian @ prior_jacobian.T + np.diag(UNIFORM_PRECISION + holds_of(density, best))
     )
     chord = np.linalg.solve(precision, relative).T
 

@@ -7,6 +7,7 @@ The errors are taken as first-order autoregressive, AR(1), with standard deviati
 So n reports are worth n (1 - r) / (1 + r) independent ones. For a mean m, a negative binomial gives s² = m + m² / k.
 Under other losses, Poisson included, s² has the shape m + c m² in count units, with c estimated by moments, and is
 scaled to the squared errors nearby. For N reports in all and p fitted values, s² is then raised by N / (N - p).
+Normal, lognormal and binomial reports have their family's own variance, raised where the errors nearby are larger.
 
 Let A be the sum of the standardized errors' autocorrelations, up to the first that is below 1 / sqrt(n). Then r is the
 larger of A / (1 + A) and the autocorrelation at lag one, kept from 0 to 0.97. These estimators are epifit's own.
@@ -16,11 +17,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_banded
-from scipy.special import gammaincinv, ndtr
 
 from epifit.models.arrays import Floats
 from epifit.models.data.observations import LEVEL
 from epifit.models.density.problem_density import ProblemDensity
+from epifit.models.observation.noise.family import NoiseFamily
 
 _MOST_CORRELATION = 0.97
 _SMALLEST_MEAN = 0.25
@@ -37,6 +38,7 @@ class ResidualModel:
     means: Floats
     deviations: Floats
     correlation: float
+    noise: NoiseFamily
 
     @property
     def independent_points(self) -> float:
@@ -52,12 +54,10 @@ class ResidualModel:
         return covariance
 
     def resampled(self, first_report: float, rng: np.random.Generator) -> Floats:
-        """Other reports with the same means, variances and correlation, and none negative."""
+        """Other reports with the same means, variances and correlation."""
         shocks = rng.standard_normal(len(self.means))
         shocks[1:] *= np.sqrt(1 - self.correlation**2)
-        means = np.maximum(self.means, 1e-12)
-        shapes = np.clip((means / np.maximum(self.deviations, 1e-100)) ** 2, 1e-3, 1e12)
-        values: Floats = gammaincinv(shapes, ndtr(self._carried(shocks))) * means / shapes
+        values = self.noise.reports_at(self.means, self.deviations, self._carried(shocks))
         return np.append(first_report, values).cumsum() if self.is_running else values
 
     def _carried(self, shocks: Floats) -> Floats:
@@ -66,28 +66,34 @@ class ResidualModel:
         return np.asarray(solve_banded((1, 0), bands, shocks, check_finite=False), dtype=np.float64)
 
 
-def residual_models(density: ProblemDensity, best: Floats) -> list[ResidualModel]:
+def residual_models(density: ProblemDensity, best: Floats, fitted: float | None = None) -> list[ResidualModel]:
+    """`fitted` is how many values these reports pay for, if not all."""
     problem = density.problem
-    loss, count_unit = problem.loss, problem.data.count_unit
-    dispersions = problem.space.dispersions(best)
+    loss, dispersions = problem.loss, problem.space.dispersions(best)
     # Fitting takes up some of the variance.
-    inflation = len(loss.reported) / max(len(loss.reported) - density.space.model_dimensions, 1)
+    inflation = len(loss.reported) / max(len(loss.reported) - (fitted or density.space.model_dimensions), 1)
     residuals = []
-    for series, noise, means in zip(
-        loss.series, loss.noises, loss.by_series(density.likelihood.means(best[None])[0]), strict=True
+    every = loss.by_series(density.likelihood.means(best[None])[0])
+    for series, noise, means, spread in zip(
+        loss.series, loss.noises, every, density.likelihood.spreads(best), strict=True
     ):
-        errors = series.values - means
+        errors, count_unit = noise.errors(series, means), problem.data.count_unit_of(series.name)
         is_running = bool(series.since[0] == LEVEL) and problem.data.is_counted(series.name) and len(means) > 2
         if is_running:
             means, errors = np.diff(means), np.diff(errors)
         level = np.maximum(means, _SMALLEST_MEAN * count_unit)
-        variances = None if is_running else noise.variances(means, dispersions.get(series.name))
+        variances = None if is_running else noise.variances(series, means, spread)
         if variances is None:
             shape = count_unit * level + level**2 * max(np.sum(errors**2 - count_unit * level) / np.sum(level**2), 0)
             variances = shape * _nearby(errors**2) / _nearby(shape)
-        standardized = errors / np.sqrt(variances + 1e-12 * level**2 + len(dispersions) * _SMALLEST_MEAN)
+        elif series.name not in dispersions:
+            # Errors that are larger around the peak than their family allows must not pass for small there.
+            squares = _nearby(errors**2 / variances) / _nearby(np.ones(len(errors)))
+            variances = variances * np.maximum(squares, 1)
+        floor = len(dispersions) * _SMALLEST_MEAN if series.name in dispersions else 0
+        standardized = errors / np.sqrt(variances + 1e-12 * level**2 + floor)
         deviations = np.sqrt(inflation * variances + (_SOLVER_ERROR * means) ** 2)
-        residuals.append(ResidualModel(is_running, means, deviations, correlation_of(standardized)))
+        residuals.append(ResidualModel(is_running, means, deviations, correlation_of(standardized), noise))
     return residuals
 
 

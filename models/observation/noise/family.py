@@ -3,13 +3,17 @@
 A family brings two kernels of its own. They are called by their addresses, so only those in use are compiled.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv, ndtr
 
 from epifit.models.arrays import Floats, Ints
+from epifit.models.data.observations import Observations
+from epifit.models.data.table import Data
 from epifit.models.kernels.compiling import inlined
 from epifit.models.kernels.lanes import LANES
 from epifit.models.observation.noise.overdispersion import likeliest_dispersion, reported_counts
@@ -26,6 +30,31 @@ DERIVATIVES = "void(f8[::1], f8[::1], f8[::1], f8, f8, f8[::1], f8[::1], f8[::1]
 
 # From expected values to reports that might be made.
 Sampler = Callable[[Floats, np.random.Generator], Floats]
+
+
+class Past(NamedTuple):
+    """What a forecast knows of a series' noise."""
+
+    reports: Observations
+    means: Floats
+    count_unit: float
+    days: float = 1  # that each report spans
+    freedom: float = math.inf  # the share of the residuals' degrees of freedom that this series has
+    sigmas: Floats | None = None  # the `sigma_state` ahead, as [path, day]
+
+
+def by_period(sampler: Sampler, days: float) -> Sampler:
+    """For noise that is known only of whole periods: each is drawn at once, and shared among its days."""
+    if (length := round(days)) <= 1:
+        return sampler
+
+    def sample(expected: Floats, rng: np.random.Generator) -> Floats:
+        periods = np.arange(expected.shape[1]) // length
+        sums = np.add.reduceat(expected, np.arange(0, len(periods), length), axis=1) * length / np.bincount(periods)
+        shared: Floats = (expected + 1e-300) * (sampler(sums, rng) / (sums + 1e-300 * length))[:, periods]
+        return shared
+
+    return sample
 
 
 class NoiseFamily(ABC):
@@ -45,34 +74,59 @@ class NoiseFamily(ABC):
     is_likelihood: ClassVar[bool] = True
     # Of a value that is fitted for each series. They are at least 20 times apart, so that its axis is logarithmic.
     dispersion_bounds: ClassVar[tuple[float, float] | None] = None
-    score: ClassVar[Any]
-    derivatives: ClassVar[Any]
+    takes_negatives: ClassVar[bool] = False
+    score: Any
+    derivatives: Any
+    # The state that has each report's sigma. `score` finds it in the next output, and the points of both kernels are
+    # then given twice: for the means, and for the sigmas.
+    sigma_state: str | None = None
 
     @abstractmethod
-    def constants(self, series: Sequence[Floats]) -> Floats:
+    def constants(self, series: Sequence[Observations]) -> Floats:
         """[series, ...]: whatever its kernels need that depends on the reports alone."""
 
     @abstractmethod
-    def least_loss(self, reported: Floats) -> float:
+    def least_loss(self, reports: Observations) -> float:
         """No fit of these reports has a lower loss. Searches judge their progress by what is left above it."""
+
+    @property
+    def fits_its_scale(self) -> bool:
+        """Then it has no least loss to speak of, and `least_loss` is instead that of a useless fit."""
+        return False
+
+    def check(self, reports: Observations, data: Data) -> None:
+        """Refuse reports that it cannot score. Errors are located by the row."""
+        return
 
     def factor(self, weight: float, points: int) -> float:
         """What multiplies a series' score."""
         return weight
 
-    def variances(self, means: Floats, dispersion: float | None) -> Floats | None:
-        """Of the reports, for intervals; None to estimate them from the residuals."""
+    def variances(self, reports: Observations, means: Floats, spread: float | Floats | None) -> Floats | None:
+        """Of the reports, for intervals; None to estimate them from the residuals. `spread` is the dispersion, or the
+        values of the `sigma_state`."""
         return None
 
-    def predictive(self, reported: Floats, means: Floats, count_unit: float, days: float = 1) -> Sampler:
-        """The noise of a day's report, judged from reports that each span `days`, and their fitted means.
+    def errors(self, reports: Observations, means: Floats) -> Floats:
+        """Whose variances those are."""
+        return reports.values - means
+
+    def reports_at(self, means: Floats, deviations: Floats, scores: Floats) -> Floats:
+        """For a bootstrap: the reports that have these normal scores. By default of a gamma distribution."""
+        means = np.maximum(means, 1e-12)
+        shapes = np.clip((means / np.maximum(deviations, 1e-100)) ** 2, 1e-3, 1e12)
+        values: Floats = gammaincinv(shapes, ndtr(scores)) * means / shapes
+        return values
+
+    def predictive(self, past: Past) -> Sampler:
+        """The noise of a day's report, judged from the reports and their fitted means.
 
         By default it is a negative binomial with the dispersion of those residuals, since real counts vary more
         than a Poisson allows, and squares say nothing of it.
         """
         # A count over several days has the sum of those days' dispersions.
-        dispersion = likeliest_dispersion(reported, means, count_unit) / days
-        return lambda expected, rng: reported_counts(expected, dispersion, count_unit, rng)
+        dispersion = likeliest_dispersion(past.reports.values, past.means, past.count_unit) / past.days
+        return lambda expected, rng: reported_counts(expected, dispersion, past.count_unit, rng)
 
 
 @inlined

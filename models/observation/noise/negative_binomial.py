@@ -18,6 +18,7 @@ from numpy.polynomial import chebyshev
 from scipy.special import gammaln
 
 from epifit.models.arrays import Floats, Ints, column_sums
+from epifit.models.data.observations import Observations
 from epifit.models.kernels.arithmetic import greater, log_of_positive, split_ratio, twice_artanh
 from epifit.models.kernels.compiling import inlined, kernel, summing
 from epifit.models.kernels.lanes import LANES, padded
@@ -124,15 +125,18 @@ class NegativeBinomial(NoiseFamily):
     dispersion_bounds = (LOWEST_DISPERSION, HIGHEST_DISPERSION)
     score, derivatives = staticmethod(_score), staticmethod(_derivatives)
 
-    def constants(self, series: Sequence[Floats]) -> Floats:
+    def constants(self, series: Sequence[Observations]) -> Floats:
         k = np.exp(_LOG_MIDDLE + _LOG_RADIUS * _NODES)
-        terms = [column_sums(gammaln(k) - k * np.log(k) - gammaln(y[:, None] + k)) + log_factorials(y) for y in series]
+        terms = [
+            column_sums(gammaln(k) - k * np.log(k) - gammaln(y[:, None] + k)) + log_factorials(y)
+            for y in (each.values for each in series)
+        ]
         coefficients: Floats = np.array(terms) @ _INTERPOLATION
         return coefficients
 
-    def least_loss(self, reported: Floats) -> float:
-        return saturated_loss(reported)
+    def least_loss(self, reports: Observations) -> float:
+        return saturated_loss(reports.values)
 
-    def variances(self, means: Floats, dispersion: float | None) -> Floats:
-        assert dispersion is not None
-        return np.maximum(means, 1e-9) * (1 + np.maximum(means, 0) / dispersion)
+    def variances(self, reports: Observations, means: Floats, spread: float | Floats | None) -> Floats:
+        assert spread is not None
+        return np.maximum(means, 1e-9) * (1 + np.maximum(means, 0) / spread)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from epifit.models.arrays import Floats, Ints, column_sums
+from epifit.models.data.observations import Observations
 from epifit.models.kernels.arithmetic import greater, log_of_positive
 from epifit.models.kernels.compiling import kernel
 from epifit.models.kernels.lanes import padded
@@ -51,11 +52,11 @@ class Poisson(NoiseFamily):
     summary = "the negative log-likelihood of Poisson counts"
     score, derivatives = staticmethod(_score), staticmethod(_derivatives)
 
-    def constants(self, series: Sequence[Floats]) -> Floats:
-        return np.array([[log_factorials(reported)] for reported in series])
+    def constants(self, series: Sequence[Observations]) -> Floats:
+        return np.array([[log_factorials(reports.values)] for reports in series])
 
-    def least_loss(self, reported: Floats) -> float:
-        return saturated_loss(reported)
+    def least_loss(self, reports: Observations) -> float:
+        return saturated_loss(reports.values)
 
 
 def log_factorials(reported: Floats) -> float:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epifit.models.arrays import Floats, Ints
+from epifit.models.data.observations import Observations
 from epifit.models.kernels.compiling import kernel
 from epifit.models.kernels.lanes import padded
 from epifit.models.observation.noise.family import SUM, NoiseFamily, place_of
@@ -48,13 +49,13 @@ def _derivatives(
 class SummedSquares(NoiseFamily):
     name = "sse"
     summary = "summed squares"
-    is_likelihood = False
+    is_likelihood, takes_negatives = False, True
     score, derivatives = staticmethod(_score), staticmethod(_derivatives)
 
-    def constants(self, series: Sequence[Floats]) -> Floats:
+    def constants(self, series: Sequence[Observations]) -> Floats:
         return np.empty((len(series), 0))
 
-    def least_loss(self, reported: Floats) -> float:
+    def least_loss(self, reports: Observations) -> float:
         return 0.0
 
 

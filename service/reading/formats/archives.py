@@ -6,6 +6,9 @@ import lzma
 import struct
 import zipfile
 import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 
 from epifit.models.errors import InputError, listed, quoted
 from epifit.service.reading.limits import EXPANSION, at_most, check_expansion
@@ -31,18 +34,37 @@ _FOREIGN = {
 
 def unpacked(content: bytes, most_bytes: int) -> bytes:
     """The file inside an archive. A workbook stays zipped, once its size is known to be bearable."""
-    try:
+    with _undamaged():
         if content.startswith(b"\x1f\x8b"):
             content = _gunzipped(content, most_bytes)
         if content.startswith(b"PK\x03\x04"):
             content = _unzipped(content, most_bytes)
-    except (zipfile.BadZipFile, *_DAMAGE) as error:
-        raise InputError((), "damaged_file", "The archive is damaged, cut short or locked. Pack it again.") from error
     start = content[:100].lstrip().lower()
     for mark, kind in _FOREIGN.items():
         if start.startswith(mark.lower()):
             raise InputError((), "unsupported_format", f"The file is {kind}. Send {FORMATS}.")
     return content
+
+
+def zipped_files(content: bytes, most_bytes: int) -> dict[str, Callable[[], bytes]]:
+    """By their names in a zip, each unpacked when called. Nothing is written anywhere."""
+    with _undamaged():
+        archive = _opened(content)
+        files = _files(archive, most_bytes)
+
+    def read(member: zipfile.ZipInfo) -> bytes:
+        with _undamaged():
+            return _member(archive, member)
+
+    return {member.filename: partial(read, member) for member in files}
+
+
+@contextmanager
+def _undamaged() -> Iterator[None]:
+    try:
+        yield
+    except (zipfile.BadZipFile, *_DAMAGE) as error:
+        raise InputError((), "damaged_file", "The archive is damaged, cut short or locked. Pack it again.") from error
 
 
 def is_open_document(content: bytes) -> bool:
@@ -60,14 +82,23 @@ def _gunzipped(content: bytes, most_bytes: int) -> bytes:
     return inner
 
 
-def _unzipped(content: bytes, most_bytes: int) -> bytes:
+def _opened(content: bytes) -> zipfile.ZipFile:
     at_most(_MOST_MEMBERS, content.count(b"PK\x01\x02"), "files in the archive")
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = archive.infolist()
-        check_expansion(sum(member.file_size for member in members), most_bytes)
-        files = [m for m in members if not m.is_dir() and not m.filename.startswith("__MACOSX/")]
-        if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in files):
-            raise InputError((), "unsupported_format", "The archive's compression is unusual. Send the file unpacked.")
+    return zipfile.ZipFile(io.BytesIO(content))
+
+
+def _files(archive: zipfile.ZipFile, most_bytes: int) -> list[zipfile.ZipInfo]:
+    members = archive.infolist()
+    check_expansion(sum(member.file_size for member in members), most_bytes)
+    files = [m for m in members if m.filename and not m.is_dir() and not m.filename.startswith("__MACOSX/")]
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in files):
+        raise InputError((), "unsupported_format", "The archive's compression is unusual. Pack it as a plain zip.")
+    return files
+
+
+def _unzipped(content: bytes, most_bytes: int) -> bytes:
+    with _opened(content) as archive:
+        files = _files(archive, most_bytes)
         if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
             return _stored(archive, files)
         inner = _member(archive, files[0]) if len(files) == 1 else b""
@@ -87,6 +118,6 @@ def _stored(archive: zipfile.ZipFile, files: list[zipfile.ZipInfo]) -> bytes:
     """The same archive without compression, so that what reads it next can trust its sizes."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as copy:
-        for name, member in {member.filename: member for member in files if member.filename}.items():
+        for name, member in {member.filename: member for member in files}.items():
             copy.writestr(name, _member(archive, member))
     return buffer.getvalue()

@@ -1,20 +1,13 @@
 """Xls, ods and Parquet, decoded in a process of their own.
 
-A few bytes of these can ask their native decoders for gigabytes, or abort them. The process is watched, and ended.
+A few bytes of these can ask their native decoders for gigabytes, or abort them.
 """
 
 import json
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
-import psutil
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -23,12 +16,10 @@ from epifit.service.reading.formats import decoder
 from epifit.service.reading.grid import Grid, blocks_of, check_size
 from epifit.service.reading.limits import EXPANSION, MOST_CELLS, MOST_DISTINCT, MOST_WORKBOOK_CELLS, at_most
 from epifit.service.reading.python_values import cell_text
+from epifit.service.reading.watched import MOST_SECONDS, TOO_MUCH_MEMORY, TOO_SLOW, UNCAUGHT_EXCEPTION, run_watched
 
-_MOST_SECONDS = 60
 _BASE_MEMORY = 400_000_000
 _MEMORY_PER_BYTE = 3
-_SECONDS_BETWEEN_LOOKS = 0.01
-_UNCAUGHT_EXCEPTION = 1
 
 
 def spreadsheet_grids(content: bytes, most_bytes: int) -> dict[str, Callable[[], Grid]]:
@@ -56,40 +47,21 @@ def parquet_table(content: bytes, most_bytes: int) -> Any:
 
 def _decoded(kind: str, content: bytes, most_cells: int, most_bytes: int) -> bytes:
     most_unpacked = EXPANSION * most_bytes
-    command = [sys.executable, "-P", decoder.__file__, kind, str(most_cells), str(most_unpacked)]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
-    with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as output:
-        given.write(content)
-        given.seek(0)
-        with subprocess.Popen(command, stdin=given, stdout=output, stderr=subprocess.DEVNULL, env=environment) as child:
-            try:
-                status = _watched(child, _BASE_MEMORY + _MEMORY_PER_BYTE * most_unpacked)
-            finally:
-                child.kill()
-        if status:
-            raise _refusal(status, kind, most_cells, most_unpacked)
-        output.seek(0)
-        return output.read()
-
-
-def _watched(child: "subprocess.Popen[bytes]", most_memory: int) -> int:
-    deadline = time.monotonic() + _MOST_SECONDS
-    while (status := child.poll()) is None:
-        with suppress(psutil.Error):
-            if psutil.Process(child.pid).memory_info().rss > most_memory:
-                return decoder.TOO_MANY_BYTES
-        if time.monotonic() > deadline:
-            raise InputError((), "too_large", f"The file takes over {_MOST_SECONDS} s to unpack. Save it as CSV.")
-        time.sleep(_SECONDS_BETWEEN_LOOKS)
-    return status
+    arguments = [decoder.__file__, kind, str(most_cells), str(most_unpacked)]
+    status, output = run_watched(arguments, content, _BASE_MEMORY + _MEMORY_PER_BYTE * most_unpacked)
+    if status:
+        raise _refusal(status, kind, most_cells, most_unpacked)
+    return output
 
 
 def _refusal(status: int, kind: str, most_cells: int, most_unpacked: int) -> Exception:
-    if status == _UNCAUGHT_EXCEPTION:
+    if status == UNCAUGHT_EXCEPTION:
         return RuntimeError(f"The {kind} decoder did not start. Check that pyarrow and python-calamine are installed.")
     if status == decoder.TOO_MANY_CELLS:
         return InputError((), "too_large", f"There are more than {most_cells:,} cells in the file. Split it.")
-    if status == decoder.TOO_MANY_BYTES:
+    if status == TOO_SLOW:
+        return InputError((), "too_large", f"The file takes over {MOST_SECONDS} s to unpack. Save it as CSV.")
+    if status in (decoder.TOO_MANY_BYTES, TOO_MUCH_MEMORY):
         detail = f"There are more than {most_unpacked:,} bytes once unpacked ({EXPANSION} times EPIFIT_MAX_FILE_BYTES)."
         return InputError((), "too_large", f"{detail} Split the file.")
     if status == decoder.LOCKED:

@@ -12,7 +12,7 @@ from pathlib import Path
 PLANTED = {
     "epifit.models.analyses.registry": ("weekly", "WeeklyAnalysis", "    FitAnalysis(),", "WeeklyAnalysis(),"),
     "epifit.models.dynamics.catalog": ("gompertz", "Gompertz", " Subepidemic\nFAM", " Gompertz |"),
-    "epifit.models.observation.noise": ("normal", "Normal", " Poisson(),", " Normal(),"),
+    "epifit.models.observation.noise": ("gaussian", "Gaussian", " Poisson(),", " Gaussian(),"),
 }
 
 

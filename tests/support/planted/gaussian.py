@@ -29,17 +29,17 @@ def _derivatives(means, reported, constants, dispersion, factor, curvatures, res
     in_dispersion[0], in_dispersion[1] = width * (len(reported) - squares), width**2 * 2 * squares
 
 
-class Normal(NoiseFamily):
-    name = "normal"
+class Gaussian(NoiseFamily):
+    name = "gaussian"
     summary = "normal errors"
     dispersion_bounds = (LOWEST, HIGHEST)
     score, derivatives = staticmethod(_score), staticmethod(_derivatives)
 
     def constants(self, series):
-        return np.array([[len(reported) * math.log(2 * math.pi) / 2] for reported in series])
+        return np.array([[len(reports.values) * math.log(2 * math.pi) / 2] for reports in series])
 
-    def least_loss(self, reported):
-        return len(reported) * math.log(LOWEST * math.sqrt(2 * math.pi))
+    def least_loss(self, reports):
+        return len(reports.values) * math.log(LOWEST * math.sqrt(2 * math.pi))
 
-    def predictive(self, reported, means, count_unit, days=1):
-        return lambda expected, rng: rng.normal(expected, np.std(reported - means))
+    def predictive(self, past):
+        return lambda expected, rng: rng.normal(expected, np.std(past.reports.values - past.means))

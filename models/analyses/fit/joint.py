@@ -1,0 +1,113 @@
+"""A fit of several regions: those that share a value together, and any others each alone."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from epifit.models.analyses.analysis import Context
+from epifit.models.analyses.fit.default import completed_default, default_problem
+from epifit.models.analyses.fit.joint_problem import JointProblem
+from epifit.models.analyses.fit.joint_report import Joined, joint_result
+from epifit.models.analyses.fit.joint_request import JointFitRequest
+from epifit.models.analyses.fit.report import report
+from epifit.models.analyses.fit.request import FitRequest, seeded
+from epifit.models.analyses.fit.result import FitResult, PooledParameter
+from epifit.models.analyses.fit.searching import described
+from epifit.models.analyses.rows import Interval
+from epifit.models.arrays import Floats
+from epifit.models.density.joint import JointDensity
+from epifit.models.errors import InputError
+from epifit.models.inference.calibration import Calibration
+from epifit.models.inference.estimator import Optimizer
+from epifit.models.inference.fitted import FittedModel
+from epifit.models.inference.intervals.confidence import ConfidenceIntervals
+from epifit.models.inference.intervals.curvature import NORMAL_CRITICAL_VALUE
+from epifit.models.inference.joint.fitting import calibrate_jointly, joint_intervals
+from epifit.models.inference.optimizers.search import Population
+
+
+def completed_joint(request: JointFitRequest) -> JointFitRequest:
+    if not request.is_default:
+        return JointProblem.of(request).completed()
+    for field in (field for field in ("by_region", "pooled") if getattr(request, field)):
+        raise InputError((field,), "not_applicable", "Only a named model has parameters to share. Add a `model`.")
+    for name in request.regions:
+        with request.located(name):
+            default_problem(request.of(name))
+    return seeded(request)
+
+
+def completed_region(request: JointFitRequest, name: str) -> FitRequest:
+    own = request.of(name)
+    return completed_default(own, default_problem(own)) if own.is_default else own.completed()
+
+
+def joint_fit(
+    request: JointFitRequest, context: Context, fit_alone: Callable[[FitRequest, Context], FitResult]
+) -> FitResult:
+    started = time.perf_counter()
+    problem = None if request.is_default else JointProblem.of(request, context.checkpoint)
+    results, joined = dict[str, FitResult](), None
+
+    def part(count: int) -> Context:
+        """For the next so many regions."""
+        done, spent = len(results), sum(own.search.evaluations for own in results.values())
+        return replace(
+            context,
+            progress=lambda share, evaluations, _: context.progress(
+                (done + count * share) / len(request.regions), spent + evaluations, np.inf
+            ),
+        )
+
+    if problem and problem.joined:
+        results, joined = _together(
+            problem, context if len(problem.joined) == len(request.regions) else part(len(problem.joined))
+        )
+    for name in (name for name in request.regions if name not in results):
+        results[name] = fit_alone(completed_region(request, name), part(1))
+    ordered = {name: results[name] for name in request.regions}
+    return joint_result(request, problem, ordered, joined, time.perf_counter() - started)
+
+
+def _together(problem: JointProblem, context: Context) -> tuple[dict[str, FitResult], Joined]:
+    request, started = problem.request, time.perf_counter()
+    rng = np.random.default_rng(request.seed)
+    assert isinstance(request.optimizer, Optimizer)
+    found = calibrate_jointly(problem.density(), request.optimizer, rng, context.progress)
+    seconds, regions, best = time.perf_counter() - started, found.density.regions, found.optima.points[0]
+    every, limits = joint_intervals(found.density, best, rng, context.checkpoint)
+    results = {}
+    for name, part, axes, intervals in zip(problem.joined, regions.parts, regions.axes, every, strict=True):
+        context.checkpoint()
+        own, optimum = request.of(name), Population(best[None, axes], part.losses(best[None, axes]))
+        local = Calibration(
+            part, optimum, found.evaluations, found.runs, found.stop, [(found.evaluations, float(optimum.losses[0]))]
+        )
+        result = report(
+            own, FittedModel(own.optimizer, part, optimum.points), described(own, local, seconds), intervals, False
+        )
+        # Neither holds for a region that borrows from the others.
+        result.warnings = [notice for notice in result.warnings if notice.code != "too_few_points"]
+        result.goodness.aicc = None
+        results[name] = result
+    pools = dict(zip(problem.pools, _pooled(found.density, best, limits), strict=True))
+    shared = problem.shared
+    draws = np.column_stack([_draws_of(label, problem, every) for label in shared]) if shared else np.empty((0, 0))
+    return results, Joined(found, pools, shared, draws)
+
+
+def _draws_of(label: str, problem: JointProblem, every: list[ConfidenceIntervals]) -> Floats:
+    """In the cube."""
+    pairs = ((own, problem.labels[name]) for name, own in zip(problem.joined, every, strict=True))
+    return next(own.draws.points[:, labels.index(label)] for own, labels in pairs if label in labels)
+
+
+def _pooled(density: JointDensity, best: Floats, limits: Floats) -> Iterator[PooledParameter]:
+    for pool in density.regions.pools:
+        reach = NORMAL_CRITICAL_VALUE * np.sqrt(density.regions.parts[0].priors.weight / pool.precision)
+        places = [best[pool.centre], *limits[:, pool.centre], best[pool.centre] - reach, best[pool.centre] + reach]
+        points = np.tile(np.clip(places, 0, 1)[:, None], density.space.dimensions)
+        *centre, low, high = density.space.free_values(points)[:, pool.centre]
+        yield PooledParameter(centre=Interval.of(np.array(centre)), low=low, high=high)

@@ -1,0 +1,1 @@
+"""Fitting several regions that share some of their values."""

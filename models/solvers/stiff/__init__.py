@@ -1,0 +1,1 @@
+"""The solver for stiff problems and wide bounds."""

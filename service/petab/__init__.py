@@ -1,0 +1,1 @@
+"""PEtab problems as fit requests, and declarations as SBML."""
