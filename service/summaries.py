@@ -1,9 +1,10 @@
 """Results in a few tables and sentences, for a terminal or a notebook. They are read as plain JSON."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from statistics import median
 from typing import Any, NamedTuple
 
-from epifit.models.data.series import per_period_name
+from epifit.models.data.series import in_group, per_period_name, without_group
 
 
 class Listing(NamedTuple):
@@ -14,6 +15,7 @@ class Listing(NamedTuple):
 
 _SEVERITIES = {"error": "Do not use this result", "caution": "Warning", "note": "Note"}
 _LAST_WEEKS, _LAST_ROWS = 8, 14
+_MOST_SERIES, _MOST_COLUMNS = 6, 4
 
 # A table, or a sentence.
 Block = Listing | str
@@ -51,13 +53,62 @@ def fit_summary(fit: Any) -> Iterator[Block]:
     parameters = {name: each for name, each in fit["parameters"].items() if not name.startswith(knots)}
     for name, drift in fit.get("drift", {}).items():
         parameters[f"{name}, last"] = {end: drift[end][-1] for end in ("value", "low", "high")}
-    yield estimates_listing(f"{fit['model']}, fitted", parameters | initial | fit["derived"])
+    regions = fit.get("regions") or {}
+    own = {
+        f"{prefix}{in_group(name, region)}"
+        for region, each in regions.items()
+        for prefix, part in (("", "parameters"), ("initial ", "initial"))
+        for name in each[part]
+    }
+    common = {name: each for name, each in (parameters | initial | fit["derived"]).items() if name not in own}
+    if common or not regions:
+        yield estimates_listing(f"{fit['model']}, fitted", common)
+    for name, pool in fit.get("pooled", {}).items():
+        yield (
+            f"Among regions, {name} lies around {number(pool['centre']['value'])}, with 95% from "
+            f"{number(pool['low'])} to {number(pool['high'])}."
+        )
+    if regions:
+        yield _fits_by_region(fit)
     yield from (fit.get("choice") or {}).get("reasons", ())
     search, loss = fit["search"], f"Loss ({fit['loss']['kind']}) {number(fit['loss']['value'])}"
     yield f"{loss}; {search['stop']} in {search['evaluations']:,} evaluations."
     shares = {name: each["r_squared"] for name, each in fit["goodness"]["series"].items()}
     if explained := [f"{share:,.2f} for {name}" for name, share in shares.items() if share is not None]:
+        if len(explained) > _MOST_SERIES:
+            known = {name: share for name, share in shares.items() if share is not None}
+            worst = min(known, key=known.__getitem__)
+            explained = [
+                f"{median(known.values()):,.2f} in the median series",
+                f"and at worst {known[worst]:,.2f} for {worst}",
+            ]
         yield f"R² is {', '.join(explained)}."
+
+
+def _fits_by_region(fit: Any) -> Listing:
+    """The first few values that differ."""
+    regions = fit["regions"]
+    tables = {
+        region: {
+            n: e
+            for n, e in own["parameters"].items()
+            if in_group(n, region) in fit["parameters"] and not e["fixed"] and "[" not in n
+        }
+        | {
+            name: own["derived"][name]
+            for name in ("R0", "rt_now")
+            if name in own["derived"] and name not in fit["derived"]
+        }
+        for region, own in regions.items()
+    }
+    names = list(dict.fromkeys(name for own in tables.values() for name in own))[-_MOST_COLUMNS:]
+
+    def shown(each: Any) -> str:
+        doubt = "unsure" if each.get("identifiable") is False else f"{each['low']:.3g} to {each['high']:.3g}"
+        return f"{each['value']:.3g} ({doubt})"
+
+    rows = [(region, *(shown(own[name]) if name in own else "" for name in names)) for region, own in tables.items()]
+    return Listing("By region, with 95% intervals", ("", *names), rows)
 
 
 def fan_listing(title: str, heading: str, moments: Sequence[str], fan: Any) -> Listing:
@@ -71,7 +122,11 @@ def fan_listing(title: str, heading: str, moments: Sequence[str], fan: Any) -> L
 
 def forecast_summary(result: Any) -> Iterator[Block]:
     """By the data's own long periods, or by week where there are two or more, and otherwise by row."""
-    for name in dict.fromkeys(map(per_period_name, result["fit"]["fitted"]["series"])):
+    fits = [own["fit"] for own in (result, *result.get("regions", {}).values()) if "fit" in own]
+    names = list(map(per_period_name, next((own for fit in fits if (own := fit["fitted"]["series"])), ())))
+    # Of many groups, only their sum.
+    names = list(map(without_group, names)) if len(names) > _MOST_SERIES else names
+    for name in (name for name in dict.fromkeys(names) if name in result["series"]):
         by_week = result["weekly"] and name in result["weekly"]["series"] and len(result["weekly"]["dates"]) > 1
         table, heading = (
             (result["weekly"], "week ending") if by_week else (result, "day" if result["dates"] else "time")
@@ -92,7 +147,9 @@ def forecast_summary(result: Any) -> Iterator[Block]:
             f"{generation['mean']:.3g} days."
         )
     for name, scenario in result["scenarios"].items():
-        yield estimates_listing(f"Averted by {name}", scenario["averted"])
+        averted = scenario["averted"]
+        few = {count: each for count, each in averted.items() if count == without_group(count)}
+        yield estimates_listing(f"Averted by {name}", few if few and len(averted) > 2 * _MOST_SERIES else averted)
 
 
 def _season(name: str, summary: Any) -> Iterator[str]:

@@ -78,7 +78,7 @@ def initial_settings(
             # Nobody was reported ill yet, but without somebody there would be no outbreak.
             hidden = [name for name in infected if name not in own and name not in declared]
         values |= _hidden(model, values, hidden, data, population)
-    remainders = _remainders(dynamics, values, {*own}, {*declared}, {*reports}, population)
+    remainders = _remainders(dynamics, values, {*own}, {*declared, *reports}, population)
     found = {name: start for name, start in values.items() if isinstance(start, float | int | Range)}
     kept = (name for name in values if name not in declared)
     return Starts(values, remainders, {name: given[name] if name in given else found[name] for name in kept})
@@ -174,8 +174,7 @@ def _remainders(
     dynamics: Dynamics,
     values: dict[str, Start],
     given: set[str],
-    declared: set[str],
-    reported: set[str],
+    settled: set[str],
     population: float,
 ) -> tuple[str, ...]:
     """It removes them from `values`. Where a request fits the first compartment, the rest of the people are immune."""
@@ -183,11 +182,14 @@ def _remainders(
     setters = {leaf: name for name in values for leaf in dynamics.leaves(name)}
     for first in dynamics.having(Role.REMAINDER):
         setter, group = setters.get(first), dynamics.by_name[first].group
+        # A model with a start of its own for it may hold more than people, such as mosquitoes.
+        if without_group(first) in dynamics.initial:
+            continue
         people = dynamics.people_in(first) or population
         others = {
             n: own for n, own in bounds.items() if _holds_people(dynamics, n) and dynamics.by_name[n].group == group
         }
-        is_fixed = first in bounds and bounds[first][0] == bounds[first][1] and setter not in declared
+        is_fixed = first in bounds and bounds[first][0] == bounds[first][1]
         is_rest = setter is None or (is_fixed and np.isfinite(people))
         _check_headcount({n: own for n, own in others.items() if n != first or not is_rest}, setters, given, people)
         if setter and is_rest:
@@ -201,12 +203,7 @@ def _remainders(
         immune = in_group(_IMMUNE, group)
         if is_rest:
             remainders.append(first)
-        elif (
-            setter not in declared
-            and np.isfinite(people)
-            and immune in setters
-            and setters[immune] not in given | declared | reported
-        ):
+        elif np.isfinite(people) and immune in setters and setters[immune] not in given | settled:
             remainders.append(immune)
     for name in {setters[each] for each in remainders if each in setters}:
         # Its other groups keep their share.

@@ -32,6 +32,7 @@ class Setup:
     stages: Mapping[str, int] = field(default_factory=dict)
     strata: Strata | None = None
     is_from_catalog: bool = False
+    is_example: bool = False  # its data are made up, to see all that a family builds
 
 
 class Family(Input, ABC):

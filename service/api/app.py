@@ -8,7 +8,19 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from epifit.service.api import catalog, collections, datasets, events, health, jobs, metrics, page, results, submissions
+from epifit.service.api import (
+    catalog,
+    collections,
+    datasets,
+    events,
+    exchange,
+    health,
+    jobs,
+    metrics,
+    page,
+    results,
+    submissions,
+)
 from epifit.service.api.openapi import complete_openapi
 from epifit.service.api.problems import handle_problems
 from epifit.service.api.wiring import Services
@@ -47,7 +59,7 @@ def create_app(services: Services) -> FastAPI:
     app.state.services = services
     handle_problems(app)
     # Routes are tried in order, and polling is the most frequent.
-    for routes in (jobs, submissions, results, events, datasets, collections, catalog, health, metrics, page):
+    for routes in (jobs, submissions, results, exchange, events, datasets, collections, catalog, health, metrics, page):
         app.include_router(routes.router)
     complete_openapi(app)
     return app

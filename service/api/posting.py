@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar, get_type_hints
+from typing import Annotated, Any, TypeVar, get_args, get_type_hints
 
 from fastapi import Depends, Header, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 from redis.exceptions import RedisError
 
 from epifit.models.analyses.backtest.schemas import BacktestRequest
@@ -97,7 +97,10 @@ class JsonRoute(APIRoute):
     """Reads and validates the body before FastAPI would, within our limits and without holding up other requests."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle, schema = super().get_route_handler(), get_type_hints(self.endpoint)["request"]
+        handle, schema = super().get_route_handler(), get_type_hints(self.endpoint, include_extras=True)["request"]
+        # All but its last annotation, which is FastAPI's own.
+        form, *notes = get_args(schema)[:-1]
+        adapter: TypeAdapter[Input] = TypeAdapter(Annotated[form, *notes] if notes else form)
 
         async def handle_json(request: Request) -> Response:
             services = await services_of(request)
@@ -110,11 +113,11 @@ class JsonRoute(APIRoute):
                 # A repeat needs no checks, nor room in the queue.
                 if earlier := await services.jobs.earlier_job(sender):
                     return await post.reply(earlier)
-                resolver = Resolver(OwnedData(services, sender.owner), schema is BacktestRequest)
+                resolver = Resolver(OwnedData(services, sender.owner), form is BacktestRequest)
                 document = await resolver.resolved(document)
                 size += resolver.values
                 # Starlette's own place for a parsed body. FastAPI takes an instance as valid.
-                request._json = await services.off_loop(size, _validated, schema, document)
+                request._json = await services.off_loop(size, _validated, adapter, document)
                 request.scope["post"] = post
                 return await handle(request)
 
@@ -135,20 +138,24 @@ def sender_of(request: Request, content: Any) -> Sender:
     return Sender(owner, request.scope["request_id"], *digests)
 
 
-def _validated(schema: type[Input], document: Any) -> Input:
+def _validated(adapter: TypeAdapter[Input], document: Any) -> Input:
     try:
-        return schema.model_validate(document)
+        return adapter.validate_python(document)
     except ValidationError as error:
         raise RequestValidationError([{**e, "loc": ("body", *e["loc"])} for e in error.errors()]) from None
 
 
+Prefer = Annotated[str | None, Header(description=PREFER)]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(min_length=1, max_length=255, description="With the same key and body, a repeat gives the same job."),
+]
+
+
 async def _post(
     request: Request,
-    prefer: Annotated[str | None, Header(description=PREFER)] = None,
-    idempotency_key: Annotated[
-        str | None,
-        Header(min_length=1, max_length=255, description="With the same key and body, a repeat gives the same job."),
-    ] = None,
+    prefer: Prefer = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> Post:
     """The headers are here for their checks and their documentation."""
     post: Post = request.scope["post"]

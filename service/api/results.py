@@ -43,7 +43,7 @@ async def _choices(
     log: Annotated[bool, Query(description="Draw counts on a log scale.")] = False,
     view: Annotated[View, Query(description="For a fit or a forecast: what to draw.")] = "curves",
     region: Annotated[
-        str | None, Query(max_length=1000, description="For a forecast of regions: draw this one alone.")
+        str | None, Query(max_length=1000, description="For a fit or a forecast of regions: draw this one alone.")
     ] = None,
 ) -> Choices:
     return Choices(log, view, region)

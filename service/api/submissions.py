@@ -1,6 +1,7 @@
 """The routes that accept work: one for each analysis in the registry."""
 
 import inspect
+from functools import cache
 from typing import Annotated, Any, cast
 
 from fastapi import APIRouter, Body, Response
@@ -38,7 +39,8 @@ async def _accept(analysis: Analysis[Any, Any], request: Input, post: Post) -> R
     return await post.queue(analysis.name, accepted, upstream, analysis.part_count(accepted))
 
 
-def _ended_reply(analysis: Analysis[Any, Any]) -> dict[int | str, dict[str, Any]]:
+@cache
+def ended_reply(analysis: Analysis[Any, Any]) -> dict[int | str, dict[str, Any]]:
     """A job with its result typed, for generated clients."""
     result: Any = (analysis.result_type | None, Field(None, description="Present once it has succeeded."))
     name = analysis.name
@@ -59,7 +61,7 @@ def _add_route(analysis: Analysis[Any, Any]) -> None:
         description=inspect.getdoc(analysis),
         status_code=202,
         response_model=Job,
-        responses=_ended_reply(analysis),
+        responses=ended_reply(analysis),
     )(create)
 
 

@@ -18,16 +18,15 @@ from epifit.service.file_query import FileQuery
 from epifit.service.reading import Outline, Selection, outline, read_file
 
 _FILE = {"type": "string", "format": "binary"}
-FILE_BODY: dict[str, Any] = {
-    "requestBody": {
-        "required": True,
-        "description": "CSV, TSV, xlsx, xls, ods, Parquet, JSON records or JSON Lines, gzipped or not.",
-        "content": {
-            "application/octet-stream": {"schema": _FILE},
-            "multipart/form-data": {"schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}},
-        },
-    }
-}
+
+
+def file_body(description: str) -> dict[str, Any]:
+    form = {"schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}}
+    content = {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": form}
+    return {"requestBody": {"required": True, "description": description, "content": content}}
+
+
+FILE_BODY = file_body("CSV, TSV, xlsx, xls, ods, Parquet, JSON records or JSON Lines, gzipped or not.")
 
 Text = Annotated[str, Field(max_length=200)]
 

@@ -24,7 +24,12 @@ from epifit.service.library.errors import RequestError, ServiceError
 from epifit.service.printing import print_blocks, say
 from epifit.service.summaries import SUMMARIES, fit_summary, warning_lines
 
-File = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A data file, or a whole request in JSON.")]
+File = Annotated[
+    Path,
+    typer.Argument(
+        exists=True, dir_okay=False, help="A data file, a whole request in JSON, or a PEtab problem's YAML file or zip."
+    ),
+]
 Pairs = list[str] | None
 
 _COMMANDS = {
@@ -67,6 +72,15 @@ def command(kind: str) -> Callable[..., None]:
         seed: Annotated[
             int | None, typer.Option(help="The same seed gives the same numbers.", hidden=kind == "rt")
         ] = None,
+        by_region: Annotated[
+            Pairs, typer.Option(help="A parameter of which each region has its own.", hidden=kind == "rt")
+        ] = None,
+        contacts: Annotated[
+            Path | None,
+            typer.Option(
+                exists=True, dir_okay=False, help="A contact matrix, for a request's strata.", hidden=kind == "rt"
+            ),
+        ] = None,
         date: DateColumn = None,
         series: Series = None,
         where: Where = None,
@@ -82,16 +96,18 @@ def command(kind: str) -> Callable[..., None]:
             raise typer.BadParameter("Only a forecast has one. Use `epifit forecast`.", param_hint="--horizon")
         choices = file_choices(date, series, where, query)
         settings = {name: _setting(text) for name, text in (_pair(text, "--parameter") for text in parameter or ())}
-        content = file.read_bytes()
+        content = json.dumps(problem).encode() if (problem := _petab_request(file)) else file.read_bytes()
         with connected(url, key, data_dir) as service:
             request, dataset = _request_in(content), None
             if request is None:
                 dataset = stored_file(service, content, choices)
-                is_regional = kind == "forecast" and len(dataset["regions"]) > 1
+                is_regional = kind != "rt" and len(dataset["regions"]) > 1
                 request = {"fit": {"data": {"dataset": dataset["id"]} | ({"region": "*"} if is_regional else {})}}
             fit = request["fit"]
             fields, window = (
-                given_options(model=model, disease=disease, population=population, seed=seed),
+                given_options(
+                    model=model, disease=disease, population=population, seed=seed, by_region=by_region or None
+                ),
                 given_options(start=start, end=end, incomplete=given_options(days=incomplete_days) or None),
             )
             if isinstance(fit, dict):
@@ -100,6 +116,8 @@ def command(kind: str) -> Callable[..., None]:
                     fit["regions"].values() if isinstance(fit.get("regions"), dict) and fit["regions"] else [fit]
                 ):
                     own["data"] |= window
+                if contacts:
+                    _add_contacts(service, fit, contacts)
                 # The first release fitted sir by default, and --parameter can mean nothing else.
                 if settings and kind == "fit":
                     fit.setdefault("model", "sir")
@@ -135,6 +153,25 @@ def nowcast(
         request = {"triangle": {"dataset": dataset["id"]}, **given_options(window=window, seed=seed)}
         job = posted_job(service, "/v1/nowcasts", request, dataset)
         _report(service, job, as_json, plot)
+
+
+def _petab_request(path: Path) -> dict[str, Any] | None:
+    """None if it is no PEtab problem. Its reader is imported only for such a file, as it brings in the library."""
+    if path.suffix.lower() not in (".yaml", ".yml", ".zip"):
+        return None
+    from epifit.service.library.exchange import read_petab
+    from epifit.service.petab.files import is_problem
+
+    return read_petab(path) if is_problem(path) else None
+
+
+def _add_contacts(service: Connection, fit: dict[str, Any], path: Path) -> None:
+    from epifit.service.reading.contacts import ContactMatrix
+
+    if not isinstance(strata := fit.get("strata"), dict) or not isinstance(strata.get("groups"), dict):
+        raise typer.BadParameter("It needs a request in JSON whose `strata` have `groups`.", param_hint="--contacts")
+    matrix = ContactMatrix(**service.json("POST", "/v1/contacts", content=path.read_bytes()))
+    strata["contacts"] = matrix.in_order_of(list(strata["groups"]))
 
 
 def check_plot(plot: Path | None) -> None:

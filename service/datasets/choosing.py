@@ -5,11 +5,12 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from epifit.models.analyses.comparison.schemas import MOST_COMPARED
-from epifit.models.data.series import ADMISSIONS, CASES, DEATHS, cumulative_name, incidence_name, series_named
+from epifit.models.data.series import ADMISSIONS, CASES, DEATHS, cumulative_name, in_group, incidence_name, series_named
 from epifit.models.dynamics.catalog import CATALOG
 from epifit.models.dynamics.catalog.entries import catalog_entry
 from epifit.models.dynamics.choice import AUTO, MECHANISTIC, RENEWAL
 from epifit.models.errors import InputError, quoted, suggestion, within
+from epifit.models.limits import LIMITS
 from epifit.service.datasets.deriving import Column, with_derived
 from epifit.service.datasets.schemas import Columns
 
@@ -81,6 +82,41 @@ def as_a_region(data: dict[str, Any], population: float | None, keeps_triangle: 
     return {"data": others | cut | {"dates": data["dates"][rows]}, **people}
 
 
+def as_groups(regions: Mapping[str, dict[str, Any]], groups: Collection[str]) -> dict[str, Any]:
+    """One request's `data` from each group's own, with series named like `new_cases:0-19`."""
+    for name in (name for name in regions if name not in groups):
+        detail = f"The data have a group {quoted(name)}, which `strata` lack. {suggestion(name, groups)}"
+        raise InputError((), "unknown_name", f"{detail} Or leave its rows out.")
+    first = next(iter(regions.values()))
+    axis = "dates" if "dates" in first else "times"
+    moments = sorted({moment for own in regions.values() for moment in own[axis]})
+    merged: dict[str, dict[str, Column]] = {"series": {}, "covariates": {}}
+    for group, own in regions.items():
+        for part, columns in merged.items():
+            for name, values in own[part].items():
+                known = dict(zip(own[axis], values, strict=True))
+                columns[in_group(name, group)] = [known.get(moment) for moment in moments]
+    others = {name: value for name, value in first.items() if name not in ("triangle", "source", "first_reported")}
+    return others | {axis: moments} | merged
+
+
+def groups_of(fit: Mapping[str, Any]) -> list[str]:
+    """Those of its strata, if it has any that are well formed."""
+    groups = strata.get("groups") if isinstance(strata := fit.get("strata"), Mapping) else None
+    return list(map(str, groups.keys()))[: LIMITS.groups] if groups is not None and hasattr(groups, "keys") else []
+
+
+def widened(names: Collection[str] | None, fit: Mapping[str, Any], own: str = "") -> Collection[str] | None:
+    """With the names in the request's field `own`, and each of all those in each group."""
+    if names is None:
+        return None
+    added = (
+        [series_named(name) for name in fit[own] if isinstance(name, str)] if isinstance(fit.get(own), Mapping) else []
+    )
+    names = [*names, *(each.name for each in added), *(each.cumulative.name for each in added if each.is_count)]
+    return [in_group(name, group) for group in (None, *groups_of(fit)) for name in names]
+
+
 def with_time_zero(data: dict[str, Any], fit: Mapping[str, Any], entries: Any = None) -> dict[str, Any]:
     """A request that says what holds at t = 0, or counts days from it, means the file's first row."""
     parts = [fit, *(entry for entry in entries if isinstance(entry, dict))] if isinstance(entries, list) else [fit]
@@ -97,7 +133,8 @@ def usual_covariates(table: Columns, usable: Collection[str] | None) -> dict[str
 def with_data(fit: Mapping[str, Any], data: dict[str, Any], population: float | None) -> dict[str, Any]:
     """The table's population stands in for one that the fit does not give."""
     has_cities = isinstance(fit.get("model"), dict) and "cities" in fit["model"]
-    return {**({"population": population} if population and not has_cities else {}), **fit, "data": data}
+    is_wanted = population and not has_cities and not fit.get("strata")
+    return {**({"population": population} if is_wanted else {}), **fit, "data": data}
 
 
 def usable_names(models: Iterable[Any]) -> tuple[Collection[str] | None, Collection[str] | None]:

@@ -15,12 +15,15 @@ from epifit.models.errors import InputError, within
 from epifit.models.forecasting.ensemble.reports import LONGEST_SILENCE
 from epifit.service.datasets.choosing import (
     as_a_region,
+    as_groups,
     column_named,
+    groups_of,
     inline_data,
     models_of,
     triangle_of,
     usable_names,
     usual_covariates,
+    widened,
     with_data,
     with_time_zero,
 )
@@ -114,18 +117,20 @@ class Resolver:
         return vintages
 
     async def _with_data(self, fit: dict[str, Any], entries: Any, ensemble: bool) -> dict[str, Any]:
-        if ensemble and _has_regions(fit):
+        if _has_regions(fit):
             regions = {}
             for name, own in fit["regions"].items():
                 with within("regions", name):
                     is_stored = (
                         isinstance(own, dict) and is_reference(own.get("data")) and not _is_every_region(own["data"])
                     )
-                    regions[name] = await self._with_data(own, None, ensemble) if is_stored else own
+                    regions[name] = await self._of_a_region(own, fit, ensemble) if is_stored else own
             return fit | {"regions": regions}
-        if ensemble and _is_every_region(fit.get("data")) and models_of(fit, entries, ensemble) == [AUTO]:
+        if _is_every_region(fit.get("data")) and entries is None:
             with within("data"):
-                regions = await self._every_region(fit["data"], fit)
+                regions = await self._every_region(fit["data"], fit, ensemble)
+                if groups := groups_of(fit):
+                    return fit | {"data": as_groups({name: own["data"] for name, own in regions.items()}, groups)}
             return {name: value for name, value in fit.items() if name != "data"} | {"regions": regions}
         if not is_reference(fit.get("data")):
             return fit
@@ -133,7 +138,11 @@ class Resolver:
             data, population = await self._inline(fit["data"], fit, entries, ensemble)
         return with_data(fit, data, population)
 
-    async def _every_region(self, given: dict[str, Any], fit: dict[str, Any]) -> dict[str, Any]:
+    async def _of_a_region(self, region: dict[str, Any], fit: dict[str, Any], ensemble: bool) -> dict[str, Any]:
+        with within("data"):
+            return with_data(region, *await self._inline(region["data"], fit | region, None, ensemble))
+
+    async def _every_region(self, given: dict[str, Any], fit: dict[str, Any], ensemble: bool = True) -> dict[str, Any]:
         if len(names := await self._regions(_validated(given, StoredData))) > MOST_REGIONS:
             detail = f"There are {len(names):,} regions, and the limit is {MOST_REGIONS:,}. Name some in `regions`."
             raise InputError(("region",), "too_long", detail)
@@ -141,7 +150,8 @@ class Resolver:
             raise InputError(("region",), "unknown_region", "These data have no regions. Read them `by` a column.")
         return {
             str(name): as_a_region(
-                *await self._inline(given | {"region": name}, fit, None, True), bool(given.get("triangle"))
+                *await self._inline(given | {"region": name}, fit, None, ensemble),
+                bool(given.get("triangle")) or models_of(fit, None, ensemble) != [AUTO],
             )
             for name in names
         }
@@ -167,6 +177,7 @@ class Resolver:
         reference, models = _validated(given, StoredData), models_of(fit, entries, ensemble)
         table, label = await self._table(reference)
         usable_series, usable_covariates = usable_names(models)
+        usable_series, usable_covariates = widened(usable_series, fit, "observables"), widened(usable_covariates, fit)
         covariates, usual = {}, usual_covariates(table, usable_covariates)
         for name, source in (usual if reference.covariates is None else reference.covariates).items():
             with within("covariates", name):

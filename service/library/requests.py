@@ -12,6 +12,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from epifit.models.analyses.fit.joint_request import JointFitRequest
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.analyses.registry import ANALYSES
 from epifit.models.data.series import series_named
@@ -23,15 +24,22 @@ from epifit.models.dynamics.family import Setup
 from epifit.models.errors import InputError, quoted, suggestion, within
 from epifit.service.datasets.choosing import (
     as_a_region,
+    as_groups,
+    groups_of,
     models_of,
     triangle_of,
     usable_names,
+    widened,
     with_data,
     with_time_zero,
 )
 from epifit.service.exports.csv_text import csv_text
 from epifit.service.library.data import Dataset, dataset_of
+from epifit.service.library.exchange import contacts_of
+from epifit.service.library.faults import computing_settings
 from epifit.service.library.jobs import Backend, Job
+from epifit.service.petab.files import files_at, is_problem
+from epifit.service.petab.problem import fit_request
 from epifit.service.reading import Expected, Selection
 from epifit.service.reading.python_values import cell_text, native
 
@@ -62,7 +70,8 @@ def around_a_fit(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
     moved = [
         name
         for name in fields
-        if name in (*FitRequest.model_fields, "not_summed") and (name == "seed" or name not in own)
+        if name in (*FitRequest.model_fields, *JointFitRequest.model_fields.keys() - {"regions"})
+        and (name == "seed" or name not in own)
     ]
     source = {"data": fit} if (regions := fields.pop("regions", None)) is None else {"data": fit, "regions": regions}
     fit = source | {name: value for name in moved if (value := fields.pop(name)) is not None}
@@ -76,10 +85,12 @@ class RequestBuilder:
         self._backend = backend
         self.fits: dict[str, Job] = {}  # the earlier ones, by the IDs that stand for them
         self.notes: list[str] = []
+        self._takes_regions = False
         self.entry_notes: dict[tuple[str, int], tuple[str, ...]] = {}
 
     def request(self, kind: str, fields: Mapping[str, Any]) -> dict[str, Any]:
         request = {name: value for name, value in fields.items() if value is not None}
+        self._takes_regions = kind in ("fit", *_WITH_THE_ENSEMBLE)
         if kind == "simulation" and "model" not in request:
             detail = f"Name the model. {suggestion('', CATALOG)}"
             raise InputError(("model",), "missing", detail)
@@ -97,6 +108,16 @@ class RequestBuilder:
         if "fit" in request:
             with within("fit"):
                 request["fit"] = self._fit(kind, request["fit"], request.get("models"))
+        if "scenarios" in request:
+            fit = (
+                self.fits[named].request
+                if isinstance(named := request.get("fit"), str) and named in self.fits
+                else named
+            )
+            with within("scenarios"):
+                request["scenarios"] = self._scenarios(
+                    request["scenarios"], groups_of(fit) if isinstance(fit, Mapping) else []
+                )
         if isinstance(vintages := request.get("vintages"), list | tuple) and isinstance(request.get("fit"), dict):
             request["vintages"] = [self._vintage(request["fit"], *pair) for pair in enumerate(vintages)]
         whole: dict[str, Any] = _plain(self._with_data(request, None, ensemble=False))
@@ -148,9 +169,12 @@ class RequestBuilder:
 
     def _with_data(self, fit: dict[str, Any], compared: Any, ensemble: bool) -> dict[str, Any]:
         """With the short forms of Python written out."""
-        for group in ("parameters", "initial"):
-            if isinstance(fit.get(group), Mapping):
-                fit[group] = {name: _setting(value) for name, value in fit[group].items()}
+        if is_problem(fit.get("data")):
+            with within("data"):
+                fit = _over(
+                    fit_request(files_at(Path(fit.pop("data")).expanduser(), computing_settings().max_file_bytes)), fit
+                )
+        fit = self._written_out(fit)
         for name in ("start", "days", "strength"):
             if name in fit:
                 fit[name] = _setting(fit[name])
@@ -159,17 +183,62 @@ class RequestBuilder:
         if isinstance(fit.get("disease"), Mapping):
             fit["disease"] = {name: _setting(value) for name, value in fit["disease"].items()}
         has_several = isinstance(fit.get("data"), Dataset) and len(fit["data"].regions) > 1
-        if has_several and "regions" not in fit and models_of(fit, None, ensemble) == [AUTO]:
+        if has_several and (groups := groups_of(fit)):
+            with within("data"):
+                each = {
+                    n: self._data(own, fit, _plain(compared), ensemble)[0]
+                    for n, own in fit["data"]._by_region().items()
+                }
+                return fit | {"data": as_groups(each, groups)}
+        if has_several and "regions" not in fit and compared is None and self._takes_regions:
             fit["regions"] = fit.pop("data")
-        if ensemble and "regions" in fit:
+        if "regions" in fit:
             with within("regions"):
-                return fit | {"regions": self._regions(fit["regions"], fit)}
+                return fit | {"regions": self._regions(fit["regions"], fit, ensemble)}
         if "data" not in fit:
             return fit
         with within("data"):
             return with_data(fit, *self._data(fit["data"], fit, _plain(compared), ensemble))
 
-    def _regions(self, given: Any, fit: dict[str, Any]) -> Any:
+    def _written_out(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Of a fit, or of one of its regions."""
+        fit = dict(given)
+        for group in ("parameters", "initial"):
+            if isinstance(fit.get(group), Mapping):
+                fit[group] = {name: _setting(value) for name, value in fit[group].items()}
+        if "population" in fit:
+            fit["population"] = _setting(fit["population"])
+        if isinstance(loss := fit.get("loss"), Mapping) and isinstance(sigmas := loss.get("sigmas"), Mapping):
+            fit["loss"] = {**loss, "sigmas": {name: _setting(value) for name, value in sigmas.items()}}
+        if isinstance(strata := fit.get("strata"), Mapping) and "contacts" in strata:
+            groups = {"groups": dict(strata["groups"].items())} if hasattr(strata.get("groups"), "items") else {}
+            with within("strata", "contacts"):
+                fit["strata"] = {**strata, **groups, "contacts": self._contacts(strata["contacts"], groups_of(fit))}
+        return fit
+
+    def _contacts(self, given: Any, groups: list[str]) -> Any:
+        if (matrix := contacts_of(given)) is None:
+            return given
+        self._note(matrix.notes)
+        if matrix.groups and groups and sorted(matrix.groups) != sorted(groups):
+            self._note(
+                [f"The matrix's labels are not the groups' names, so its rows are taken in order, from {groups[0]}."]
+            )
+        return matrix.in_order_of(groups)
+
+    def _scenarios(self, given: Any, groups: list[str]) -> Any:
+        def change(own: Any) -> Any:
+            has_matrix = isinstance(own, Mapping) and "contacts" in own
+            return {**own, "contacts": self._contacts(own["contacts"], groups)} if has_matrix else own
+
+        if not isinstance(given, Mapping):
+            return given
+        return {
+            name: list(map(change, own)) if isinstance(own, list | tuple) else change(own)
+            for name, own in given.items()
+        }
+
+    def _regions(self, given: Any, fit: dict[str, Any], ensemble: bool = True) -> Any:
         """From a dataset with regions, or from each one's data, alone or with its `population`."""
         if isinstance(given, Dataset):
             given = given._by_region()
@@ -179,9 +248,13 @@ class RequestBuilder:
         for name, own in given.items():
             own = own if isinstance(own, Mapping) and "data" in own else {"data": own}
             with within(cell_text(name), "data"):
-                data, population = self._data(own["data"], fit, None, ensemble=True)
-            others = {field: value for field, value in own.items() if field != "data" and value is not None}
-            regions[name] = as_a_region(data, population, keeps_triangle=data is own["data"]) | others
+                data, population = self._data(own["data"], fit | dict(own), None, ensemble)
+            with within(cell_text(name)):
+                others = self._written_out({field: v for field, v in own.items() if field != "data" and v is not None})
+            is_named = models_of(fit, None, ensemble) != [AUTO]
+            regions[name] = (
+                as_a_region(data, None if "strata" in own else population, is_named or data is own["data"]) | others
+            )
         return regions
 
     def _data(self, given: Any, fit: dict[str, Any], compared: Any, ensemble: bool) -> tuple[Any, float | None]:
@@ -189,6 +262,7 @@ class RequestBuilder:
         if isinstance(given, Mapping) and _JSON_FORM & given.keys():
             return given, None
         series, covariates = _usable(models_of(fit, compared, ensemble))
+        series, covariates = widened(series, fit, "observables"), widened(covariates, fit)
         named = fit["reporting"] if isinstance(fit.get("reporting"), Mapping) else ()
         if not isinstance(given, Dataset):
             given = dataset_of(given, Selection(), Expected(series or (), covariates or (), unseen=True))
@@ -233,7 +307,7 @@ def _usable(models: list[Any]) -> tuple[Collection[str] | None, Collection[str] 
     if series is None and len(models) == 1:
         with suppress(ValidationError, InputError):
             family = ModelRequest.model_validate({"model": _plain(models[0])}).family()
-            setup = Setup(example_data(family), 1e6 if family.needs_population else math.inf)
+            setup = Setup(example_data(family), 1e6 if family.needs_population else math.inf, is_example=True)
             return family.build(setup).series, family.covariate_meanings()
     return series, covariates
 
@@ -254,6 +328,12 @@ def _posted(name: str, given: Any) -> Any:
             detail = f"{quoted(str(table))} cannot be read as a CSV file: {error}. Give its path, or a DataFrame."
             raise InputError(("forecasts", name, "table"), "unreadable_file", detail) from None
     return own
+
+
+def _over(problem: dict[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """A call's own fields, over those of a PEtab problem."""
+    both = {n: problem[n] | dict(own[n]) for n in ("parameters", "loss") if isinstance(own.get(n), Mapping)}
+    return problem | dict(own) | both
 
 
 def _setting(given: Any) -> Any:

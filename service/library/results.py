@@ -13,7 +13,8 @@ from pydantic_core import to_json
 from epifit.models.analyses.backtest.schemas import BacktestResult
 from epifit.models.analyses.batch import BatchEntry, BatchResult
 from epifit.models.analyses.comparison.schemas import ComparisonResult, RankedModel
-from epifit.models.analyses.fit.result import Estimate, FitResult
+from epifit.models.analyses.fit.joint_request import FITS
+from epifit.models.analyses.fit.result import Estimate, FitResult, RegionFit
 from epifit.models.analyses.forecast.result import EnsembleFit, ForecastResult, RegionForecast
 from epifit.models.analyses.nowcast import NowcastResult
 from epifit.models.analyses.policy import PolicyResult
@@ -29,9 +30,11 @@ from epifit.service.exports.hubs import HubName
 from epifit.service.exports.hubverse import HubverseQuery, Step, hubverse_rows, region_of
 from epifit.service.library.display import FilePath, FrameLibrary, Tabular, frame_of, saved
 from epifit.service.library.errors import in_python_words, refused
+from epifit.service.library.exchange import saved_text
 from epifit.service.library.faults import checked_query, refusals
 from epifit.service.library.jobs import Job
 from epifit.service.library.parts import Estimates, Quantiles, Rt, Warnings, Weekly
+from epifit.service.petab.export import sbml_of_a_fit
 from epifit.service.plots import Choices, View, figure
 from epifit.service.summaries import SUMMARIES, Block, warning_lines
 
@@ -79,7 +82,7 @@ class Result(Tabular, Output):
             path: A file to save it to, such as `fit.png`, `.svg` or `.pdf`.
             log: Draw counts on a log scale.
             view: For a fit or a forecast, `"convergence"` or `"w_against_x"` draws that instead of the curves.
-            region: For a forecast of regions, the one to draw alone.
+            region: For a fit or a forecast of regions, the one to draw alone.
 
         Example:
             >>> [panel.get_title("left") for panel in fit.plot("fit.png").axes]
@@ -138,6 +141,7 @@ class Fit(Result, FitResult):
         choice: Without a named model, the `reasons` for what was chosen.
         fitted: The fitted curves.
         goodness: Errors by series, and AICc.
+        regions: With regions, each one's own result. Above them, their own values are named like `beta:Ohio`.
         warnings: What to know before using this fit.
     """
 
@@ -196,11 +200,31 @@ class Fit(Result, FitResult):
         """
         return self._session.backtest(self, **fields)
 
+    def to_sbml(self, path: FilePath | None = None) -> str:
+        """Its compartment model as SBML, with the fitted values.
+
+        Args:
+            path: A file to save it to.
+
+        Example:
+            >>> fit.to_sbml("school.xml").count("<reaction ")
+            2
+        """
+        with refusals():
+            result = FitResult.model_validate_json(self._job.result)
+            return saved_text(sbml_of_a_fit(FITS.validate_python(self._job.request), result), path)
+
     def _attach(self, job: Job, session: "Session") -> None:
         super()._attach(job, session)
-        self.parameters, self.initial = Estimates(self.parameters), Estimates(self.initial)
-        self.derived = Estimates(self.derived)
-        self.rt = self.rt and Rt(**dict(self.rt), dates=self.fitted.dates, times=self.fitted.times)
+        fits: list[RegionFit] = [self, *self.regions.values()]
+        for own in fits:
+            own.parameters, own.initial, own.derived = (
+                Estimates(own.parameters),
+                Estimates(own.initial),
+                Estimates(own.derived),
+            )
+            own.rt = own.rt and Rt(**dict(own.rt), dates=own.fitted.dates, times=own.fitted.times)
+            own.warnings = Warnings(own.warnings)
 
 
 class Forecast(Result, ForecastResult):
@@ -271,7 +295,9 @@ class Forecast(Result, ForecastResult):
                 fan.quantiles = Quantiles(fan.quantiles)
         if not isinstance(self.fit, EnsembleFit) and isinstance(request := job.request["fit"], dict):
             given = (job.given or {}).get("fit")
-            fit = Job("fit", request, to_json(self.fit), given=given if isinstance(given, dict) else None)
+            regions = {name: own.fit for name, own in self.regions.items() if isinstance(own, RegionForecast)}
+            whole = self.fit.model_copy(update={"regions": regions})
+            fit = Job("fit", request, to_json(whole), given=given if isinstance(given, dict) else None)
             self.fit = result_of(replace(fit, notes=job.notes), session)
 
 

@@ -8,7 +8,9 @@ from typing import Any, Never, cast
 from epifit.models.analyses.registry import ANALYSES
 from epifit.models.errors import quoted, suggestion
 from epifit.service.library.data import read
+from epifit.service.library.display import FilePath
 from epifit.service.library.errors import refused
+from epifit.service.library.exchange import read_contacts, read_petab, saved_text
 from epifit.service.library.faults import refusals
 from epifit.service.library.jobs import Backend
 from epifit.service.library.local import Local
@@ -27,6 +29,7 @@ from epifit.service.library.results import (
     Simulation,
     result_of,
 )
+from epifit.service.petab.export import SbmlRequest, sbml_of
 
 # A part of a request, as the HTTP API takes it.
 Json = Mapping[str, Any]
@@ -38,7 +41,7 @@ class Session:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
 
-    read = staticmethod(read)
+    read, read_petab, read_contacts = staticmethod(read), staticmethod(read_petab), staticmethod(read_contacts)
 
     def fit(
         self,
@@ -46,9 +49,16 @@ class Session:
         model: str | Json | None = None,
         *,
         disease: str | Json | None = None,
-        population: float | None = None,
+        population: Setting | None = None,
         parameters: Mapping[str, Setting] | None = None,
-        initial: Mapping[str, Setting] | None = None,
+        initial: Mapping[str, Setting | str] | None = None,
+        observables: Mapping[str, str] | None = None,
+        stages: Mapping[str, int] | None = None,
+        strata: Json | None = None,
+        regions: Any = None,
+        by_region: Sequence[str] | None = None,
+        pooled: Sequence[str] | None = None,
+        not_summed: Sequence[str] | None = None,
         varying: Mapping[str, Json] | None = None,
         priors: Mapping[str, Json] | None = None,
         reporting: Mapping[str, Json] | None = None,
@@ -65,19 +75,28 @@ class Session:
         Args:
             data: A pandas or polars DataFrame, a path, a dict of columns, what `read` returned, or the JSON form.
                 Columns are known by such names as `date`, `cases` and `new_deaths`, or by those of the model's own
-                series. For any others, use `read`.
+                series. For any others, use `read`. Data that were read `by` a column are fitted as regions, or with
+                `strata` as groups. A PEtab problem's YAML file, folder or zip brings its own model.
             model: A name from `catalog()`, such as `"seir"`; a dict with a `name` and its choices; or a declaration.
             disease: A name from `diseases()`, such as `"covid19"`, or a dict such as `{"generation_time": {"mean": 5,
                 "sd": 2}, "delay": {"mean": 7, "sd": 3}}`. With a named model, it gives priors to the durations.
-            population: The number of people, unless the data have a column for it.
+            population: The number of people, unless the data have a column for it, or `(low, high)` to fit it.
             parameters: A number fixes one, and `(low, high)` bounds it. The others take the model's defaults.
-            initial: The same, for the state on the first row.
+            initial: The same, for the state on the first row. It may be a formula too, such as `{"E": "2 * I"}`.
+            observables: Further series as formulas, such as `{"seroprevalence": "R / N"}`.
+            stages: Compartments that are chains of stages, such as `{"E": 3}`.
+            strata: `groups`, with each one's people, and `contacts`: rows of numbers, a DataFrame or a path.
+            regions: In place of `data`: each region's name to its data, or to a dict with `data` and `population`.
+            by_region: The parameters of which each region has its own. The others are shared.
+            pooled: The same, but drawn towards a common value.
+            not_summed: The regions that hold others, and so stay out of a forecast's sum.
             varying: The parameters that change with time, such as `{"beta": {"shape": "drift"}}`.
             priors: What is known of fitted values, such as `{"1/gamma": {"mean": 5, "sd": 1}}`.
             reporting: How a series is reported, such as `{"new_cases": {"fraction": 0.2, "weekdays": True}}`.
             preparation: What is done to the series first, such as `"moving_mean"`.
             cleaning: Which faults of reporting are corrected.
-            loss: `"negbin"` (the default), `"poisson"`, `"sse"` or `"mse"`, or a dict with `kind` and `weights`.
+            loss: `"negbin"` (the default), `"poisson"`, `"normal"`, `"lognormal"`, `"binomial"`, `"sse"` or `"mse"`; or
+                a dict with `kind`, and by series `kinds`, `sigmas` and `weights`.
             optimizer: `"de"` (the default), `"ga"`, `"pso"`, `"least_squares"` or `"regression"`, or a dict with a
                 `name` and its settings.
             bootstrap: Refit to so many resampled data, and take the intervals from those.
@@ -193,7 +212,10 @@ class Session:
         horizon: int | None = None,
         population: float | None = None,
         parameters: Mapping[str, float] | None = None,
-        initial: Mapping[str, float] | None = None,
+        initial: Mapping[str, float | str] | None = None,
+        observables: Mapping[str, str] | None = None,
+        stages: Mapping[str, int] | None = None,
+        strata: Json | None = None,
         varying: Mapping[str, Json] | None = None,
         start: str | dt.date | None = None,
         covariates: Any = None,
@@ -208,6 +230,9 @@ class Session:
             population: The number of people.
             parameters: A value for each that the model does not fix.
             initial: The state on day 0. The first compartment takes the rest of the population.
+            observables: As in `fit`.
+            stages: As in `fit`.
+            strata: As in `fit`.
             varying: The parameters that change with time, such as `{"beta": {"days": [30], "values": [0.5, 0.2]}}`.
             start: The date of day 0.
             covariates: Each one's daily values from day 0.
@@ -378,6 +403,22 @@ class Session:
         job = self._backend.run(kind, request, builder.fits)
         return result_of(replace(job, given=request, notes=tuple(builder.notes), entry_notes=builder.entry_notes), self)
 
+    def to_sbml(self, model: str | Json, path: FilePath | None = None, **fields: Any) -> str:
+        """A compartment model as SBML. What is fitted, or not given, has no value there.
+
+        Args:
+            model: As in `fit`.
+            path: A file to save it to.
+            **fields: `population`, `parameters`, `initial`, `observables`, `stages` and `varying`, as in `simulate`.
+
+        Example:
+            >>> '<parameter id="gamma" constant="true" value="0.5"' in epifit.to_sbml("sir", parameters={"gamma": 0.5})
+            True
+        """
+        with refusals():
+            request = RequestBuilder(self._backend).request("simulation", {"model": model, **fields})
+            return saved_text(sbml_of(SbmlRequest.model_validate(request)), path)
+
     def catalog(self) -> Catalog:
         """The models that `model=` can name, each with its equations, parameters and series.
 
@@ -412,4 +453,4 @@ IN_PROCESS = Session(Local())
 fit, forecast, simulate, compare = IN_PROCESS.fit, IN_PROCESS.forecast, IN_PROCESS.simulate, IN_PROCESS.compare
 profile, policy, backtest, batch = IN_PROCESS.profile, IN_PROCESS.policy, IN_PROCESS.backtest, IN_PROCESS.batch
 rt, nowcast, run = IN_PROCESS.rt, IN_PROCESS.nowcast, IN_PROCESS.run
-catalog, diseases = IN_PROCESS.catalog, IN_PROCESS.diseases
+catalog, diseases, to_sbml = IN_PROCESS.catalog, IN_PROCESS.diseases, IN_PROCESS.to_sbml

@@ -1,6 +1,8 @@
 """The files of a PEtab problem, from a zip or from a folder. No path can lead out of either."""
 
+import os
 import posixpath
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,6 +41,19 @@ class Files:
 
 def is_zip(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+
+
+def is_problem(given: object) -> bool:
+    """Whether it is the path of a YAML file, or of a folder or a zip with one."""
+    if not isinstance(given, str | os.PathLike):
+        return False
+    try:
+        if (path := Path(given).expanduser()).suffix.lower() == ".zip":
+            with zipfile.ZipFile(path) as archive:
+                return any(name.lower().endswith(SUFFIXES) for name in archive.namelist())
+        return any(each.suffix.lower() in SUFFIXES for each in (path.iterdir() if path.is_dir() else [path]))
+    except (OSError, ValueError, RuntimeError, zipfile.BadZipFile):
+        return False
 
 
 def files_in_zip(content: bytes, most_bytes: int) -> Files:

@@ -11,9 +11,14 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
+from pydantic import ValidationError
+
+from epifit.models.analyses.fit.analysis import FitAnalysis
+from epifit.models.analyses.fit.joint_request import FITS, AnyFit
 from epifit.models.dynamics.compartments.structure import MOST_OBSERVABLES
 from epifit.models.errors import InputError, quoted, within
 from epifit.models.formulas.parser import names_in
+from epifit.service.field_errors import first_fault
 from epifit.service.petab.declaring import Declaring
 from epifit.service.petab.files import Files
 from epifit.service.petab.mathml import Text, number
@@ -38,6 +43,18 @@ def fit_request(files: Files) -> dict[str, Any]:
         return _Translation(name, sbml, tables, declaring).request()
     except RecursionError:
         raise InputError((name,), "too_large", "Its formulas are nested too deeply. Simplify them.") from None
+
+
+def checked_request(files: Files, seed: int | None) -> AnyFit:
+    """Completed. What passes a limit of ours is pointed at in the request that the problem became."""
+    request = fit_request(files) | {"seed": seed}
+    try:
+        try:
+            return FitAnalysis().complete(FITS.validate_python(request), {})
+        except ValidationError as error:
+            raise first_fault(error) from None
+    except InputError as error:
+        raise InputError(error.location, error.code, f"Once translated into a fit's request: {error.detail}") from None
 
 
 @dataclass

@@ -24,8 +24,8 @@ def figure(kind: str, request: Any, result: Any, choices: Choices) -> "Picture":
     from epifit.service.plots import charts, curves, regions, sheet
 
     draw = {**curves.KINDS, **charts.KINDS}.get(kind) or partial(charts.from_table, kind)
-    if choices.region is not None or (kind == "forecast" and result.get("regions")):
-        draw = regions.forecast
+    if choices.region is not None or (kind in ("fit", "forecast") and result.get("regions")):
+        draw = regions.fit if kind == "fit" else regions.forecast
     return sheet.drawn(lambda: draw(request, result, choices))
 
 

@@ -1,11 +1,12 @@
 """Pictures over time: fits, forecasts, Rt and simulations."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from epifit.models.data.series import per_period_name, series_named
+from epifit.models.data.series import in_group, per_period_name, series_named, without_group
 from epifit.models.errors import InputError
 from epifit.service.datasets.deriving import with_derived
 from epifit.service.plots import Choices
@@ -30,9 +31,37 @@ def _reports(request: Any, fitted: Any) -> dict[str, Any]:
     is_posted = np.abs(given[rows] - wanted) < 1e-6
     posted = {
         name: [values[row] if has else None for row, has in zip(rows, is_posted, strict=True)]
-        for name, values in data["series"].items()
+        for name, values in _as_scored(data).items()
     }
     return _with_counts(fitted.get("prepared", {}) | posted)
+
+
+def _as_scored(data: Any) -> dict[str, Any]:
+    """A series with trials is fitted as shares."""
+    series = dict(data["series"])
+    for name, trials in (data.get("trials") or {}).items():
+        values = series[name]
+        if not any(value % 1 for value in values if value) or any(value > 1 for value in values if value):
+            series[name] = [
+                None if value is None or not n else value / n for value, n in zip(values, trials, strict=True)
+            ]
+    return series
+
+
+def _repeats(panel: Axes, name: str, request: Any) -> None:
+    """Every measurement, where rows share a time."""
+    data = request["data"]
+    if data.get("repeats") and name in data["series"]:
+        at, values = moments(panel, {"dates": data.get("dates"), "times": data.get("times")}), _as_scored(data)[name]
+        left, right = panel.get_xlim()
+        panel.plot(at, np.array(values, dtype=float), "o", ms=4, mfc="none", mec=INK, mew=0.7, label="reported")
+        panel.set_xlim(left, right)
+
+
+def measures_in(request: Any) -> set[str]:
+    """The series that need not count people."""
+    model = request.get("model")
+    return {*request.get("observables", ()), *(model.get("observables", ()) if isinstance(model, dict) else ())}
 
 
 def _with_counts(series: Any) -> dict[str, Any]:
@@ -73,7 +102,9 @@ def _incomplete(fit: Any, name: str) -> list[str]:
     return [date for each in own if "incomplete" in each["code"] for date in each.get("dates", ())]
 
 
-def _unit(name: str, per: str) -> str:
+def _unit(name: str, per: str, measures: Collection[str] = ()) -> str:
+    if without_group(name) in measures and not series_named(name).is_count:
+        return "value"
     return f"people {per}" if series_named(name).is_incidence else "people"
 
 
@@ -107,10 +138,16 @@ def _own_table(outcome: Any, name: str, spacing: float) -> Any:
     return next((own for own in tables if own and name in own["series"] and own["series"][name]["median"]), outcome)
 
 
-def fit(request: Any, result: Any, choices: Choices) -> Picture:
+def fit_panel(panel: Axes, name: str, request: Any, result: Any, log: bool) -> None:
+    _past(panel, name, result, _reports(request, result["fitted"]))
+    _repeats(panel, name, request)
+    numbers(panel, _unit(name, _per_row(result["fitted"]), measures_in(request)), log)
+
+
+def fit(request: Any, result: Any, choices: Choices, region: str | None = None) -> Picture:
     if choices.view != "curves":
-        return _diagnostic(result, choices)
-    fitted, reports = result["fitted"], _reports(request, result["fitted"])
+        return diagnostic(result, choices)
+    fitted = result["fitted"]
     names = list(fitted["series"])
     names += [
         new
@@ -118,10 +155,9 @@ def fit(request: Any, result: Any, choices: Choices) -> Picture:
         if series_named(name).is_cumulative and (new := series_named(name).incidence.name) not in names
     ]
     varying = {name: {"value": values} for name, values in fitted.get("varying", {}).items()} | result.get("drift", {})
-    figure, axes = panels(f"{result['model']}, fitted", [*names, *varying, *["Rt"] * bool(result.get("rt"))])
+    figure, axes = panels(f"{region or result['model']}, fitted", [*names, *varying, *["Rt"] * bool(result.get("rt"))])
     for panel, name in zip(axes, names, strict=False):
-        _past(panel, name, result, reports)
-        numbers(panel, _unit(name, _per_row(fitted)), choices.log)
+        fit_panel(panel, name, request, result, choices.log)
     for panel, band in zip(axes[len(names) :], varying.values(), strict=False):
         _band(panel, fitted, band, "value", choices.log)
     for panel in axes[len(names) + len(varying) :]:
@@ -154,7 +190,7 @@ def _rt(panel: Axes, rows: Any, band: Any, generation: float | None, log: bool) 
 
 def rt(request: Any, result: Any, choices: Choices) -> Picture:
     if choices.view != "curves":
-        return _diagnostic(result, choices)
+        return diagnostic(result, choices)
     dated = "by date of infection" if result["delay"] else "by the window's last day"
     figure, (counts, number, growth) = panels(
         f"Rt ({result['method']}), {dated}", [result["series"], "Rt", "growth rate"], columns=1
@@ -178,9 +214,10 @@ def rt(request: Any, result: Any, choices: Choices) -> Picture:
 def forecast(request: Any, result: Any, choices: Choices, region: str | None = None) -> Picture:
     upstream = result["fit"]
     if choices.view != "curves":
-        return _diagnostic(upstream, choices)
+        return diagnostic(upstream, choices)
     reported = _reports(request["fit"], upstream["fitted"]).keys()
-    names = sorted(reported & result["series"].keys(), key=lambda name: (series_named(name).is_cumulative, name))
+    names = [name for name in result["series"] if name in reported]
+    names.sort(key=lambda name: (series_named(name).is_cumulative, without_group(name)))
     figure, axes = panels(f"{region or upstream['model']}, forecast", names)
     for panel, name in zip(axes, names, strict=False):
         forecast_panel(panel, name, request, result, choices.log, shows_season=True)
@@ -203,8 +240,13 @@ def forecast_panel(panel: Axes, name: str, request: Any, result: Any, log: bool,
         colour, dashes = OTHERS[index % len(OTHERS)]
         medians = _own_table(outcome, name, spacing)["series"][name]["median"]
         panel.plot(at, medians, color=colour, ls=dashes, lw=1.8 + index // len(OTHERS), label=plain(scenario))
+    _repeats(panel, name, request["fit"])
     is_any_level = upstream["model"] == "auto" and not series_named(name).is_count
-    numbers(panel, "value" if is_any_level else _unit(name, _span(per, bool(result["dates"]))), log)
+    numbers(
+        panel,
+        "value" if is_any_level else _unit(name, _span(per, bool(result["dates"])), measures_in(request["fit"])),
+        log,
+    )
     if not log:
         _within_sight(panel)
 
@@ -220,7 +262,7 @@ def _peak(panel: Axes, season: Any) -> None:
 
 def nowcast(request: Any, result: Any, choices: Choices) -> Picture:
     if choices.view != "curves":
-        return _diagnostic(result, choices)
+        return diagnostic(result, choices)
     ((name, fan),), window = result["series"].items(), result["window"]
     figure, (panel,) = panels("Nowcast", [name])
     late = len(result["dates"]) - int(np.argmax(np.array(fan["median"]) != result["reported"][name]))
@@ -237,13 +279,26 @@ def simulation(request: Any, result: Any, choices: Choices) -> Picture:
     series = {
         name: v for name, v in result["series"].items() if not series_named(name).is_cumulative and name != "active"
     }
+    groups = list((request.get("strata") or {}).get("groups", ()))
+    # A sum of groups or of stages stands for its parts.
+    by_group, series = (
+        series,
+        {n: v for n, v in series.items() if "." not in n and (not groups or n == without_group(n))},
+    )
     series |= result["varying"]
     model = request["model"]
     figure, axes = panels(f"{model if isinstance(model, str) else model['name']}, simulated", list(series))
     for panel, (name, values) in zip(axes, series.items(), strict=False):
         start = int(series_named(name).is_incidence)
         panel.plot(moments(panel, result)[start:], values[start:], color=MAIN, lw=1.8)
-        numbers(panel, "value" if name in result["varying"] else _unit(name, "a day"), choices.log)
+        for group, (colour, dashes) in zip(groups if len(groups) <= len(OTHERS) else (), OTHERS, strict=False):
+            if own := by_group.get(in_group(name, group)):
+                panel.plot(
+                    moments(panel, result)[start:], own[start:], color=colour, ls=dashes, lw=1.2, label=plain(group)
+                )
+        numbers(
+            panel, "value" if name in result["varying"] else _unit(name, "a day", measures_in(request)), choices.log
+        )
     return figure
 
 
@@ -257,7 +312,7 @@ def as_read(table: Any, title: str, log: bool) -> Picture:
     return figure
 
 
-def _diagnostic(result: Any, choices: Choices) -> Picture:
+def diagnostic(result: Any, choices: Choices) -> Picture:
     shown = result.get("search" if choices.view == "convergence" else "w_against_x")
     if not shown:
         detail = "Only a fit has a search, and only `delay` has W against X. Leave this out."

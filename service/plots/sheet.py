@@ -14,7 +14,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogFormatter
 
-MOST_PANELS = 12
+MOST_PANELS = 20
 INK, MAIN, FAINT = "#1f2933", "#1d5c8f", "#8b98a5"
 # Each has its own dashes too, so that it can be told apart in grey.
 OTHERS = [
@@ -104,7 +104,7 @@ def plain(text: str, longest: int = 40) -> str:
 def panels(title: str, names: Sequence[str], columns: int | None = None) -> tuple[Picture, list[Axes]]:
     """A panel for each of the first names."""
     count = max(min(len(names), MOST_PANELS), 1)
-    columns = columns or (1 if count < 3 else 2 if count < 7 else 3)
+    columns = columns or (1 if count < 3 else 2 if count < 7 else 3 if count < 13 else 4)
     rows = math.ceil(count / columns)
     figure = Picture(figsize=(7 + 1.5 * columns, 1.1 + (3.3 if count < 3 else 2.6) * rows), layout="constrained")
     rest = f" (the first {count} of {len(names)})" if len(names) > count else ""

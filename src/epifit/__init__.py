@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from epifit.service.library.client import Client
     from epifit.service.library.data import Dataset, read
     from epifit.service.library.errors import JobFailedError, RequestError, ServiceError
+    from epifit.service.library.exchange import read_contacts, read_petab
     from epifit.service.library.results import (
         Backtest,
         Batch,
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
         rt,
         run,
         simulate,
+        to_sbml,
     )
 
     __version__: str
@@ -73,9 +75,12 @@ __all__ = [
     "policy",
     "profile",
     "read",
+    "read_contacts",
+    "read_petab",
     "rt",
     "run",
     "simulate",
+    "to_sbml",
 ]
 
 if not TYPE_CHECKING:
@@ -83,7 +88,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return import_module("importlib.metadata").version(__name__)
-        for module in ("errors", "data", "results", "session", "client") if name in __all__ else ():
+        for module in ("errors", "data", "exchange", "results", "session", "client") if name in __all__ else ():
             if name in (names := vars(import_module(f"{__name__}.service.library.{module}"))):
                 return globals().setdefault(name, names[name])
         raise AttributeError(f"module 'epifit' has no attribute {name!r}. It offers {', '.join(__all__)}.")

@@ -13,6 +13,7 @@ from nbclient import NotebookClient
 
 import epifit
 from epifit.models.analyses.examples import SCHOOL_FIT
+from epifit.models.analyses.fit.joint_request import JointFitRequest
 from epifit.models.analyses.registry import ANALYSES
 from epifit.service.file_query import FileQuery
 from tests.support.processes import environment
@@ -50,7 +51,7 @@ def given(api):
 
 @pytest.fixture
 def among_the_examples(tmp_path, monkeypatch):
-    shutil.copy(ROOT / "examples" / "outbreak.csv", tmp_path)
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
     (tmp_path / "models.py").write_text("raise SystemExit('the wrong models')")
     monkeypatch.chdir(tmp_path)
 
@@ -68,7 +69,8 @@ def test_each_function_describes_its_arguments_and_its_example_runs(name, given,
 def test_keywords_are_the_requests_fields():
     for kind, analysis in ANALYSES.items():
         if analysis.route:
-            fields = set(analysis.request_type.model_fields) - FILLED_IN_BY_THE_SERVICE
+            forms = [analysis.request_type, *[JointFitRequest] * (kind == "fit")]
+            fields = {name for form in forms for name in form.model_fields} - FILLED_IN_BY_THE_SERVICE
             assert keywords(getattr(epifit, FUNCTIONS.get(kind, kind))) == fields
     assert keywords(epifit.read) == {"source", *FileQuery.model_fields}
 

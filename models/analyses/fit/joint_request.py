@@ -14,7 +14,7 @@ from epifit.models.dynamics.catalog import CATALOG
 from epifit.models.dynamics.choice import AUTO, MECHANISTIC, RENEWAL, ModelChoice
 from epifit.models.errors import InputError, quoted, suggestion
 from epifit.models.formulas.parser import names_in
-from epifit.models.schema import Range, SettingOrFormula, chosen_by, refusal, tag
+from epifit.models.schema import Input, Range, SettingOrFormula, chosen_by, refusal, tag
 
 MOST_REGIONS = 1000
 RegionName = Annotated[str, StringConstraints(min_length=1, max_length=1000)]
@@ -41,7 +41,28 @@ class RegionsOwnRequest(FitRequest):
         return self.elsewhere
 
 
-class JointFitRequest(FitOptions):
+class Summing(Input):
+    """For a request with `regions`."""
+
+    not_summed: list[str] | None = Field(
+        None,
+        max_length=MOST_REGIONS,
+        description="For a forecast's sum: the regions that hold others, such as a country among its states. By "
+        "default they are guessed.",
+    )
+
+    @model_validator(mode="after")
+    def _require_known_regions(self) -> Self:
+        regions = dict(self)["regions"]
+        for index, name in enumerate(self.not_summed or ()):
+            if name not in regions:
+                raise refusal(
+                    "unknown_region", f"There is no such region. {suggestion(name, regions)}", "not_summed", index
+                )
+        return self
+
+
+class JointFitRequest(Summing, FitOptions):
     """Calibrate one model to several regions or conditions, which share all but `by_region` and their starts."""
 
     model: ModelChoice = Field(AUTO, description="As in a fit. Without one, each region gets the default fit.")

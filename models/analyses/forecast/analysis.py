@@ -207,7 +207,7 @@ def _of_a_joint_fit(
     tables = {
         n: own.data.table().in_days() if result.regions[n].renewal else own.data.table() for n, own in requests.items()
     }
-    overlaps, results = to_be_summed(tables), dict[str, RegionForecast | FailedRegion]()
+    overlaps, results = to_be_summed(fit, tables), dict[str, RegionForecast | FailedRegion]()
     lead = max((tables[name] for name in overlaps.summed), key=lambda data: data.times[-1])
     sums = [RunningSum(lead) for _ in range(1 + len(request.scenarios))]
     for index, (name, own) in enumerate(requests.items()):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epifit.models.analyses.fit.joint_request import JointFitRequest
 from epifit.models.analyses.fit.result import FitResult
 from epifit.models.analyses.forecast.auto import zero_of
 from epifit.models.analyses.forecast.forecasters import Changed, Forecaster
@@ -23,14 +24,18 @@ from epifit.models.notices import Notice
 _AVERTED_DRAWS = 2048
 
 
-def to_be_summed(tables: Mapping[str, Data]) -> Overlaps:
+def to_be_summed(fit: JointFitRequest, tables: Mapping[str, Data]) -> Overlaps:
     ends = {name: (data.clock.has_dates, round(zero_of(data) + data.times[-1], 6)) for name, data in tables.items()}
     common = Counter(ends.values()).most_common(1)[0][0]
     aligned = [name for name in tables if ends[name] == common]
     try:
-        return overlaps_among({name: read_reports(tables[name].in_days())[0] for name in aligned}, None)
+        found = overlaps_among({name: read_reports(tables[name].in_days())[0] for name in aligned}, fit.not_summed)
     except InputError:
-        return Overlaps(aligned)
+        holding = [name for name in aligned if name in (fit.not_summed or ())]
+        return Overlaps([name for name in aligned if name not in holding] or aligned, holding)
+    # A region with fewer people than the others cannot hold them.
+    people = sum(fit.regions[name].people for name in found.summed)
+    return replace(found, doubted=[name for name in found.doubted if fit.regions[name].people >= people / 2.1])
 
 
 class RunningSum:

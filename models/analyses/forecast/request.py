@@ -1,18 +1,17 @@
 """A forecast's request."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, StringConstraints, model_validator
 
 from epifit.models.analyses.disease import DISEASE
-from epifit.models.analyses.fit.joint_request import MOST_REGIONS, JointFitRequest, RegionName
+from epifit.models.analyses.fit.joint_request import MOST_REGIONS, JointFitRequest, RegionName, Summing
 from epifit.models.analyses.fit.request import FitRequest, Seed
 from epifit.models.analyses.forecast.horizon import USUAL_HORIZON
 from epifit.models.data.cleaning.settings import Cleaning
 from epifit.models.data.reported import Horizon
 from epifit.models.data.stored import AnyData
 from epifit.models.dynamics.diseases.catalog import DiseaseChoice
-from epifit.models.errors import suggestion
 from epifit.models.forecasting.scenarios import Scenario
 from epifit.models.forecasting.scores import HUB_LEVELS
 from epifit.models.forecasting.summary import Threshold
@@ -53,23 +52,8 @@ class ByRegion(Input):
     )
 
 
-class RegionalRequest(_AutoSettings, ByRegion):
+class RegionalRequest(Summing, _AutoSettings, ByRegion):
     """The same for several regions, which learn from each other."""
-
-    not_summed: list[str] | None = Field(
-        None,
-        max_length=MOST_REGIONS,
-        description="The regions that hold others, such as a country among its states. By default they are guessed.",
-    )
-
-    @model_validator(mode="after")
-    def _require_known_regions(self) -> Self:
-        for index, name in enumerate(self.not_summed or ()):
-            if name not in self.regions:
-                raise refusal(
-                    "unknown_region", f"There is no such region. {suggestion(name, self.regions)}", "not_summed", index
-                )
-        return self
 
     @model_validator(mode="before")
     @classmethod

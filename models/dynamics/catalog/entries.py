@@ -36,7 +36,7 @@ class CatalogEntry(Output):
 @cache
 def catalog_entry(name: str) -> CatalogEntry:
     family = CATALOG[name]
-    dynamics = family.build(example := Setup(example_data(family), 1e6))
+    dynamics = family.build(example := Setup(example_data(family), 1e6, is_example=True))
     return CatalogEntry.model_validate(
         {
             "name": name,

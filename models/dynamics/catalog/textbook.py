@@ -1,7 +1,7 @@
 """SIR and SEIR."""
 
 from epifit.models.dynamics.compartments.declaration import Declaration
-from epifit.models.parameters import PER_DAY
+from epifit.models.parameters import PER_DAY, SHARE
 
 BETA = {
     "min": 0,
@@ -11,6 +11,8 @@ BETA = {
 }
 SIGMA = {"min": 0.02, "max": 2, "unit": PER_DAY, "description": "One over the latent period."}
 GAMMA = {"min": 0.01, "max": 2, "unit": PER_DAY, "description": "One over the infectious period."}
+
+REPORTED = {"min": 1e-4, "max": 1, "unit": SHARE, "description": "The share of infections that are reported as cases."}
 
 SIR = Declaration.model_validate(
     {

@@ -117,7 +117,7 @@ def _worth_having(
     observables: Mapping[str, Node], used: Collection[str], parameters: Mapping[str, Parameter], setup: Setup
 ) -> dict[str, Node]:
     """One that is not reported goes if it alone has a value to fit, about which nothing could be learned."""
-    if not setup.data.series:
+    if not setup.data.series or setup.is_example:
         return dict(observables)
     reported = {series_named(without_group(name)).measure for name in setup.data.series}
     kept = [name for name in observables if series_named(name).measure in reported]

@@ -58,7 +58,7 @@ class GroupGenerations:
                 step = _RELATIVE_STEP * (slowest + rates)
                 level = inverse_radius(rates)
                 slope = (inverse_radius(rates + step) - level) / step
-                times = slope / level if times is None else times
+                times = (slope + (level - inverse_radius(-step)) / step) / 2 / level if times is None else times
                 # Nothing fades faster than the slowest stage.
                 rates, before = np.maximum(rates + (1 - level) / slope, (rates - 9 * slowest) / 10), rates
                 if not (np.abs(rates - before) > 1e-8 * slowest).any():

@@ -230,8 +230,18 @@ class CompartmentModel(Reproducing, Intervenable):
                 derived[DURATION + name] = np.sum([stays[stage] for stage in self.leaves(name)], axis=0)
         first = next((self.leaves(name)[0] for name in self.having(Role.ILL)), None)
         if deaths in self.initial_states and first is not None and first in infected:
-            derived["fatality"] = generations.share_reaching(*map(self.initial_states.index, (deaths, first)))
+            counter, start = map(self.initial_states.index, (deaths, first))
+            course = replace(self.transmission, infected=self._on_the_way(start, counter))
+            derived["fatality"] = replace(generations, transmission=course).share_reaching(counter, start)
         return derived
+
+    def _on_the_way(self, start: int, counter: int) -> tuple[int, ...]:
+        """The infected, and where they may go before they are counted, such as a hospital. The recovered are not."""
+        ended = {self.numbers[name] for each in self._hosts for name in each[0]}
+        ended |= {self.numbers[leaf] for name in self.by_name if name == "R" for leaf in self.leaves(name)}
+        links = [(s, t) for each in self.transfers for s in each.sources for t in each.targets if s not in ended]
+        between = reachable([start], links) & reachable([counter], [(t, s) for s, t in links])
+        return tuple(sorted({*self.transmission.infected, *between} - {counter}))
 
     def _bindings(self, candidates: Floats, times: Floats, covariates: Floats) -> dict[str, Floats]:
         held = dict(zip(self.covariates, covariates.T, strict=True))

@@ -171,7 +171,11 @@ class StratifiedModel(Reproducing, Intervenable):
         if derived in one.derived:
             return names(one.derived[derived])
         is_stay = derived.startswith(DURATION)
-        stages = one.leaves(derived.removeprefix(DURATION)) if is_stay else one.having(Role.INFECTED)
+        stages = (
+            one.leaves(derived.removeprefix(DURATION))
+            if is_stay
+            else [name for name in one.compartments if name not in one.having(Role.SUSCEPTIBLE)]
+        )
         return names(*(each.rate for each in one.transfers if {one.states[s].name for s in each.sources} & set(stages)))
 
     def reproduction_numbers(self, candidates: Floats, grid: Grid) -> Floats:
