@@ -1,4 +1,4 @@
-"""A PEtab problem in pyPESTO: its own importer, AMICI's CVODES with forward sensitivities, and multi-start with fides."""
+"""A PEtab problem in pyPESTO: its importer, AMICI's CVODES with forward sensitivities, and multi-start with fides."""
 
 import logging
 import os
@@ -30,7 +30,9 @@ class Pypesto:
         index = yaml.safe_load(path.read_text())
         index["problems"][0].pop("visualization_files", None)
         tables = petab.Problem.from_yaml(index, base_path=str(path.parent))
-        importer = PetabImporter(tables, str(COMPILED_MODELS / path.parent.name), path.parent.name, validate_petab=False)
+        importer = PetabImporter(
+            tables, str(COMPILED_MODELS / path.parent.name), path.parent.name, validate_petab=False
+        )
         with redirect_stdout(sys.stderr):
             self._problem, self._tables = importer.create_problem(), tables
 

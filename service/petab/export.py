@@ -27,7 +27,7 @@ from epifit.models.limits import LIMITS
 from epifit.models.observation.observables import ObservationModel
 from epifit.models.schema import LARGEST_NUMBER, Date, Range, Setting, SettingOrFormula
 
-MEDIA_TYPE = "application/sbml+xml"
+MEDIA_TYPE = "text/xml"
 _SBML, _MATHML = "http://www.sbml.org/sbml/level3/version2/core", "http://www.w3.org/1998/Math/MathML"
 _TIME = "http://www.sbml.org/sbml/symbols/time"
 _ONE_POPULATION = "Only a compartment model of one population can be written as SBML. Choose such a model."

@@ -13,7 +13,7 @@ from epifit.models.schema import LARGEST_NUMBER, Output
 from epifit.service.reading.context import ReadContext
 from epifit.service.reading.formats import source_of
 from epifit.service.reading.limits import at_most
-from epifit.service.reading.numerals import numeral
+from epifit.service.reading.numerals import is_missing, numeral
 from epifit.service.reading.types import Selection
 
 Cells = list[list[str]]
@@ -83,7 +83,7 @@ def _without_labels(rows: Cells) -> tuple[list[str] | None, list[str] | None, Ce
     first, column = rows[0], [row[0] for row in rows[1:]]
     is_repeated = len(column) > 1 and first[-len(column) :] == column and _counts_up(column)
     has_header = len(rows) > 1 and (
-        not all(map(numeral, first[1:] or first))
+        any(_is_a_label(cell) for cell in first[1:] or first)
         or not first[0]
         or is_repeated
         or (len(rows) == len(rows[1]) + 1 and _counts_up(first))
@@ -94,6 +94,10 @@ def _without_labels(rows: Cells) -> tuple[list[str] | None, list[str] | None, Ce
     has_labels = not any(map(numeral, labels)) or (is_wide and (_counts_up(labels) or not all(map(numeral, labels))))
     body = [row[1:] for row in body] if has_labels else body
     return first[-len(body) :] if has_header else None, labels if has_labels else None, body
+
+
+def _is_a_label(cell: str) -> bool:
+    return not numeral(cell) and not is_missing(cell)
 
 
 def _counts_up(cells: Sequence[str]) -> bool:

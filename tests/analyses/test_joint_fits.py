@@ -67,7 +67,7 @@ def test_intervals_cover_the_truth_and_sharing_narrows_them():
 
 
 def test_pooling_finds_the_spread_and_brings_small_regions_closer_to_the_truth():
-    request, truth = joint_request(30, days=25, sizes=(2.7, 4.5), parameters={"gamma": 0.25})
+    request, truth = joint_request(30, days=12, sizes=(2.7, 4), parameters={"gamma": 0.25})
     apart, pooled = (fitted(request | {field: ["beta"]}) for field in ("by_region", "pooled"))
     names = [name for name in truth if name.startswith("beta:")]
     errors = [np.mean([np.log(values(fit)[name] / truth[name]) ** 2 for name in names]) for fit in (apart, pooled)]

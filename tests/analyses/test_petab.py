@@ -53,13 +53,15 @@ def parameters(**given):
 
 
 # One of everything that is supported, and names that a declaration cannot have.
+LOCAL = '<listOfLocalParameters><localParameter id="k1" value="0.07"/></listOfLocalParameters>'
 MODEL = f"""<?xml version="1.0" encoding="UTF-8"?>
 <sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model id="everything">
 <listOfFunctionDefinitions>
 <functionDefinition id="hill">{mathml("lambda(x, k, x^2 / (k^2 + x^2))")}</functionDefinition>
 <functionDefinition id="twice">{mathml("lambda(k, x, 2 * hill(k, x))")}</functionDefinition>
 </listOfFunctionDefinitions>
-<listOfCompartments><compartment id="cell" size="2.5" constant="true"/><compartment id="blood" size="0.4" constant="true"/>
+<listOfCompartments><compartment id="cell" size="2.5" constant="true"/>
+<compartment id="blood" size="0.4" constant="true"/>
 </listOfCompartments>
 <listOfSpecies>
 {species("A", "cell", 'initialAmount="10"')}{species("B", "cell", 'initialConcentration="1"', "hasOnlySubstanceUnits")}
@@ -73,14 +75,15 @@ MODEL = f"""<?xml version="1.0" encoding="UTF-8"?>
 <initialAssignment symbol="total_C">{mathml("k1 * first / 10")}</initialAssignment>
 </listOfInitialAssignments>
 <listOfRules>
-<assignmentRule variable="dose">{mathml("piecewise(0, time < 1 || time > 9, 2, time <= switch, exp(-t * time))")}</assignmentRule>
+<assignmentRule variable="dose">
+{mathml("piecewise(0, time < 1 || time > 9, 2, time <= switch, exp(-t * time))")}</assignmentRule>
 <rateRule variable="clock">{mathml("-0.1 * clock^(-1) * tanh(clock^2) + log10(1 + abs(N)) / 20")}</rateRule>
 </listOfRules>
 <listOfReactions>
 {reaction("dimer", {"A": 2}, {"B": 1}, "cell * k1 * A^order / first - k2 * B")}
 {reaction("leak", {"A": 1}, {"N": 1, "total_C": 3}, "twice(A, 5) * k2 * clock")}
 {reaction("supply", {"source": 1}, {"A": 1}, "dose * sqrt(source)")}
-{reaction("loss", {"N": 1}, {}, "(k1 + _lost) * min(N, 2)", '<listOfLocalParameters><localParameter id="k1" value="0.07"/></listOfLocalParameters>')}
+{reaction("loss", {"N": 1}, {}, "(k1 + _lost) * min(N, 2)", LOCAL)}
 </listOfReactions></model></sbml>"""
 TRUTH = {"k1": 0.4, "k2_fast": 0.25, "A0": 6.0, "scale": 1.5, "offset": 0.3, "sd_a": 0.2, "sd_log": 0.05, "share": 0.04}
 PROBLEM = {

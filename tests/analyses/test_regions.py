@@ -108,7 +108,7 @@ def test_a_scenario_is_summed_too():
     ("request_", "pointer", "code"),
     [
         ({"fit": {"regions": {}}}, "/fit/regions", "too_short"),
-        ({"fit": {"regions": REGIONS, "model": "sir"}}, "/fit/model", "not_applicable"),
+        ({"fit": {"regions": REGIONS, "model": "sir"}}, "/fit/regions/01/population", "missing"),
         ({"fit": {"regions": REGIONS, "population": 5}}, "/fit/population", "not_applicable"),
         ({"fit": {"regions": regions_of(DATES[:1], [[1]])}}, "/fit/regions/01/data/dates", "too_few_rows"),
         (

@@ -165,7 +165,7 @@ REGIONS = pd.concat([FRAME.assign(country=name) for name in ("A", "B")])
         (lambda: epifit.fit({"dataset": "x"}, "sir"), "/data", "not_applicable", "Client"),
         (lambda: epifit.forecast(FRAME[:0]), "/fit/data", "empty_file", "filter"),
         (lambda: epifit.forecast(REGIONS), "?where", "several_regions", "epifit.read(data, where="),
-        (lambda: epifit.fit(epifit.read(REGIONS, by="country")), "/data/region", "unknown_region", "select"),
+        (lambda: epifit.rt(epifit.read(REGIONS, by="country")), "/data/region", "unknown_region", "select"),
         (lambda: epifit.forecast(FRAME[["new_cases"]]), "?date", "no_dates", "date="),
         (lambda: epifit.forecast("0" * 32), "/fit", "unknown_fit", "Client"),
         (lambda: epifit.read(FRAME, serie="x"), "?serie", "unknown_field", "'series'"),

@@ -21,7 +21,8 @@ def sir(rate="lambda * Well * Ill / N", **fields):
 @pytest.mark.parametrize("name", DECLARATIONS)
 def test_the_catalog_passes_the_checks_and_its_infected_are_inferred(name):
     check(DECLARATIONS[name])
-    assert built(name).having(Role.INFECTED) == (("I",) if name == "sir" else ("E", "I"))
+    infected = {"sir": ("I",), "vector_borne": ("E", "I", "Ev", "Iv")}.get(name, ("E", "I"))
+    assert built(name).having(Role.INFECTED) == infected
 
 
 @pytest.mark.parametrize(

@@ -230,7 +230,7 @@ def test_forecast_noise_follows_each_family():
         ),
         (
             {"I": "a + b * I"},
-            dict.fromkeys("ab", {"min": 1e-3, "max": 100}),
+            {name: {"min": 1e-3, "max": 100} for name in "ab"},
             False,
             lambda found, means, errors: found["a"] + found["b"] * means,
         ),
@@ -279,7 +279,7 @@ LEVELS = {"I": [10, 20, 0, 80], "new_cases": [1, 2, 3, 4]}
 @pytest.mark.parametrize(
     ("change", "pointer", "code"),
     [
-        ({"loss": {"kind": "lognormal"}}, "/data/series/I/2", "out_of_range"),
+        ({"loss": {"kind": "lognormal"}, "cleaning": {"unreported_zeros": False}}, "/data/series/I/2", "out_of_range"),
         ({"loss": {"kinds": {"I": "sse"}}}, "/loss/kinds/I", "not_applicable"),
         ({"loss": {"kinds": {"R": "normal"}}}, "/loss/kinds/R", "unknown_name"),
         ({"loss": {"kind": "poisson", "sigmas": {"I": 1}}}, "/loss/sigmas/I", "not_applicable"),

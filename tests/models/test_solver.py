@@ -64,12 +64,14 @@ def test_people_are_conserved_and_never_negative(name, data):
             st.floats(p.default.min, min(p.default.max, 60)) if isinstance(p.default, Range) else st.floats(0, 0.1)
         )
         for key, p in model.parameters.items()
+        if key not in ("year", "mu_v")  # Formulas divide by these.
     }
     population = data.draw(st.floats(10, 1e9))
-    initial = {"I": population * data.draw(st.floats(0, 1))}
+    initial = {"I": population * (1 - parameters.get("immune", 0)) * data.draw(st.floats(0, 1))}
     request = {"model": name, "population": population, "parameters": parameters, "initial": initial, "horizon": 60}
     series = simulated(request)["series"]
-    np.testing.assert_allclose(np.sum([series[key] for key in model.compartments], axis=0), population, rtol=1e-10)
+    everyone = population * (1 + parameters.get("mosquitoes", 0))
+    np.testing.assert_allclose(np.sum([series[key] for key in model.compartments], axis=0), everyone, rtol=1e-10)
     assert min(min(values) for values in series.values()) >= 0
 
 
@@ -134,7 +136,7 @@ from epifit.models.kernels import cache as kernel_cache
 from epifit.models.solvers import rk4
 from tests.support.requests import built
 kernel_cache.keep_kernels_in(pathlib.Path({str(tmp_path)!r}))
-kernel = kernel_cache.compiled(rk4.rk4_source(built("sir").system), rk4._SIGNATURE)
+kernel = kernel_cache.compiled(rk4.rk4_source(built("sir").system), rk4.BARE_SIGNATURE)
 print(len(kernel.stats.cache_hits))
 """
     assert [subprocess.check_output([sys.executable, "-c", script], text=True, cwd=ROOT) for _ in range(2)] == [

@@ -77,7 +77,9 @@ def test_a_candidate_does_not_depend_on_those_beside_it_and_a_hopeless_one_has_n
     for index in (0, 6, 63, 69):
         np.testing.assert_array_equal(model.solve(candidates[index : index + 1], grid)[:, 0], together[:, index])
     assert np.isnan(together[1, 5]).all()
-    assert np.isfinite(together[1, :, -1]).mean() > 0.9
+    is_solved = np.isfinite(together[1, :, -1])
+    assert is_solved.mean() > 0.9
+    assert together[:, is_solved].min() >= 0
 
 
 def test_wide_bounds_give_the_fit_of_narrow_ones_with_covariates_and_scenarios():
@@ -95,7 +97,7 @@ def test_wide_bounds_give_the_fit_of_narrow_ones_with_covariates_and_scenarios()
     truth = epifit.simulate(**setting, parameters={"beta": 0.7, "gamma": 0.25}, covariates=covariates, horizon=30)
     data = {"times": list(range(31)), "series": {"I": np.round(truth.series["I"]).tolist()}, "covariates": covariates}
     narrow = setting | {"data": data, "seed": 1}
-    wide = narrow | {"parameters": dict.fromkeys(("beta", "gamma"), {"min": 1e-5, "max": 1e5})}
+    wide = narrow | {"parameters": {name: {"min": 1e-5, "max": 1e5} for name in ("beta", "gamma")}}
     fits = fitted(narrow), fitted(wide)
     assert [fit["search"]["tolerance"] is None for fit in fits] == [True, False]
     assert values(fits[1]) == pytest.approx(values(fits[0]), rel=1e-3)

@@ -5,6 +5,7 @@ from scipy.optimize import brentq
 
 from epifit.models.analyses.examples import SCHOOL_FIT
 from epifit.models.inference.intervals.residuals import ResidualModel, correlation_of
+from epifit.models.observation.noise import NOISE_FAMILIES
 from tests.support.outbreaks import on_totals, sir
 from tests.support.reference import solve
 from tests.support.requests import SEIRD_TRUTH, fitted, seird_outbreak, simulated, values, warning_codes
@@ -100,7 +101,7 @@ def test_intervals_under_squares_on_totals_allow_for_their_summed_errors():
 def test_resampled_reports_have_the_variance_that_intervals_assume(is_running):
     rng, scatter = (
         np.random.default_rng(0),
-        ResidualModel(is_running, np.linspace(50, 90, 12), np.linspace(3, 8, 12), 0.6),
+        ResidualModel(is_running, np.linspace(50, 90, 12), np.linspace(3, 8, 12), 0.6, NOISE_FAMILIES["poisson"]),
     )
     weights = rng.standard_normal((2, 12 + is_running))
     sums = np.array([weights @ scatter.resampled(7, rng) for _ in range(4000)])

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 from epifit.models.errors import InputError
-from epifit.service.reading import Selection, outline
+from epifit.service.reading import Selection, outline, watched
 from epifit.service.reading.formats import isolated
 from tests.reading.files import by_day, ods, parquet, read, refusal, report, table_of, xls
 
@@ -81,9 +81,9 @@ def test_cells_repeated_past_any_memory_are_refused():
     assert refusal(ods(repeated, A=[[1, 2], [3, 4]]), most_bytes=100_000).code in ("too_large", "damaged_file")
 
 
-@pytest.mark.parametrize("limit", ["_BASE_MEMORY", "_MOST_SECONDS"])
-def test_a_decoder_past_its_memory_or_time_is_ended(monkeypatch, limit):
-    monkeypatch.setattr(isolated, limit, 0)
+@pytest.mark.parametrize(("module", "limit"), [(isolated, "_BASE_MEMORY"), (watched, "MOST_SECONDS")])
+def test_a_decoder_past_its_memory_or_time_is_ended(monkeypatch, module, limit):
+    monkeypatch.setattr(module, limit, 0)
     assert refusal(parquet(COLUMNS), most_bytes=100_000).code == "too_large"
 
 

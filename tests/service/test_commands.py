@@ -147,3 +147,14 @@ def test_a_file_and_a_disease_give_the_default_fit_and_rt(api):
     assert "renewal, fitted" in printed("fit", EXAMPLES / "outbreak.csv", "--disease", "covid19")
     assert "generation time is 8.5 days" in printed("rt", EXAMPLES / "outbreak.csv", "--disease", "mpox")
     assert "doi:10.1093/aje/kwu209" in printed("diseases", "measles")
+
+
+def test_a_petab_problem_a_contact_matrix_and_regions(api, tmp_path):
+    def result(*arguments):
+        return json.loads(run("fit", *arguments, "--json", "--seed", 1, "--url", api.base_url).stdout)
+
+    assert result(EXAMPLES / "petab" / "problem.yaml")["parameters"]["gamma"]["value"] == pytest.approx(0.3, rel=0.2)
+    ages = json.loads((EXAMPLES / "ages.json").read_text())
+    (bare := tmp_path / "bare.json").write_text(json.dumps(ages | {"strata": {"groups": ages["strata"]["groups"]}}))
+    assert result(bare, "--contacts", EXAMPLES / "contacts.csv")["loss"] == result(EXAMPLES / "ages.json")["loss"]
+    assert {"gamma:North", "beta:East"} <= set(result(EXAMPLES / "regions.json", "--by-region", "gamma")["parameters"])

@@ -86,7 +86,7 @@ def test_a_job_that_fails_says_why(api, path, code):
 def test_the_catalog_describes_each_model(api):
     catalog = {model["name"]: model for model in api.get("/v1/models").json()["models"]}
     assert set(catalog) == {"sir", "seir", "seird", "seird_adaptive", "seirdv", "seird_fractional"} | {
-        "baroyan_rvachev", "delay", "logistic", "subepidemic",
+        "baroyan_rvachev", "delay", "logistic", "subepidemic", "hospital", "seirs_seasonal", "vector_borne",
     }  # fmt: skip
     assert catalog["seird_fractional"]["equations"][4] == "D^order D = mu * I"
     assert (list(catalog["delay"]["parameters"])[:3], catalog["delay"]["needs_population"]) == (

@@ -11,7 +11,7 @@ import pytest
 
 from epifit.models.analyses.examples import SCHOOL_FIT, SCHOOL_SIMULATION
 from tests.support.processes import eventually, serve
-from tests.support.requests import SLOW_FIT
+from tests.support.requests import SLOW_FIT, swinging
 
 JSON = {"Content-Type": "application/json"}
 TIGHT = {"max_queued_jobs": 4, "max_held_connections": 2, "max_job_seconds": 6, "max_upload_seconds": 1}
@@ -115,7 +115,7 @@ def test_the_queue_held_replies_and_a_jobs_time_have_limits(tight):
 
 @pytest.mark.parametrize("rate", [2e4, 1e15])
 def test_solver_steps_have_a_limit(tight, rate):
-    job = tight.finish("/v1/simulations", SCHOOL_SIMULATION | {"parameters": {"beta": rate, "gamma": rate}})
+    job = tight.finish("/v1/simulations", swinging(rate))
     assert "50,000 (EPIFIT_MAX_SOLVER_STEPS)" in job["error"]["detail"]
 
 

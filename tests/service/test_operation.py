@@ -3,9 +3,9 @@
 import gzip
 import json
 
-from epifit.models.analyses.examples import SCHOOL_BATCH, SCHOOL_FIT, SCHOOL_SIMULATION
+from epifit.models.analyses.examples import SCHOOL_BATCH, SCHOOL_FIT
 from tests.support.processes import eventually, run, serve
-from tests.support.requests import SLOW_FIT, timeless
+from tests.support.requests import SLOW_FIT, swinging, timeless
 from tests.support.stores import KEYS, everything, stored_data
 
 
@@ -19,7 +19,7 @@ def test_logs_and_metrics_follow_a_job_until_retention_forgets_it(tmp_path, cach
         job = reply.json()["id"]
         assert reply.headers["X-Request-ID"] == "mine-1"
         assert client.post('/v1/%0A{"forged":1}', headers={"X-Request-ID": "a b"}).headers["X-Request-ID"] != "a b"
-        client.finish("/v1/simulations", SCHOOL_SIMULATION | {"parameters": {"beta": 1e15, "gamma": 1e15}})
+        client.finish("/v1/simulations", swinging(1e15))
         client.finish("/v1/batches", SCHOOL_BATCH)
         slow = client.submit("/v1/fits", SLOW_FIT)
         eventually(lambda: [job["id"] for job in client.get("/v1/jobs").json()["jobs"]] == [slow])

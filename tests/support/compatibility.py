@@ -75,7 +75,9 @@ def breaks(old, new):
             yield from faults(was[key]["schema"], now[key]["schema"], True)
         yield from of_content(before.get("requestBody", {}), after.get("requestBody", {}), True)
         for status, reply in before["responses"].items():
-            yield from of_content(reply, after["responses"].get(status, {}), False)
+            # A request comes back in the form in which it was posted, so it may widen as requests may.
+            is_echo = (before["operationId"], status) == ("get_request", "200")
+            yield from of_content(reply, after["responses"].get(status, {}), is_echo)
 
     for path, methods in old["paths"].items():
         for method, operation in methods.items():

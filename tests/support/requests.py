@@ -114,3 +114,10 @@ def with_its_patches(request, result):
     for warning in result["warnings"]:
         request = patched(request, warning["patch"] or {})
     return request
+
+
+def swinging(frequency):
+    """A simulation that no solver can follow in few steps: its rate swings fast, and never settles."""
+    flows = [{"from": "S", "to": "I", "rate": "a * (1 + sin(a * t)) * S"}, {"from": "I", "to": "S", "rate": "a * I"}]
+    model = {"compartments": ["S", "I"], "parameters": {"a": frequency}, "flows": flows}
+    return {"model": model, "population": 763, "horizon": 14}

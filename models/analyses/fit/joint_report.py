@@ -159,7 +159,7 @@ def _parameters(
     common, own = dict[str, Estimate](), dict[str, Estimate]()
     for name, by_region in found.items():
         first, *others = by_region.values()
-        is_alone = not others and name in request.parameters and not request.is_own(next(iter(by_region)), name)
+        is_alone = not others and not request.is_own(next(iter(by_region)), name)
         if problem and (name in problem.shared or is_alone or (first.fixed and all(each == first for each in others))):
             common[name] = first
         else:

@@ -172,9 +172,10 @@ class FitRequest(FitSettings, ModelRequest):
             )
         sigmas = self._sigmas(prepared.data.series)
         parameters = {name: setting for name, setting in self.parameters.items() if name not in sigmas.parameters}
+        of_reporting = {f"{name}.{part}" for name in self.reporting for part in ("fraction", "delay")}
         setup = Setup(
             prepared.data,
-            parameters=parameters,
+            parameters={name: setting for name, setting in parameters.items() if name not in of_reporting},
             exact_reports=estimator.takes_reports_as_exact,
             disease=self.disease,
             early_time=early_growth(prepared.data) if self.varying else 0.0,

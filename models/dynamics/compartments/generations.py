@@ -6,7 +6,7 @@ flows. Both come from forward differences, with nobody infected. Then:
     reproduction number    R = the spectral radius of the next-generation matrix F V⁻¹
     growth rate            r = the largest real part of an eigenvalue of F - V
     mean stay in i         1 / V[i, i]
-    generation time        T = 1' F V⁻² u / 1' F V⁻¹ u, for the mix u of new infections that F V⁻¹ keeps
+    generation time        T = v' F V⁻² u / v' F V⁻¹ u, for the leading right and left eigenvectors u and v of F V⁻¹
 
 F V⁻¹ is cut down to the compartments that new infections enter, which leaves R as it is. With everyone susceptible R
 is R0, and with the susceptible and the rates of day t it is Rt.
@@ -66,9 +66,7 @@ class Generations:
     bindings: Bindings
 
     def reproduction_number(self) -> Floats:
-        infected, transfers = self.transmission.infected, self.system.transfers
-        entries = sorted({state for index in self.transmission.infections for state in transfers[index].targets})
-        entries = [state for state in entries if state in infected]
+        infected, entries = self.transmission.infected, self._entries
         stays = self.stays[..., [infected.index(state) for state in entries]]
         with np.errstate(all="ignore"):
             generation = np.einsum("...ij,...jk->...ik", self._jacobian(entries, self.transmission.infections), stays)
@@ -76,16 +74,27 @@ class Generations:
         return numbers
 
     def generation_time(self) -> Floats:
-        infections = self._infections
-        mix = np.ones((*infections.shape[:-1], 1))
         with np.errstate(all="ignore"):
-            offspring = infections @ self.stays
-            # With one way in, the first generation has the mix already.
-            for _ in range(_MIXING_GENERATIONS if len(self.transmission.infections) > 1 else 1):
-                mix = offspring @ mix
-                mix = mix / mix.sum(axis=-2, keepdims=True)
-            days: Floats = (offspring @ self.stays @ mix).sum(axis=(-2, -1)) / (offspring @ mix).sum(axis=(-2, -1))
+            offspring = self._infections @ self.stays
+            mix, worth = (self._kept_by(matrix) for matrix in (offspring, offspring.swapaxes(-2, -1)))
+            later, at_once = (np.sum(worth * (offspring @ each), axis=(-2, -1)) for each in (self.stays @ mix, mix))
+            days: Floats = later / at_once
         return days
+
+    def _kept_by(self, matrix: Floats) -> Floats:
+        """Its leading eigenvector, as a column. With one way in, the first generation has it already."""
+        kept: Floats = matrix.sum(axis=-1, keepdims=True)
+        for _ in range(_MIXING_GENERATIONS if len(self._entries) > 1 else 0):
+            after = matrix @ kept
+            # A share of the last vector keeps two hosts that take turns from going round for ever.
+            kept = after / after.sum(axis=-2, keepdims=True) + kept / kept.sum(axis=-2, keepdims=True) / 2
+        return kept
+
+    @cached_property
+    def _entries(self) -> list[int]:
+        """The states that new infections enter."""
+        targets = {state for index in self.transmission.infections for state in self.system.transfers[index].targets}
+        return sorted(targets & set(self.transmission.infected))
 
     def growth_rate(self) -> Floats:
         matrix = self._infections - self.leaving
