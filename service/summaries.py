@@ -68,8 +68,8 @@ def fit_summary(fit: Any) -> Iterator[Block]:
             f"Among regions, {name} lies around {number(pool['centre']['value'])}, with 95% from "
             f"{number(pool['low'])} to {number(pool['high'])}."
         )
-    if regions:
-        yield _fits_by_region(fit)
+    if regions and (by_region := _fits_by_region(fit)).header[1:]:
+        yield by_region
     yield from (fit.get("choice") or {}).get("reasons", ())
     search, loss = fit["search"], f"Loss ({fit['loss']['kind']}) {number(fit['loss']['value'])}"
     yield f"{loss}; {search['stop']} in {search['evaluations']:,} evaluations."
@@ -140,6 +140,14 @@ def forecast_summary(result: Any) -> Iterator[Block]:
         if result.get("regions"):
             part = next((part for part in ("periods", "weekly") if result.get(part) is table), "")
             yield _by_region(name, result["regions"], part, moment_labels(table))
+    # Shares and other levels have no sum.
+    every = (name for fit in fits for name in map(per_period_name, fit["fitted"]["series"]))
+    for name in dict.fromkeys(every) if result.get("regions") else ():
+        if (
+            name not in result["series"]
+            and (listing := _by_region(name, result["regions"], "", ["first", "last"])).rows
+        ):
+            yield listing
     if generation := result["fit"].get("generation_time"):
         rt = result["fit"]["rt"]
         yield (

@@ -128,3 +128,8 @@ def per_period_name(name: str) -> str:
     """The series by which one is judged from period to period: a cumulative incidence's incidence, or itself."""
     series = series_named(name)
     return series.incidence.name if series.is_cumulative else name
+
+
+def is_a_symbol(name: str) -> bool:
+    """Beside cases or deaths, a column called R or Rt is as likely something else as a compartment."""
+    return len(name) <= 2

@@ -12,7 +12,7 @@ from epifit.models.dynamics.base import Dynamics
 from epifit.models.dynamics.compartments.model import CompartmentModel
 from epifit.models.dynamics.compartments.stratified import StratifiedModel
 from epifit.models.dynamics.diseases.disease import Disease
-from epifit.models.formulas.tree import Name, operands
+from epifit.models.formulas.tree import ONE, Name, Node, difference, operands
 from epifit.models.parameters import Settings, bounds_of
 
 # A stage is known less well than the generation that it is a part of.
@@ -37,8 +37,7 @@ def duration_priors(
         ):
             # In the last of them, with k stages, an infection comes after (k + 1) / 2k of the mean stay.
             days *= 2 / (1 + 1 / len(one.leaves(name)))
-        leaving = next((transfer for transfer in plain.transfers if transfer.sources == (stage,)), None)
-        factors = set(operands(leaving.rate, "product")) - {Name(name)} if leaving else set()
+        factors = _rate_of_leaving([each.rate for each in plain.transfers if each.sources == (stage,)]) - {Name(name)}
         if len(factors) == 1 and isinstance(rate := factors.pop(), Name) and rate.name in own:
             low, high = bounds_of(parameters.get(rate.name, own[rate.name].default))
             if low < high and days > 0 and not {rate.name, f"1/{rate.name}"} & given.keys():
@@ -46,6 +45,13 @@ def duration_priors(
                     f"1/{rate.name}", Prior(mean=round(days / unit_days, 4), sd=round(error * days / unit_days, 4))
                 )
     return priors
+
+
+def _rate_of_leaving(rates: list[Node]) -> set[Node]:
+    """The factors of the first flow, without a share that only divides people between it and the second."""
+    first, second, *_ = [*(set(operands(rate, "product")) for rate in rates), set[Node](), set[Node]()]
+    is_divided = any({share, difference(ONE, share)} == first ^ second for share in first ^ second)
+    return first & second if is_divided else first
 
 
 def _stages(dynamics: CompartmentModel, generation: float, latent: float) -> dict[int, float]:

@@ -23,8 +23,8 @@ Start = float | Range | Node
 
 # How many people may be infected unseen at the start, for each one in the first reports.
 _HIDDEN_PER_REPORTED = 1000
-# With more reported groups, one number for all is spread over them by size.
-_MOST_SEEDED_GROUPS = 20
+# With more reported groups, one number for all is spread over them by size. Groups that mix soon forget their start.
+_MOST_SEEDED_GROUPS, _MOST_SEEDED_IF_MIXING = 20, 4
 _IMMUNE = "R"
 
 
@@ -45,7 +45,9 @@ def initial_settings(
     own = {name: _checked(dynamics, name, start) for name, start in given.items()}
     reports = _reports_by_state(model, data) if data else {}
     groups = {series_named(name).group for name in data.series} - {None} if data else set()
-    seeded = groups if len(groups) <= _MOST_SEEDED_GROUPS else set()
+    seeded = (
+        groups if len(groups) <= (_MOST_SEEDED_IF_MIXING if dynamics.groups_mix else _MOST_SEEDED_GROUPS) else set()
+    )
     values, hidden, declared = dict[str, Start](), list[str](), set[str]()
 
     def is_infected(state: State) -> bool:

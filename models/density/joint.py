@@ -97,6 +97,22 @@ class Regions(Term):
             total[:, pool.centre] -= pulls.sum(axis=1)
         return total
 
+    def sharing_priors(self, balanced_at: Floats | None = None) -> Self:
+        """With a shared value's prior divided among its regions, so that it counts once.
+
+        With a point, each prior's centre moves so that it pulls as hard there as it did.
+        """
+        users, parts = np.bincount(np.concatenate(self.axes)), []
+        for part, axes in zip(self.parts, self.axes, strict=True):
+            priors, by_column = part.problem.priors, np.ones(len(part.space.quantities))
+            by_column[part.space.free_columns] = users[axes]
+            counts = by_column[priors.columns]
+            scores = 0 if balanced_at is None else priors.scores(balanced_at[None, axes])[0]
+            centres = priors.centres - (counts - 1) * scores * priors.deviations
+            priors = replace(priors, centres=centres, deviations=priors.deviations * np.sqrt(counts))
+            parts.append(ProblemDensity.on(replace(part.problem, priors=priors), part.grid, part.priors.weight))
+        return replace(self, parts=tuple(parts))
+
     def copy(self) -> Self:
         return replace(self, parts=tuple(part.copy() for part in self.parts))
 

@@ -16,7 +16,7 @@ from epifit.models.kernels.calling import address_of
 Group = Literal["parameters", "initial", "dispersion"]
 
 # Bounds this many times apart are searched on a log scale.
-_LOG_SPAN = 20
+_LOG_SPAN, _VAGUE_SPAN = 20, 1e6
 # From zero, the scale is logarithmic down to this share of the upper bound, and even below it.
 _SMALLEST_SHARE = 1e-3
 
@@ -143,6 +143,11 @@ class Space:
     def evenly(self, shares: Floats) -> Floats:
         """The points whose values lie these shares of the way between their bounds."""
         return np.clip(self.points(self.low + shares * (self.high - self.low)), 0, 1)
+
+    def likely(self, shares: Floats) -> Floats:
+        """As `evenly`. But bounds of many orders of magnitude were not meant so, and get the middle half of those."""
+        is_vague = (self.low > 0) & (self.high >= _VAGUE_SPAN * self.low) & (self.log_widths > 0)
+        return np.where(is_vague, 0.25 + shares / 2, self.evenly(shares))
 
     def _scaled(self, values: Floats) -> Floats:
         scaled = values.astype(np.float64)

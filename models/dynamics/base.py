@@ -38,6 +38,7 @@ class Dynamics(ABC):
     initial: Mapping[str, float | Range | Node] = field(default_factory=dict)
     population: Parameter | None = None
     groups: Mapping[str, float] = field(default_factory=dict)  # the people in each, where it has strata
+    groups_mix: bool = False  # whether each has a good part of its contacts with the others
     split: tuple[str, ...] = ()  # parameters of which each group has its own
 
     @abstractmethod

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Generic, Literal, TypeVar
 
 import numpy as np
@@ -18,7 +19,9 @@ Stop = Literal["converged", "runs_disagree", "budget_spent", "nothing_to_fit"]
 # Called with the share done, the evaluations so far and the best loss. It may raise, to stop the search.
 Progress = Callable[[float, int, float], None]
 
-_MOST_RUNS = 8
+# Both the runs that must agree and the runs allowed grow with the other valleys in which runs have ended.
+_USUAL_RUNS, _MOST_RUNS = 8, 16
+_OTHER_VALLEY = 10 * SAME_LOSS
 _SOLVER_ACCURACY = 1e-4
 
 
@@ -64,7 +67,8 @@ def calibrate(
     # The last descent, on finer steps, keeps a share of the budget.
     ceiling = budget - (budget // 20 if strategy.polish else 0)
     spare_cores *= density.gains_from_threads
-    seeds = rng.integers(2**63, size=_MOST_RUNS).tolist()
+    firsts = rng.integers(2**63, size=_USUAL_RUNS).tolist()
+    seeds = [seed + later for later in range(_MOST_RUNS // _USUAL_RUNS) for seed in firsts]
     with closing(Runs(density, strategy, seeds, report)) as runs:
         needed = strategy.confirmations
         while stop is None:
@@ -74,13 +78,13 @@ def calibrate(
             search.include(run.search)
             found += run.ends
             winners.append(float(run.ends.losses.min(initial=np.inf)))
-            needed = strategy.confirmations - sum(search.agree(min(winners), loss, SAME_LOSS) for loss in winners)
-            if needed <= 0:
-                stop = "converged"
-            elif ceiling - search.evaluations < max(4 * run.members, run.search.evaluations // 4):
-                stop = "budget_spent"
-            elif len(winners) == _MOST_RUNS:
-                stop = "runs_disagree"
+            agreeing = sum(search.agree(min(winners), loss, SAME_LOSS) for loss in winners)
+            others = _other_valleys(search, winners) if strategy.polish else 0
+            needed = strategy.confirmations + others - agreeing
+            is_spent = ceiling - search.evaluations < max(4 * run.members, run.search.evaluations // 4)
+            if needed <= 0 or is_spent or len(winners) >= min(_USUAL_RUNS + 2 * others, _MOST_RUNS):
+                is_confirmed = agreeing >= strategy.confirmations
+                stop = "converged" if is_confirmed else "budget_spent" if is_spent else "runs_disagree"
 
     density, optima = refined(density, search, found.distinct(MOST_OPTIMA, SAME_POINT), strategy.polish)
     best = float(optima.losses[0])
@@ -88,6 +92,10 @@ def calibrate(
     history = [(spent, loss) for spent, loss in search.history if loss > best and spent < search.evaluations]
     history.append((search.evaluations, best))
     return Calibration(density, optima, search.evaluations, len(winners) or int(bool(earlier)), stop, history)
+
+
+def _other_valleys(search: Search, winners: list[float]) -> int:
+    return sum(not search.agree(better, worse, _OTHER_VALLEY) for better, worse in pairwise(sorted(winners)))
 
 
 def refined(density: _Density, search: Search, optima: Population, polishing: bool) -> tuple[_Density, Population]:

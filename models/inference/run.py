@@ -66,8 +66,8 @@ def _descents(search: Search, best: Floats, rng: np.random.Generator) -> Populat
     space, dimensions = search.density.space, search.dimensions
     thrown = np.eye(dimensions, dtype=bool) | (rng.random((dimensions, dimensions)) < 1 / dimensions)
     shares = rng.uniform(0, 0.5, thrown.shape)
-    far = np.where(best < space.evenly(np.full_like(best, 0.5)), space.evenly(1 - shares), shares)
-    starts = np.concatenate([np.where(thrown, far, best), space.evenly(rng.random((_FRESH_STARTS, dimensions)))])
+    far = np.where(best < space.likely(np.full_like(best, 0.5)), space.likely(1 - shares), shares)
+    starts = np.concatenate([np.where(thrown, far, best), space.likely(rng.random((_FRESH_STARTS, dimensions)))])
     if search.affordable(len(starts)) < len(starts):
         return Population(starts[:0], np.empty(0))
     return polish(search, search.evaluate(starts), tolerance=1e-5, most_rounds=100)

@@ -31,7 +31,15 @@ def combine(w: Floats, target: int, source: int, count: int, stride: int, weight
 
     There are `count` of those. They lie in runs of eight, and the runs are `stride` apart.
     """
-    _combine(w, target, source, count, stride, weights, start)
+    _combine(w, target, w, source, count, stride, weights, start)
+
+
+@inlined
+def add_up(
+    into: Floats, target: int, w: Floats, source: int, count: int, stride: int, weights: Floats, start: int
+) -> None:
+    """As `combine`, for one vector of another array, with weights[start + s]."""
+    _add_up(into, target, w, source, count, stride, weights, start)
 
 
 def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
@@ -56,28 +64,32 @@ def _define_multiply_add(typing_context: Any, w: Any, target: Any, first: Any, s
     return numba.void(w, *[numba.int64] * 4), generate
 
 
-def _define_combine(
-    typing_context: Any, w: Any, target: Any, source: Any, count: Any, stride: Any, weights: Any, start: Any
-) -> Any:
+def _weighted_sums(width: int) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, table = _data(context, builder, w, values[0]), _data(context, builder, weights, values[5])
+        into, data, table = (_data(context, builder, signature.args[place], values[place]) for place in (0, 2, 6))
+        _, target, _, source, count, stride, _, start = values
         whole, narrow = ir.IntType(64), ir.IntType(32)
-        sums = [cgutils.alloca_once_value(builder, _VECTOR([0.0] * WIDTH)) for _ in range(WIDTH)]
-        with cgutils.for_range(builder, values[3]) as loop:
+        sums = [cgutils.alloca_once_value(builder, _VECTOR([0.0] * WIDTH)) for _ in range(width)]
+        with cgutils.for_range(builder, count) as loop:
             run, place = builder.udiv(loop.index, whole(WIDTH)), builder.urem(loop.index, whole(WIDTH))
-            offset = builder.add(builder.mul(run, values[4]), builder.mul(place, whole(WIDTH)))
-            vector = builder.load(_vector_at(builder, data, builder.add(values[2], offset)), align=8)
-            row = builder.gep(table, [builder.add(values[6], builder.mul(loop.index, whole(WIDTH)))])
+            offset = builder.add(builder.mul(run, stride), builder.mul(place, whole(WIDTH)))
+            vector = builder.load(_vector_at(builder, data, builder.add(source, offset)), align=8)
+            row = builder.gep(table, [builder.add(start, builder.mul(loop.index, whole(width)))])
             for index, total in enumerate(sums):
                 one = builder.insert_element(_VECTOR(None), builder.load(builder.gep(row, [whole(index)])), narrow(0))
                 weight = builder.shuffle_vector(one, one, ir.VectorType(narrow, WIDTH)([0] * WIDTH))
                 builder.store(_fused(builder, weight, vector, builder.load(total)), total)
         for index, total in enumerate(sums):
-            result = _vector_at(builder, data, builder.add(values[1], whole(index * WIDTH)))
+            result = _vector_at(builder, into, builder.add(target, whole(index * WIDTH)))
             builder.store(builder.load(total), result, align=8)
         return context.get_dummy_value()
 
-    return numba.void(w, *[numba.int64] * 4, weights, numba.int64), generate
+    def define(
+        context: Any, into: Any, target: Any, w: Any, source: Any, count: Any, stride: Any, weights: Any, start: Any
+    ) -> Any:
+        return numba.void(into, numba.int64, w, *[numba.int64] * 3, weights, numba.int64), generate
+
+    return intrinsic(define)
 
 
-_multiply_add, _combine = intrinsic(_define_multiply_add), intrinsic(_define_combine)
+_multiply_add, _combine, _add_up = intrinsic(_define_multiply_add), _weighted_sums(WIDTH), _weighted_sums(1)

@@ -195,7 +195,10 @@ class CodeGenerator:
         return [*before, "for row in range(len(times)):", *indented([*body, *advance])]
 
     def computed(self, pace: Pace) -> list[str]:
-        return over_lanes([f"{place} = {source}" for place, source in self._hoisted[pace].items()])
+        return over_lanes(self.statements(pace))
+
+    def statements(self, pace: Pace) -> list[str]:
+        return [f"{place} = {source}" for place, source in self._hoisted[pace].items()]
 
     def _factored(self) -> list[list[Part]]:
         """Each state's parts. Flows that differ only in their coefficients, as those out of one state do, merge."""

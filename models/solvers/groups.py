@@ -4,7 +4,7 @@ The kernel has the equations of one group. Its lanes are eight candidates in eac
 more such tiles. So the number of groups, their sizes and their contacts are arguments, and compile nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import cast
@@ -16,6 +16,7 @@ from epifit.models.formulas.tree import Name, Node, names
 from epifit.models.kernels.cache import compiled
 from epifit.models.kernels.compiling import kernel
 from epifit.models.kernels.lanes import LANES, WIDTH
+from epifit.models.kernels.vectors import add_up
 from epifit.models.solvers.code_generation import (
     BARE_ARGUMENTS,
     BARE_SIGNATURE,
@@ -52,7 +53,8 @@ def groups_solver(groups: Groups, grid: Grid, outputs: Ints, whose: Ints) -> Sol
     inputs = [front + columns[name] if name in columns else [slot] * count for slot, name in enumerate(system.inputs)]
     wholes = np.concatenate([[count], np.ravel(inputs), groups.covariates.ravel(), whose]).astype(np.int64)
     matrices = np.pad(groups.matrices, ((0, 0), (0, -count % WIDTH), (0, 0)))
-    reals = np.append(groups.shares, matrices.reshape(len(matrices), -1, WIDTH, count).swapaxes(2, 3))
+    weights = matrices.reshape(len(matrices), -1, WIDTH, count).swapaxes(2, 3).ravel()
+    reals = np.concatenate([groups.shares, np.ones(count), weights])
     bare = BareKernel(compiled(_source(system), BARE_SIGNATURE), grid, system.slots_of(outputs), reals, wholes)
     if not system.has_curves:
         return bare
@@ -73,16 +75,14 @@ def gather(work: Floats, size: int, first_slot: int, slots: int, table: Floats, 
 
 
 @kernel
-def record(work: Floats, size: int, outputs: Ints, whose: Ints, shares: Floats, line: Floats, first: int) -> None:
-    """Fill line[output, candidate] from the `first` on."""
-    width, lane_ = np.uint64(WIDTH), np.uint64(first)
+def record(work: Floats, size: int, outputs: Ints, wholes: Ints, reals: Floats, out: Floats, place: int) -> None:
+    """Fill eight candidates' outputs on a row, the first of them at this place in the flattened `out`."""
+    groups = wholes[0]
     for output in range(len(outputs)):
-        own = whose[output]
-        for group in range(max(own, 0), own + 1 if own >= 0 else len(shares)):
-            start = np.uint64(group // WIDTH * size + outputs[output] * LANES + group % WIDTH * WIDTH)
-            weight, is_first = shares[group] if own == MEAN else 1.0, own >= 0 or not group
-            for j in range(width):
-                line[output, lane_ + j] = weight * work[start + j] + (0.0 if is_first else line[output, lane_ + j])
+        own = wholes[np.uint64(len(wholes) - len(outputs) + output)]
+        group, count, weights = max(own, 0), 1 if own >= 0 else groups, 0 if own == MEAN else groups
+        start = group // WIDTH * size + outputs[output] * LANES + group % WIDTH * WIDTH
+        add_up(out, place + output * out.shape[2], work, start, count, size, reals, weights)
 
 
 @lru_cache(maxsize=16)
@@ -93,71 +93,74 @@ def _source(system: System) -> str:
     used = names(*(transfer.rate for transfer in system.transfers), *(each.source for each in system.mixtures))
     held = [generator.first_state + i for i in states]
     staged = [generator.reserve(1) if name in used else held[i] for i, name in enumerate(system.states)]
-    sums = [lane(generator.reserve(1)) for _ in generator.terms([lane(slot) for slot in held], "t")]
+    terms = generator.terms(lanes := [lane(slot) for slot in staged], "now")
+    sums, copied = [lane(generator.reserve(1)) for _ in terms], [i for i in states if staged[i] != held[i]]
     sources: dict[Node, int] = {
         each.source: generator.reserve(1) for each in system.mixtures if not isinstance(each.source, Name)
     }
-
-    def stage(state: Sequence[int], time: str, weight: str, length: str) -> list[str]:
-        lanes = [lane(slot) for slot in state]
-        lines = over_tiles(over_lanes([f"{lane(s)} = {generator.formula(n, lanes, time)}" for n, s in sources.items()]))
-        for each in system.mixtures:
-            slot = sources.get(each.source) or state[system.states.index(cast(Name, each.source).name)]
-            start = f"groups + ({each.matrix} * tiles + tile) * {WIDTH} * groups"
-            target = f"tile * size + {generator.grouped[each.name] * LANES}"
-            lines += [
-                "for tile in range(tiles):",
-                f"    combine(work, {target}, {slot * LANES}, groups, size, reals, {start})",
-            ]
-        terms = generator.terms(lanes, time)
-        body = [f"f{k} = {term}" for k, term in enumerate(terms)]
-        if weight:
-            body += [f"{sums[k]} {weight} f{k}" for k in range(len(terms))]
-        body += [f"f{k} = {length} * {f'f{k}' if weight else f'(f{k} + {sums[k]})'}" for k in range(len(terms))]
-        targets = [(i, staged[i]) for i in states if staged[i] != held[i]] if weight else list(enumerate(held))
-        body += [f"{lane(slot)} = {lane(held[i])} {generator.change(i, coefficients, 'f')}" for i, slot in targets]
-        return lines + over_tiles(over_lanes(body))
 
     def over_tiles(lines: Sequence[str]) -> list[str]:
         opening = ["w = work[tile * size :]", f"lanes = {WIDTH} * min(groups - {WIDTH} * tile, {WIDTH})"]
         return ["for tile in range(tiles):", *indented([*opening, *lines])] if lines else []
 
-    step = [
-        *stage(held, "t", "=", "half"),
-        *stage(staged, "(t + half)", "+= 2.0 *", "half"),
-        *stage(staged, "(t + half)", "+= 2.0 *", "h"),
-        *stage(staged, "(t + h)", "", "(h / 6)"),
+    def moved(slots: Sequence[int], which: Iterable[int]) -> list[str]:
+        return [f"{lane(slots[i])} = {lane(held[i])} {generator.change(i, coefficients, 'f')}" for i in which]
+
+    mixing = over_tiles(over_lanes([f"{lane(s)} = {generator.formula(n, lanes, 'now')}" for n, s in sources.items()]))
+    for each in system.mixtures:
+        slot = sources.get(each.source) or staged[system.states.index(cast(Name, each.source).name)]
+        start = f"2 * groups + ({each.matrix} * tiles + tile) * {WIDTH} * groups"
+        target = f"tile * size + {generator.grouped[each.name] * LANES}"
+        mixing += [
+            "for tile in range(tiles):",
+            f"    combine(work, {target}, np.int64({slot * LANES}), groups, size, reals, {start})",
+        ]
+    afresh = [*(f"{total} = 0.0" for total in sums), *(f"{lanes[i]} = {lane(held[i])}" for i in copied)]
+    early = [f"f{k} = {term}; {sums[k]} += weight * f{k}; f{k} *= length" for k, term in enumerate(terms)]
+    last = [f"f{k} = length * ({term} + {sums[k]})" for k, term in enumerate(terms)]
+    # One loop for the four stages compiles much sooner than each written out.
+    stage = [
+        "now, weight = t + half * ((stage + 1) // 2), 2.0 if stage else 1.0",
+        "length = half if stage < 2 else h if stage == 2 else h / 6",
+        *over_tiles(generator.before_step()) * system.has_curves,
+        *mixing,
+        "if stage < 3:",
+        *indented(over_tiles(over_lanes([*early, *moved(staged, copied)]))),
+        "else:",
+        *indented(over_tiles(over_lanes([*last, *moved(held, states), *afresh]))),
     ]
+    step = [*over_tiles(generator.before_step()) * (not system.has_curves), "for stage in range(4):", *indented(stage)]
     inputs, covariates = len(system.inputs), len(system.covariates)
     row = [
         *(
-            f"gather(work, size, {generator.grouped[name]}, {covariates}, covariates[row : row + 1], 0, "
-            f"wholes[1 + {inputs} * groups : 1 + {inputs + covariates} * groups])"
+            f"gather(work, size, np.int64({generator.grouped[name]}), np.int64({covariates}), "
+            f"covariates[row : row + 1], np.int64(0), wholes[1 + {inputs} * groups : 1 + {inputs + covariates} * "
+            "groups])"
             for name in system.covariates[:1]
         ),
         "if row >= skipped:",
         *indented(over_tiles(generator.read_out())),
-        "    record(work, size, outputs, whose, shares, out[row - skipped], first)",
+        "    record(work, size, outputs, wholes, reals, out, (row - skipped) * out.shape[1] * out.shape[2] + first)",
         "if row == len(substeps):",
         "    break",
         *over_tiles(generator.computed(Pace.ROW)),
         "h = (times[row + 1] - times[row]) / substeps[row]",
         "half = h / 2",
         "for substep in range(substeps[row]):",
-        *indented(["t = times[row] + substep * h", *over_tiles(generator.before_step()), *step]),
+        *indented(["t = times[row] + substep * h", *step]),
     ]
     eight = [
-        f"gather(work, size, 0, {inputs}, candidates, first, wholes[1 : 1 + {inputs} * groups])",
+        f"gather(work, size, np.int64(0), np.int64({inputs}), candidates, first, wholes[1 : 1 + {inputs} * groups])",
         *[f"values = candidates[np.minimum(first + np.arange({LANES}) % {WIDTH}, len(candidates) - 1)]"]
         * bool(system.polylines),
-        *over_tiles(generator.computed(Pace.CANDIDATE)),
+        *over_tiles(over_lanes([*generator.statements(Pace.CANDIDATE), *afresh])),
         "for row in range(len(times)):",
         *indented(row),
     ]
     body = [
-        f"candidates, groups, size, skipped = values, wholes[0], {generator.slots * LANES}, len(times) - len(out)",
-        f"tiles, shares, whose = (groups + {WIDTH - 1}) // {WIDTH}, reals[:groups], wholes[len(wholes) - "
-        "len(outputs) :]",
+        f"candidates, groups, size, skipped = values, wholes[0], np.int64({generator.slots * LANES}), "
+        "len(times) - len(out)",
+        f"tiles = (groups + {WIDTH - 1}) // {WIDTH}",
         f"room = np.empty(tiles * size + {WIDTH})",
         "work = room[aligned(room) :]",
         f"for first in range(0, len(candidates), {WIDTH}):",

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from epifit.models.data.series import is_a_symbol
 from epifit.service.commands.connection import (
     AsJson,
     CommandError,
@@ -31,6 +32,7 @@ File = Annotated[
     ),
 ]
 Pairs = list[str] | None
+Choices = list[tuple[str, Any]]
 
 _COMMANDS = {
     "forecast": ("/v1/forecasts", "Forecast from a file."),
@@ -100,7 +102,7 @@ def command(kind: str) -> Callable[..., None]:
         with connected(url, key, data_dir) as service:
             request, dataset = _request_in(content), None
             if request is None:
-                dataset = stored_file(service, content, choices)
+                dataset = stored_file(service, content, choices + _own_series(service, content, choices, model))
                 is_regional = kind != "rt" and len(dataset["regions"]) > 1
                 request = {"fit": {"data": {"dataset": dataset["id"]} | ({"region": "*"} if is_regional else {})}}
             fit = request["fit"]
@@ -165,6 +167,21 @@ def _petab_request(path: Path) -> dict[str, Any] | None:
     return read_petab(path) if is_problem(path) else None
 
 
+def _own_series(service: Connection, content: bytes, choices: Choices, model: str | None) -> Choices:
+    """The choice of series where the file has columns that only this model knows, such as `beds`."""
+    if model is None or any(name == "series" for name, _ in choices):
+        return []
+    # Whatever is wrong here is said when the file is stored, or the job posted.
+    with suppress(RequestError):
+        known = next((own["series"] for own in service.json("GET", "/v1/models")["models"] if own["name"] == model), ())
+        preview = service.json("POST", "/v1/datasets/preview", content=content, params=choices)
+        read = (preview["dataset"] or {}).get("query", {}).get("series", [])
+        names = [name for name in preview["outline"]["columns"] if name in known and not is_a_symbol(name)]
+        if unread := [f"{name}={name}" for name in names if not any(name in own.split("=") for own in read)]:
+            return [("series", own) for own in (*read, *unread)]
+    return []
+
+
 def _add_contacts(service: Connection, fit: dict[str, Any], path: Path) -> None:
     from epifit.service.reading.contacts import ContactMatrix
 
@@ -179,7 +196,7 @@ def check_plot(plot: Path | None) -> None:
         raise typer.BadParameter("End its name in .png or .svg.", param_hint="--plot")
 
 
-def file_choices(date: str | None, series: Pairs, where: Pairs, query: Pairs) -> list[tuple[str, Any]]:
+def file_choices(date: str | None, series: Pairs, where: Pairs, query: Pairs) -> Choices:
     choices = [("date", date), *(("series", s) for s in series or ()), *(("where", w) for w in where or ())]
     return [pair for pair in choices if pair[1]] + [_pair(text, "--query") for text in query or ()]
 
@@ -201,7 +218,7 @@ def _report(service: Connection, job: Any, as_json: bool, plot: Path | None) -> 
         save_plot(service, job, plot)
 
 
-def stored_file(service: Connection, content: bytes, choices: list[tuple[str, Any]]) -> Any:
+def stored_file(service: Connection, content: bytes, choices: Choices) -> Any:
     try:
         dataset = service.json("POST", "/v1/datasets", content=content, params=choices)
     except RequestError as error:

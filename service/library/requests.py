@@ -190,8 +190,8 @@ class RequestBuilder:
                     for n, own in fit["data"]._by_region().items()
                 }
                 return fit | {"data": as_groups(each, groups)}
-        if has_several and "regions" not in fit and compared is None and self._takes_regions:
-            fit["regions"] = fit.pop("data")
+        if has_several and compared is None and self._takes_regions:
+            fit["regions"] = _with_settings(fit.pop("data"), fit.get("regions", {}))
         if "regions" in fit:
             with within("regions"):
                 return fit | {"regions": self._regions(fit["regions"], fit, ensemble)}
@@ -206,6 +206,8 @@ class RequestBuilder:
         for group in ("parameters", "initial"):
             if isinstance(fit.get(group), Mapping):
                 fit[group] = {name: _setting(value) for name, value in fit[group].items()}
+        if isinstance(model := fit.get("model"), Mapping) and "flows" in model:
+            fit["model"] = self._written_out(model)
         if "population" in fit:
             fit["population"] = _setting(fit["population"])
         if isinstance(loss := fit.get("loss"), Mapping) and isinstance(sigmas := loss.get("sigmas"), Mapping):
@@ -296,6 +298,20 @@ class RequestBuilder:
 
     def _note(self, notes: Collection[str]) -> None:
         self.notes += [note for note in notes if note not in self.notes]
+
+
+def _with_settings(data: Dataset, settings: Any) -> dict[str, Any]:
+    """Beside data that were read by region, `regions` may hold what else some of them have."""
+    each = data._by_region()
+    if not isinstance(settings, Mapping):
+        raise InputError(("regions",), "not_applicable", "The data are given twice. Keep one.")
+    for name, own in settings.items():
+        if name not in each:
+            detail = f"The data have no such region. {suggestion(cell_text(name), each)}"
+            raise InputError(("regions", cell_text(name)), "unknown_region", detail)
+        if not isinstance(own, Mapping) or "data" in own:
+            raise InputError(("regions", name), "not_applicable", "The data are given twice. Keep one.")
+    return {name: {"data": own, **settings.get(name, {})} for name, own in each.items()}
 
 
 def _usable(models: list[Any]) -> tuple[Collection[str] | None, Collection[str] | None]:

@@ -51,7 +51,8 @@ def _as_scored(data: Any) -> dict[str, Any]:
 def _repeats(panel: Axes, name: str, request: Any) -> None:
     """Every measurement, where rows share a time."""
     data = request["data"]
-    if data.get("repeats") and name in data["series"]:
+    rows = data.get("dates") or data["times"]
+    if len(set(rows)) < len(rows) and name in data["series"]:
         at, values = moments(panel, {"dates": data.get("dates"), "times": data.get("times")}), _as_scored(data)[name]
         left, right = panel.get_xlim()
         panel.plot(at, np.array(values, dtype=float), "o", ms=4, mfc="none", mec=INK, mew=0.7, label="reported")
@@ -141,7 +142,9 @@ def _own_table(outcome: Any, name: str, spacing: float) -> Any:
 def fit_panel(panel: Axes, name: str, request: Any, result: Any, log: bool) -> None:
     _past(panel, name, result, _reports(request, result["fitted"]))
     _repeats(panel, name, request)
-    numbers(panel, _unit(name, _per_row(result["fitted"]), measures_in(request)), log)
+    loss = result.get("loss") or {}
+    is_lognormal = loss.get("kinds", {}).get(name, loss.get("kind")) == "lognormal"
+    numbers(panel, _unit(name, _per_row(result["fitted"]), measures_in(request)), log or is_lognormal)
 
 
 def fit(request: Any, result: Any, choices: Choices, region: str | None = None) -> Picture:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epifit.models.data.series import series_named
+from epifit.models.data.series import is_a_symbol
 from epifit.models.errors import InputError, listed, quoted
 from epifit.service.reading.advice import query
 from epifit.service.reading.context import ReadContext
@@ -99,8 +99,7 @@ def _series(sheet: Sheet, axis: Axis, text: str) -> Measure:
 def _by_names(sheet: Sheet, used: set[int | None], context: ReadContext) -> list[Measure]:
     known = _well_known(sheet, used)
     exact = _named_exactly(sheet, context.expected.series, used | {measure.column for measure in known})
-    # Beside cases or deaths, a column called R is as likely a reproduction number as a compartment.
-    wanted = (measure for measure in exact if not known or series_named(measure.name).is_count)
+    wanted = (measure for measure in exact if not known or not is_a_symbol(measure.name))
     return known + [measure for measure in wanted if measure.name not in {other.name for other in known}]
 
 

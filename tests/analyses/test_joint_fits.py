@@ -58,7 +58,7 @@ def test_it_ends_at_the_joint_maximum_that_scipy_finds(optimizer):
 
 def test_intervals_cover_the_truth_and_sharing_narrows_them():
     hits = []
-    for seed in range(4):
+    for seed in range(10):
         request, truth = joint_request(10, seed)
         hits += covered(fit := fitted(request), truth).values()
     assert 0.88 <= np.mean(hits) < 1
@@ -71,7 +71,8 @@ def test_pooling_finds_the_spread_and_brings_small_regions_closer_to_the_truth()
     apart, pooled = (fitted(request | {field: ["beta"]}) for field in ("by_region", "pooled"))
     names = [name for name in truth if name.startswith("beta:")]
     errors = [np.mean([np.log(values(fit)[name] / truth[name]) ** 2 for name in names]) for fit in (apart, pooled)]
-    assert errors[1] < errors[0] / 2
+    # Where each is known to within e and they differ by d, the best that pooling can do is e² d² / (e² + d²).
+    assert errors[1] < min(0.9 * errors[0], 1.6 * errors[0] * SPREAD**2 / (errors[0] + SPREAD**2))
     pool = pooled["pooled"]["beta"]
     assert pool["centre"]["low"] < BETA < pool["centre"]["high"]
     assert np.log(pool["high"] / pool["low"]) / 3.92 == pytest.approx(SPREAD, rel=0.4)
@@ -171,3 +172,38 @@ def test_faults_are_located(change, own, pointer, code):
     with pytest.raises(epifit.RequestError) as caught:
         fitted(request | change)
     assert (caught.value.pointer, caught.value.code) == (pointer, code)
+
+
+def test_under_drift_more_regions_do_not_shorten_the_generation_time():
+    region = joint_request(1, sizes=(6, 6.1))[0]["regions"]["r0"]
+    request = {"model": "seir", "disease": "covid19", "varying": {"beta": {"shape": "drift"}}, "seed": 1}
+    alone = fitted(request | region)["derived"]["generation_time"]
+    joint = fitted(request | {"regions": dict.fromkeys("abcdef", region)})["derived"]["generation_time"]
+    assert joint["value"] == pytest.approx(alone["value"], rel=0.03)
+    assert joint["high"] - joint["low"] > (alone["high"] - alone["low"]) / 2
+
+
+def test_a_region_without_cases_does_not_sink_the_others_default_fits():
+    regions = joint_request(2, sizes=(5, 5.5))[0]["regions"]
+    empty = {"population": 100, "data": {"times": list(range(71)), "series": {"new_cases": [0] * 71}}}
+    ahead = epifit.fit(regions=regions | {"none": empty}, disease="influenza", seed=1).forecast(horizon=7)
+    assert list(ahead.regions) == ["r0", "r1"]
+    assert [each.subject for each in ahead.fit.warnings if each.code == "region_failed"] == ["none"]
+    with pytest.raises(epifit.RequestError, match="/regions/none/data"):
+        epifit.fit(regions={"none": empty})
+
+
+def test_bounds_for_every_population_and_settings_beside_data_that_were_read_by_region():
+    regions = joint_request(2)[0]["regions"]
+    rows = [
+        {"day": day, "place": name, "new_cases": count}
+        for name, own in regions.items()
+        for day, count in enumerate(own["data"]["series"]["new_cases"][1:])
+    ]
+    data, fields = epifit.read(rows, date="day", by="place"), {"by_region": ["beta"], "parameters": {"gamma": 0.25}}
+    guessed = epifit.fit(data, "sir", population=(1000, 1e6), seed=1, **fields)
+    people = {name: {"population": own["population"]} for name, own in regions.items()}
+    for name, own in people.items():
+        assert guessed.regions[name].population.value == pytest.approx(own["population"], rel=0.15)
+    known = epifit.fit(data, "sir", regions=people, seed=1, **fields)
+    assert known.request["regions"]["r1"]["population"] == people["r1"]["population"]

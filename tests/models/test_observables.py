@@ -381,3 +381,72 @@ def test_any_formula_anywhere_gives_a_problem_or_a_located_refusal(text, place, 
     except epifit.RequestError as error:
         outcome = error.pointer
     assert outcome
+
+
+@pytest.mark.parametrize(
+    ("condition", "days"),
+    [("abs(t - 37.5) < 0.5", 1), ("step(t - 37) * step(38 - t) > 0", 1), ("max(t - 37.4, 37.3 - t) < 0", 0.1)],
+)
+def test_a_window_of_time_between_two_rows_is_not_missed(condition, days):
+    flows = [{"from": "S", "to": "V", "rate": f"if({condition}, doses, 0)"}]
+    model = {"compartments": ["S", "V"], "parameters": {"doses": {"min": 1, "max": 1e5}}, "flows": flows}
+    data = {"times": list(range(0, 99, 7)), "series": {"V": [1000 * (day > 38) for day in range(0, 99, 7)]}}
+    fit = fitted({"model": model, "population": 1e6, "data": data, "loss": {"kind": "sse"}, "seed": 1})
+    assert values(fit)["doses"] == pytest.approx(1000 / days, rel=1e-4)
+
+
+def test_a_lognormal_series_is_judged_by_its_logarithms():
+    level = curves()["prevalence"][TIMES]
+    codes = []
+    for seed in range(8):
+        series = {"prevalence": level * np.exp(0.5 * np.random.default_rng(seed).standard_normal(len(TIMES)))}
+        codes += warning_codes(fitted(request_of(series, loss={"kind": "lognormal"})))
+    assert not {"poor_fit", "systematic_misfit", "wrong_scale"} & set(codes)
+    waves = {"prevalence": 0.01 * np.exp(2 * np.sin(TIMES / 2))}
+    assert "poor_fit" in warning_codes(fitted(request_of(waves, loss={"kind": "lognormal"})))
+
+
+def hospital_frame():
+    rates = {
+        "beta": 0.4,
+        "sigma": 0.33,
+        "gamma": 0.25,
+        "admitted": 0.05,
+        "discharge": 0.1,
+        "died": 0.2,
+        "reported": 0.3,
+    }
+    own = simulated({"model": "hospital", "population": 1e6, "parameters": rates, "initial": {"I": 900}, "horizon": 70})
+    rng = np.random.default_rng(0)
+    series = {name: rng.poisson(own["series"][name][1:]).tolist() for name in ("beds", "new_cases", "new_deaths")}
+    return {"date": [str(np.datetime64("2024-01-01") + day) for day in range(70)], **series}
+
+
+def test_under_drift_the_attack_rate_is_unknown_unless_a_share_is_given():
+    fields = {"population": 1e6, "disease": "covid19", "varying": {"beta": {"shape": "drift"}}, "seed": 1}
+    guessed = epifit.fit(hospital_frame(), "hospital", **fields)
+    assert {"beds", "new_cases", "new_deaths"} == set(guessed.fitted.series)
+    assert {"1/sigma", "1/gamma"} == set(guessed.request["priors"])
+    (warning,) = (each for each in guessed.warnings if each.code == "scale_not_known")
+    assert warning.subjects == ["attack_rate", "admitted", "reported"]
+    counted = sum(hospital_frame()["new_cases"]) / 1e6
+    assert (guessed.derived["attack_rate"].low < 2 * counted, guessed.derived["attack_rate"].high) == (True, 1)
+    known = epifit.fit(hospital_frame(), "hospital", parameters={"reported": 0.3}, **fields)
+    assert "scale_not_known" not in warning_codes(known.to_dict())
+    assert known.derived["attack_rate"].high < 2 * counted / 0.3
+
+
+def test_a_duration_has_its_rates_interval_even_on_a_bound():
+    fields = {"population": 1e6, "disease": "covid19", "varying": {"beta": {"shape": "drift"}}, "seed": 1}
+    fit = epifit.fit(hospital_frame(), "hospital", parameters={"discharge": (0.02, 0.08)}, **fields)
+    rate, stay = fit.parameters["discharge"], fit.derived["length_of_stay"]
+    assert rate.value == pytest.approx(0.08)
+    assert (stay.low, stay.high) == pytest.approx((1 / rate.high, 1 / rate.low))
+    assert stay.high > stay.low
+
+
+def test_a_declaration_takes_pairs_for_bounds_in_python():
+    flows = [{"from": "S", "to": "I", "rate": "beta * S * I / N"}, {"from": "I", "rate": "0.5 * I"}]
+    model = {"compartments": ["S", "I"], "parameters": {"beta": (0.1, 5)}, "flows": flows}
+    fit = epifit.fit({"times": [0, 1, 2, 3], "series": {"I": [2, 5, 14, 40]}}, model, population=1e4, seed=1)
+    assert fit.parameters["beta"].value == pytest.approx(1.5, rel=0.05)

@@ -7,8 +7,8 @@ from scipy.integrate import solve_ivp
 
 import epifit
 from epifit.models.kernels.cache import kernels_loaded
-from tests.support.requests import fitted, forecasted, simulated, values, warning_codes
-from tests.support.strata import CONTACTS, SIZES, STRATA, counts, made_up, polymod
+from tests.support.requests import fitted, forecasted, problem_of, simulated, values, warning_codes
+from tests.support.strata import CONTACTS, SIZES, STRATA, ages_request, counts, made_up, polymod
 
 PEOPLE = np.array(list(SIZES.values()))
 RATES = {"beta": 0.05, "sigma": 0.4, "gamma": 0.25}
@@ -286,3 +286,25 @@ def test_faults_are_located(change, pointer, code):
     with pytest.raises(epifit.RequestError) as caught:
         simulated(SEIR | change)
     assert (caught.value.pointer, caught.value.code) == (pointer, code)
+
+
+def test_many_groups_that_mix_have_one_start_and_draw_no_false_warnings():
+    codes = []
+    for seed in range(4):
+        request = ages_request(seed, made_up(12), days=42)[0] | {"initial": {}}
+        series = request["data"]["series"]
+        weekly = {name: np.reshape(own[1:], (-1, 3)).sum(axis=1).tolist() for name, own in series.items()}
+        fit = fitted(request | {"data": {"times": list(range(3, 43, 3)), "period": 3, "series": weekly}})
+        codes += warning_codes(fit)
+    assert {name for name, start in fit["initial"].items() if not start["fixed"]} == {"E", "I"}
+    assert "totals_sent_as_counts" not in codes
+    assert codes.count("systematic_misfit") <= 1
+    apart = request["strata"] | {"contacts": (10 * np.eye(12) + 0.01).tolist()}
+    assert "I:g3" in problem_of(request | {"strata": apart}).space.model_names
+
+
+def test_the_generation_time_of_two_hosts_is_the_mean_of_theirs():
+    derived = simulated(
+        {"model": "vector_borne", "population": 1e5, "parameters": {"beta": 1, "reported": 1}, "horizon": 1}
+    )["derived"]
+    assert derived["generation_time"] == pytest.approx((1 / 0.17 + 1 / 0.2 + 1 / (0.1 + 0.1) + 1 / 0.1) / 2)

@@ -158,3 +158,10 @@ def test_a_petab_problem_a_contact_matrix_and_regions(api, tmp_path):
     (bare := tmp_path / "bare.json").write_text(json.dumps(ages | {"strata": {"groups": ages["strata"]["groups"]}}))
     assert result(bare, "--contacts", EXAMPLES / "contacts.csv")["loss"] == result(EXAMPLES / "ages.json")["loss"]
     assert {"gamma:North", "beta:East"} <= set(result(EXAMPLES / "regions.json", "--by-region", "gamma")["parameters"])
+
+
+def test_a_column_that_only_the_model_knows_is_read_beside_the_usual_ones(api, tmp_path):
+    rows = (f"2024-01-{day + 1:02},{round(40 * 1.1**day)},{round(9 * 1.1**day)},1.4" for day in range(20))
+    (path := tmp_path / "beds.csv").write_text("\n".join(["date,new_cases,beds,R", *rows]))
+    printed = run("fit", path, "--model", "hospital", "--population", 10**7, "--json", "--url", api.base_url).stdout
+    assert set(json.loads(printed)["fitted"]["series"]) == {"new_cases", "beds"}

@@ -3,6 +3,7 @@
 import csv
 
 import numpy as np
+from scipy.integrate import odeint
 
 from tests.support.cases import shared_text
 
@@ -34,3 +35,30 @@ def polymod():
 
 def counts(means, rng, dispersion=30):
     return rng.negative_binomial(dispersion, dispersion / (dispersion + np.maximum(means, 0))).tolist()
+
+
+def ages_request(seed, strata=STRATA, days=120):
+    """SEIR by SciPy, with the first group less susceptible and each one's cases; and the truth, by a result's names."""
+    sizes, contacts = np.array(list(strata["groups"].values())), np.array(strata["contacts"])
+    first, susceptibility = next(iter(strata["groups"])), np.append(0.6, np.ones(len(sizes) - 1))
+
+    def rates(state, _):
+        s, e, i, _ = state.reshape(4, -1)
+        infections = 0.06 * susceptibility * s * (contacts @ (i / sizes))
+        return np.concatenate([-infections, infections - 0.4 * e, 0.4 * e - 0.25 * i, 0.4 * e])
+
+    seeds, rng = 60 * sizes / sizes.sum(), np.random.default_rng(seed)
+    path = odeint(rates, np.concatenate([sizes - seeds, 0 * sizes, seeds, 0 * sizes]), np.arange(days + 1), rtol=1e-10)
+    cases = np.diff(path[:, -len(sizes) :], axis=0).T
+    series = {
+        f"new_cases:{group}": [None, *counts(own, rng)] for group, own in zip(strata["groups"], cases, strict=True)
+    }
+    request = {
+        "model": "seir",
+        "strata": strata,
+        "parameters": {"sigma": 0.4, f"susceptibility:{first}": {"min": 0.1, "max": 2}},
+        "initial": {"E": 0, "I": {"min": 1, "max": 1000}},
+        "data": {"times": list(range(days + 1)), "series": series},
+        "seed": seed,
+    }
+    return request, {"beta": 0.06, "gamma": 0.25, f"susceptibility:{first}": 0.6, "I": 60}

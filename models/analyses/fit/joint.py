@@ -18,7 +18,7 @@ from epifit.models.analyses.fit.searching import described
 from epifit.models.analyses.rows import Interval
 from epifit.models.arrays import Floats
 from epifit.models.density.joint import JointDensity
-from epifit.models.errors import InputError
+from epifit.models.errors import InputError, quoted
 from epifit.models.inference.calibration import Calibration
 from epifit.models.inference.estimator import Optimizer
 from epifit.models.inference.fitted import FittedModel
@@ -26,6 +26,7 @@ from epifit.models.inference.intervals.confidence import ConfidenceIntervals
 from epifit.models.inference.intervals.curvature import NORMAL_CRITICAL_VALUE
 from epifit.models.inference.joint.fitting import calibrate_jointly, joint_intervals
 from epifit.models.inference.optimizers.search import Population
+from epifit.models.notices import Notice, arranged
 
 
 def completed_joint(request: JointFitRequest) -> JointFitRequest:
@@ -33,10 +34,21 @@ def completed_joint(request: JointFitRequest) -> JointFitRequest:
         return JointProblem.of(request).completed()
     for field in (field for field in ("by_region", "pooled") if getattr(request, field)):
         raise InputError((field,), "not_applicable", "Only a named model has parameters to share. Add a `model`.")
-    for name in request.regions:
-        with request.located(name):
-            default_problem(request.of(name))
+    if len(faults := unusable_regions(request)) == len(request.regions):
+        with request.located(first := next(iter(faults))):
+            raise faults[first]
     return seeded(request)
+
+
+def unusable_regions(request: JointFitRequest) -> dict[str, InputError]:
+    """Default fits share nothing, so one region's data need not sink the rest."""
+    faults = {}
+    for name in request.regions if request.is_default else ():
+        try:
+            default_problem(request.of(name))
+        except InputError as error:
+            faults[name] = error
+    return faults
 
 
 def completed_region(request: JointFitRequest, name: str) -> FitRequest:
@@ -65,10 +77,15 @@ def joint_fit(
         results, joined = _together(
             problem, context if len(problem.joined) == len(request.regions) else part(len(problem.joined))
         )
-    for name in (name for name in request.regions if name not in results):
+    faults = unusable_regions(request)
+    for name in (name for name in request.regions if name not in results and name not in faults):
         results[name] = fit_alone(completed_region(request, name), part(1))
-    ordered = {name: results[name] for name in request.regions}
-    return joint_result(request, problem, ordered, joined, time.perf_counter() - started)
+    ordered = {name: results[name] for name in request.regions if name in results}
+    result = joint_result(request, problem, ordered, joined, time.perf_counter() - started)
+    for name, error in faults.items():
+        message = f"{quoted(name)} has no fit. {error.detail}"
+        result.warnings = arranged([*result.warnings, Notice(code="region_failed", subject=name, message=message)])
+    return result
 
 
 def _together(problem: JointProblem, context: Context) -> tuple[dict[str, FitResult], Joined]:

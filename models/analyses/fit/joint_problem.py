@@ -75,25 +75,16 @@ class JointProblem:
         return found
 
     def density(self) -> JointDensity:
-        """Of the joined regions. A pool's centre is named as its parameter."""
+        """Of the joined regions. Each has its whole priors, and a pool's centre is named as its parameter."""
         every, pools, joined = self.quantities, self.pools, self.joined
         shared = {label: every[label][0] for label in self.shared}
         shared |= {f"{name}.centre": every[labels[0]][0] for name, labels in pools.items()}
         own = {label: every[label][0] for region in joined for label in self.labels[region] if label not in shared}
         ordered = shared | dict(sorted(own.items(), key=lambda pair: pair[1].group == "dispersion"))
         places = {label: axis for axis, label in enumerate(ordered)}
-        parts = []
-        for region in joined:
-            problem, priors = self.problems[region], self.problems[region].priors
-            # A shared value's prior is divided among its regions, so that it counts once.
-            counts = dict(
-                zip(problem.space.free_columns.tolist(), (len(every[n]) for n in self.labels[region]), strict=True)
-            )
-            deviations = priors.deviations * np.sqrt([counts.get(column, 1) for column in priors.columns.tolist()])
-            problem = replace(problem, priors=replace(priors, deviations=deviations))
-            parts.append(ProblemDensity.on(problem, problem.search_grid(), self._resolution))
+        problems = (self.problems[region] for region in joined)
         regions = Regions(
-            tuple(parts),
+            tuple(ProblemDensity.on(own, own.search_grid(), self._resolution) for own in problems),
             tuple(np.array([places[label] for label in self.labels[region]]) for region in joined),
             len(shared),
             tuple(Pool(places[f"{name}.centre"], np.array([places[n] for n in own])) for name, own in pools.items()),

@@ -80,6 +80,12 @@ class JointFitRequest(Summing, FitOptions):
     @model_validator(mode="before")
     @classmethod
     def _refuse_what_each_region_has(cls, given: Any) -> Any:
+        """But bounds for the population, which can hold for them all."""
+        if isinstance(given, dict) and all(isinstance(given.get(name), dict) for name in ("population", "regions")):
+            bounds = {"population": (given := dict(given)).pop("population")}
+            given["regions"] = {
+                n: own | bounds if isinstance(own, dict) else own for n, own in given["regions"].items()
+            }
         for name in Reports.model_fields.keys() & (given if isinstance(given, dict) else ()):
             raise refusal("not_applicable", "With `regions`, each has its own. Move this into them.", name)
         return given

@@ -28,6 +28,7 @@ from epifit.models.formulas.tree import POPULATION
 from epifit.models.inference.diagnosis.adequacy import goodness, of_the_curves
 from epifit.models.inference.diagnosis.causes import of_the_states, with_one_cause
 from epifit.models.inference.diagnosis.reports import of_the_reports
+from epifit.models.inference.diagnosis.scale import guessed_shares, of_any_scale, of_the_scale
 from epifit.models.inference.diagnosis.search import of_the_derived, of_the_search, of_the_sigmas, of_the_values
 from epifit.models.inference.draws import Draws
 from epifit.models.inference.fitted import FittedModel
@@ -58,12 +59,14 @@ def report(
     names = space.model_names
     ranking = sorted(zip(elasticities(density, best).tolist(), names, strict=True), reverse=True)
     factors = {name: weekday_factors(problem.data, name, given.weekdays) for name, given in request.reporting.items()}
+    derived = of_any_scale(derived, shares := guessed_shares(density, best))
     values = {name: ends[0] for name, ends in derived.items()}
     warnings = [
         *problem.notices,
         *of_the_reports(problem),
         *of_the_curves(problem, measures, series),
         *of_the_states(problem, candidate, values),
+        *of_the_scale(shares),
         *of_the_values(problem, intervals),
         *of_the_sigmas(problem, means),
         *of_the_derived(problem, values),

@@ -6,7 +6,7 @@ from typing import Any
 
 from epifit.models.analyses.analysis import Context, Split
 from epifit.models.analyses.examples import SCHOOL_FORECAST
-from epifit.models.analyses.fit.joint import completed_joint, completed_region
+from epifit.models.analyses.fit.joint import completed_joint, completed_region, unusable_regions
 from epifit.models.analyses.fit.joint_request import AnyFit, JointFitRequest
 from epifit.models.analyses.fit.request import FitRequest, seeded
 from epifit.models.analyses.fit.result import FitResult, RegionFit
@@ -90,9 +90,11 @@ class ForecastAnalysis(AfterFit[ForecastRequest, ForecastResult]):
         with within("fit"):
             fit = fit if isinstance(request.fit, str) else completed_joint(fit)
         _check_scenarios_for_regions(request.scenarios)
-        every = [self.complete(request.model_copy(update={"fit": fit.of(name)}), {}) for name in fit.regions]
+        faults = unusable_regions(fit)
+        usable = [fit.of(name) for name in fit.regions if name not in faults]
+        every = [self.complete(request.model_copy(update={"fit": own}), {}) for own in usable]
         request = every[0].model_copy(update={"fit": request.fit if isinstance(request.fit, str) else fit})
-        problem = completed_fit(fit.of(next(iter(fit.regions))), {})[1]
+        problem = completed_fit(usable[0], {})[1]
         series = problem.model.observables if isinstance(problem, Problem) else renewal_series(problem)
         _check_size(request, (len(every) + 1) * len(series) * (1 + len(request.scenarios)))
         return request
@@ -203,7 +205,7 @@ def _days(request: ForecastRequest, fit: FitRequest, result: RegionFit) -> int:
 def _of_a_joint_fit(
     request: ForecastRequest, fit: JointFitRequest, result: FitResult, context: Context
 ) -> ForecastResult:
-    requests = {name: completed_region(fit, name) for name in fit.regions}
+    requests = {name: completed_region(fit, name) for name in result.regions}
     tables = {
         n: own.data.table().in_days() if result.regions[n].renewal else own.data.table() for n, own in requests.items()
     }
@@ -216,9 +218,8 @@ def _of_a_joint_fit(
         if name in overlaps.summed:
             forecaster = Summed(forecaster, sums)
         results[name] = _of_a_region(request, forecaster, context)
-    common = result.model_copy(
-        update={"regions": {}, "warnings": [n for n in result.warnings if not n.code.startswith("region_")]}
-    )
+    warnings = [notice for notice in result.warnings if notice.code not in ("region_error", "region_caution")]
+    common = result.model_copy(update={"regions": {}, "warnings": warnings})
     total = Total(common, lead, sums)
     known = {series.name for series in total.baseline()}
     request = request.model_copy(update={"thresholds": [each for each in request.thresholds if each.series in known]})

@@ -26,7 +26,7 @@ _AVERTED_DRAWS = 2048
 
 def to_be_summed(fit: JointFitRequest, tables: Mapping[str, Data]) -> Overlaps:
     ends = {name: (data.clock.has_dates, round(zero_of(data) + data.times[-1], 6)) for name, data in tables.items()}
-    common = Counter(ends.values()).most_common(1)[0][0]
+    common = max((count, end) for end, count in Counter(ends.values()).items())[1]
     aligned = [name for name in tables if ends[name] == common]
     try:
         found = overlaps_among({name: read_reports(tables[name].in_days())[0] for name in aligned}, fit.not_summed)

@@ -6,6 +6,7 @@ from epifit.models.data.series import ACTIVE, cumulative_name, incidence_name, s
 from epifit.models.dynamics.compartments.structure import Structure
 from epifit.models.errors import InputError, Location, within
 from epifit.models.formulas.parser import parse
+from epifit.models.formulas.switches import with_plain_switches
 from epifit.models.formulas.tree import RESERVED, TIME, ZERO, Name, Node, depth, names, substitute, walk
 from epifit.models.schema import Range
 
@@ -36,7 +37,7 @@ class Formulas:
         self.rates: list[Node] = []
         for index, flow in enumerate(declaration.flows):
             with within("flows", index, "rate"):
-                self.rates.append(self._spent(flow.rate, ())[0])
+                self.rates.append(with_plain_switches(self._spent(flow.rate, ())[0]))
         self.initial = {name: self._start(name, given) for name, given in declaration.initial.items()}
         self.derived = {}
         for name, text in declaration.derived.items():
@@ -52,7 +53,7 @@ class Formulas:
                 self._check_observable(name, text, parameters)
                 if series_named(name).is_incidence:
                     rates = map(incidence_name, self._declaration.counts)
-                    self.observables[name] = self._spent(text, [*parameters, *rates])[0]
+                    self.observables[name] = with_plain_switches(self._spent(text, [*parameters, *rates])[0])
                     continue
                 tree, size = self._spent(text, [*parameters, *self._totals])
                 self.observables[name], self._written[name], self._sizes[name] = tree, tree, size

@@ -23,6 +23,7 @@ from epifit.models.solvers.unrolled import MOST_UNROLLED_STATES
 SUSCEPTIBILITY = "susceptibility"
 _SUSCEPTIBILITY = Parameter(1.0, "A factor on the infections of a group.", FACTOR)
 _MOST_STATES = 4000
+_MOST_AT_HOME = 0.8
 
 
 def stratified(plain: CompartmentModel, strata: Strata, setup: Setup) -> StratifiedModel:
@@ -51,6 +52,7 @@ def stratified(plain: CompartmentModel, strata: Strata, setup: Setup) -> Stratif
         unused=tuple(in_group(name, group) for name in one.unused for group in (None, *strata.groups)),
         initial=one.initial,
         groups=strata.groups,
+        groups_mix=bool((np.diag(contacts) < _MOST_AT_HOME * contacts.sum(axis=1)).all()),
         split=tuple(name for name in one.parameters if name not in parameters),
         one=replace(one, transfers=transfers, unstaged=plain.unstaged or plain),
         mixtures=mixtures,

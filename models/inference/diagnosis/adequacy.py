@@ -12,11 +12,13 @@ from epifit.models.data.series import CASES, DEATHS, RECOVERED, TOTAL_CASES, ser
 from epifit.models.density.problem import Problem
 from epifit.models.dynamics.states import Role
 from epifit.models.notices import Notice
+from epifit.models.observation.noise.normal import Lognormal
 from epifit.models.schema import Output
 
 _LEAST_EXPLAINED, _MOST_EXPLAINED = 0.25, 0.9
 _LIKE_ERRORS, _LARGE_ERRORS, _FEWEST_FOR_A_RUN = 0.5, 0.2, 20
 _CLOSE, _TOTAL_TOLERANCE, _OTHER_SCALE = 0.8, 0.04, 2
+_CHANCE_AMONG_GROUPS = 3
 _WEEK, _FEWEST_WEEKS, _TELLING_VARIANCE = 7, 5, 10
 # A last week with this share of the highest week's cases has not clearly passed the peak.
 _NEAR_THE_PEAK = 0.9
@@ -46,9 +48,12 @@ def goodness(series: Observations, means: Floats) -> Goodness:
 
 def of_the_curves(problem: Problem, measures: Mapping[str, Goodness], curves: Mapping[str, Floats]) -> Iterator[Notice]:
     """A misfit only says what was found. `with_one_cause` adds what to do."""
-    for series in problem.loss.series:
+    for series, noise in zip(problem.loss.series, problem.loss.noises, strict=True):
         path = np.nancumsum(curves[series.name]) if series.is_incidence else curves[series.name]
-        yield from _misfit(problem, series, measures[series.name], path)
+        if isinstance(noise, Lognormal):
+            yield from _misfit_of_logs(series, series.expected(path))
+        else:
+            yield from _misfit(problem, series, measures[series.name], path)
         yield from _runaway(problem, series, curves[series.name])
     yield from _unfitted_cases(problem, curves)
     yield from _before_peak(problem, curves)
@@ -62,6 +67,8 @@ def _misfit(problem: Problem, series: Observations, measured: Goodness, path: Fl
     # From one error to the next, which a misfit of the shape hardly adds to.
     noise = np.sum(np.diff(series.values - means) ** 2) / 2 + unit * abs(reported)
     chance = min(math.sqrt(noise), _TOTAL_TOLERANCE * reported + math.sqrt(unit * abs(reported)))
+    # One of many groups has no rates of its own with which to meet its total.
+    chance = _CHANCE_AMONG_GROUPS * math.sqrt(noise) if problem.dynamics.groups and series_named(name).group else chance
     # The sum of values of both signs says nothing of their scale.
     is_signed = name in problem.data.measures and series.values.min() < 0
     is_off = reported > 0 and not is_signed and abs(fitted - reported) > _TOTAL_TOLERANCE * reported + chance
@@ -97,6 +104,20 @@ def _misfit(problem: Problem, series: Observations, measured: Goodness, path: Fl
             yield Notice(code="systematic_misfit", subject=name, message=message)
 
 
+def _misfit_of_logs(series: Observations, medians: Floats) -> Iterator[Notice]:
+    """On the plain scale, the few largest reports would decide."""
+    logs, name = np.log(series.values), series.name
+    errors = logs - np.log(np.maximum(medians, 1e-300))
+    squares = float(errors @ errors)
+    if len(logs) > 2 and squares > (1 - _LEAST_EXPLAINED) * len(logs) * logs.var() > 0:
+        is_worse = squares > len(logs) * logs.var()
+        message = f"The fit follows {name} {'worse' if is_worse else 'little better'} than a constant would."
+        yield Notice(code="poor_fit", severity="error" if is_worse else "caution", subject=name, message=message)
+    elif len(logs) >= _FEWEST_FOR_A_RUN and squares > len(logs) * _LARGE_ERRORS**2 and _are_alike(errors):
+        message = f"The fit stays above or below {name} for long stretches."
+        yield Notice(code="systematic_misfit", subject=name, message=message)
+
+
 def _runaway(problem: Problem, series: Observations, curve: Floats) -> Iterator[Notice]:
     """On the rows after the last that was scored, nothing holds a parameter that varies."""
     if problem.dynamics.varying and (last := series.rows[-1]) < len(curve) - 1:
@@ -125,6 +146,10 @@ def _runs_astray(series: Observations, means: Floats) -> bool:
     errors = (series.values - means) / np.sqrt(
         np.abs(means) + np.abs(series.values) + np.abs(series.values).mean() / 10
     )
+    return _are_alike(errors)
+
+
+def _are_alike(errors: Floats) -> bool:
     return bool(errors[1:] @ errors[:-1] > _LIKE_ERRORS * errors @ errors)
 
 

@@ -17,7 +17,7 @@ from epifit.models.inference.draws import Draws
 from epifit.models.inference.intervals.confidence import ConfidenceIntervals
 from epifit.models.solvers.grid import Grid
 
-_DIFFERENCE_STEP = 1e-4
+_DIFFERENCE_STEP, _NEGLIGIBLE = 1e-4, 1e-4
 _RT_DRAWS, _ATTACK_DRAWS, _MOST_RT_NUMBERS = 100, 127, 2_000_000
 # A value that more of the draws lack, as a doubling time does without growth, has no interval and is left out.
 _MOST_LACKING = 0.025
@@ -42,6 +42,10 @@ def derived_intervals(
             gradient = (values[1 : size + 1] - values[0]) / steps[:size]
             offset = np.nan_to_num(ellipse @ gradient / np.sqrt(gradient @ ellipse @ gradient), posinf=0, neginf=0)
         pair[:, :size] += [-offset, offset]
+        # What follows from one value alone has that value's interval, even where the draws hold it on a bound.
+        if len(axes := np.flatnonzero(np.abs(gradient) > _NEGLIGIBLE * abs(values[0]))) == 1:
+            pair[:] = best
+            pair[:, axes[0]] = intervals.limits[:, axes[0]]
     furthest = space.model_values(np.vstack([best, *np.clip(extremes, 0, 1)]))
     ends = dynamics.derive(furthest, grid)
     derived = {}
@@ -64,13 +68,13 @@ def derived_intervals(
             derived[name] = _interval(own[np.isfinite(own)], drawn[np.isfinite(drawn)])
     if not isinstance(dynamics, Reproducing):
         return derived, None
-    # R0 comes first, and its extremes are near those of Rt.
+    # R0 comes first, and its extremes are near those of Rt and of the attack rates.
     if (rt := _rt_interval(dynamics, grid, furthest[:3], draws)) is not None:
         derived["rt_now"] = rt[:, -1]
-    attacks = dynamics.named_attack_rates(np.vstack([furthest[:1], draws[-_ATTACK_DRAWS:].candidates]), grid)
+    attacks = dynamics.named_attack_rates(np.vstack([furthest[:3], draws[-_ATTACK_DRAWS:].candidates]), grid)
     for name, shares in attacks.items():
         if np.isfinite(shares[0]):
-            derived[name] = _interval(shares[:1], shares[np.isfinite(shares)])
+            derived[name] = _interval(*(part[np.isfinite(part)] for part in np.split(shares, [3])))
     return derived, rt
 
 

@@ -10,7 +10,6 @@ from epifit.models.density.joint import JointDensity
 from epifit.models.density.problem_density import ProblemDensity
 from epifit.models.inference.calibration import Calibration, Progress, calibrate, refined
 from epifit.models.inference.draws import Draws
-from epifit.models.inference.drift import drift_deviations
 from epifit.models.inference.estimator import Optimizer
 from epifit.models.inference.intervals.assessment import downwards
 from epifit.models.inference.intervals.confidence import ConfidenceIntervals, judged_intervals
@@ -20,7 +19,7 @@ from epifit.models.inference.joint.draws import joint_draws
 from epifit.models.inference.joint.pooling import pooled
 from epifit.models.inference.joint.search import JointRun
 from epifit.models.inference.optimizers.polish import polish
-from epifit.models.inference.optimizers.search import Search
+from epifit.models.inference.optimizers.search import Population, Search
 from epifit.models.inference.run import Strategy
 
 
@@ -31,11 +30,12 @@ def calibrate_jointly(
     if has_drift:
         found = _from_each_alone(density, optimizer, rng, progress)
     else:
+        density = density.with_regions(density.regions.sharing_priors())
         found = calibrate(
             density, Strategy(JointRun(optimizer.strategy_on), budget, optimizer.polish, explores=False), rng, progress
         )
     density, best = found.density, found.optima[:1]
-    if not density.regions.pools and not any(len(part.priors) for part in density.regions.parts):
+    if not density.regions.pools and (has_drift or not any(len(part.priors) for part in density.regions.parts)):
         return found
     # What the reports are worth against priors is known only now that there is a fit.
     if not has_drift:
@@ -63,7 +63,11 @@ def _with_weight(density: JointDensity, weight: float) -> JointDensity:
 def _from_each_alone(
     density: JointDensity, optimizer: Optimizer, rng: np.random.Generator, progress: Progress
 ) -> Calibration[JointDensity]:
-    """Drift has a search of its own. Each region keeps the looseness that it has alone."""
+    """Drift has a search of its own. Each region keeps the looseness, and the shifted priors, that it has alone.
+
+    Drift makes up for almost any shared rate, and what little each region seems to say of one is the same bias. So the
+    estimate is found with every region's whole prior, and only then are the priors divided, for the intervals.
+    """
     regions, fits = density.regions, list[Calibration[ProblemDensity]]()
 
     def report(done: float, evaluations: int, loss: float) -> None:
@@ -77,15 +81,13 @@ def _from_each_alone(
         places[len(fits) - 1, axes] = fits[-1].optima.points[0]
     point = np.nanmedian(np.where(np.isnan(places).all(axis=0), 0.5, places), axis=0)
     weight = float(np.median([own.density.priors.weight for own in fits]))
-    problems = (
-        part.problem.with_drift(drift_deviations(own.density.problem))
-        for part, own in zip(regions.parts, fits, strict=True)
-    )
-    parts = tuple(ProblemDensity.on(own, part.grid, weight) for own, part in zip(problems, regions.parts, strict=True))
+    parts = tuple(ProblemDensity.on(own.density.problem, own.density.grid, weight) for own in fits)
     density = density.with_regions(replace(regions, parts=parts))
     search = Search(density, 2**62, lambda own: report(0, own.evaluations, np.inf))
     best = polish(search, search.evaluate(point[None]), 1e-6, 200)
     density, best = refined(density, search, best.distinct(1, 0), polishing=True)
+    density = density.with_regions(density.regions.sharing_priors(best.points[0]))
+    best = Population(best.points, density.losses(best.points))
     evaluations = search.evaluations + sum(own.evaluations for own in fits)
     return Calibration(density, best, evaluations, 1, "converged", [(evaluations, float(best.losses[0]))])
 

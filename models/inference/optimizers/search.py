@@ -94,7 +94,7 @@ class Search:
         """A Latin hypercube of up to `size` points, half of them even in the values and not in the cube.
 
         Point i of n lies at (p(i) + u) / n on each axis, for that axis's own random permutation p of 0 to n - 1 and
-        a uniform u. Every second point is then read as shares of the way between the bounds, so on a logarithmic axis
+        a uniform u. Every second point is then read as shares for `Space.likely`, so on a logarithmic axis
         the sample no longer has one point in each stratum.
 
         Source: McKay et al. (1979), Technometrics, as given in SciPy's documentation of `LatinHypercube`.
@@ -102,7 +102,7 @@ class Search:
         size = self.affordable(size)
         strata = rng.permuted(np.tile(np.arange(size), (self.dimensions, 1)), axis=1).T
         points = (strata + rng.random(strata.shape)) / size
-        points[::2] = self.density.space.evenly(points[::2])
+        points[::2] = self.density.space.likely(points[::2])
         return self.evaluate(points)
 
     def agree(self, better: float, worse: float, share: float) -> bool:

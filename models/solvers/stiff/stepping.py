@@ -6,7 +6,7 @@ A step is accepted if, for every state y with the error estimate e,
 
 where `peak` is that state's largest size so far, and `least` is the smallest initial state that is not 0. The next step
 is 0.9 (the largest such ratio)^(-1/4) times as long, from a fifth to five times. Steps end on each row and each switch.
-A state that falls below 0 by no more than that error keeps its sign, since an epidemic of fewer than none would grow.
+A state that falls below 0 by no more than that error only shrinks, since an epidemic of fewer than none would grow.
 A lane that has finished gives its place to the last one at work. One that takes too many steps has no solution.
 """
 
@@ -174,8 +174,8 @@ def _measure_errors(w: Floats, wholes: Ints, lanes: int, tolerance: float) -> No
             size = greater(abs(before[j]), abs(after[j])) + _NEGLIGIBLE * (peak[j] + least[j])
             # Zero times the solution carries its NaN or infinity.
             worst[j] = greater(worst[j], abs(error[j]) / (tolerance * size)) + 0.0 * after[j]
-            is_overshoot = (before[j] >= 0) & (-after[j] < _OVERSHOOT * tolerance * size)
-            after[j] = abs(after[j]) if is_overshoot else after[j]
+            is_overshoot = (before[j] >= 0) & (after[j] < 0) & (-after[j] < _OVERSHOOT * tolerance * size)
+            after[j] = lesser(-after[j], before[j] / 10) if is_overshoot else after[j]
 
 
 @inlined
