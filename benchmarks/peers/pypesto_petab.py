@@ -34,18 +34,7 @@ class Pypesto:
             tables, str(COMPILED_MODELS / path.parent.name), path.parent.name, validate_petab=False
         )
         with redirect_stdout(sys.stderr):
-            self._problem, self._tables = importer.create_problem(), tables
-
-    def loss(self, values):
-        """At these values, by their IDs, with tight tolerances."""
-        objective, scales = self._problem.objective, self._tables.parameter_df["parameterScale"]
-        point = [petab.scale(values[name], scales[name]) for name in self._tables.x_free_ids]
-        solver = objective.amici_solver
-        before = solver.get_relative_tolerance(), solver.get_absolute_tolerance()
-        solver.set_relative_tolerance(1e-11), solver.set_absolute_tolerance(1e-20)
-        loss = objective(np.array(point))
-        solver.set_relative_tolerance(before[0]), solver.set_absolute_tolerance(before[1])
-        return float(loss)
+            self._problem = importer.create_problem()
 
     def seconds_to(self, target, seed, most_seconds):
         """Until a start first gets there, or the time is up; and the least loss by then."""

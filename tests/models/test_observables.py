@@ -400,10 +400,10 @@ def test_a_lognormal_series_is_judged_by_its_logarithms():
     codes = []
     for seed in range(8):
         series = {"prevalence": level * np.exp(0.5 * np.random.default_rng(seed).standard_normal(len(TIMES)))}
-        codes += warning_codes(fitted(request_of(series, loss={"kind": "lognormal"})))
+        codes += [code for code, _ in warning_codes(fitted(request_of(series, loss={"kind": "lognormal"})))]
     assert not {"poor_fit", "systematic_misfit", "wrong_scale"} & set(codes)
     waves = {"prevalence": 0.01 * np.exp(2 * np.sin(TIMES / 2))}
-    assert "poor_fit" in warning_codes(fitted(request_of(waves, loss={"kind": "lognormal"})))
+    assert ("poor_fit", "prevalence") in warning_codes(fitted(request_of(waves, loss={"kind": "lognormal"})))
 
 
 def hospital_frame():
@@ -432,7 +432,7 @@ def test_under_drift_the_attack_rate_is_unknown_unless_a_share_is_given():
     counted = sum(hospital_frame()["new_cases"]) / 1e6
     assert (guessed.derived["attack_rate"].low < 2 * counted, guessed.derived["attack_rate"].high) == (True, 1)
     known = epifit.fit(hospital_frame(), "hospital", parameters={"reported": 0.3}, **fields)
-    assert "scale_not_known" not in warning_codes(known.to_dict())
+    assert "scale_not_known" not in [each.code for each in known.warnings]
     assert known.derived["attack_rate"].high < 2 * counted / 0.3
 
 

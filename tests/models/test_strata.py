@@ -295,7 +295,7 @@ def test_many_groups_that_mix_have_one_start_and_draw_no_false_warnings():
         series = request["data"]["series"]
         weekly = {name: np.reshape(own[1:], (-1, 3)).sum(axis=1).tolist() for name, own in series.items()}
         fit = fitted(request | {"data": {"times": list(range(3, 43, 3)), "period": 3, "series": weekly}})
-        codes += warning_codes(fit)
+        codes += {code for code, _ in warning_codes(fit)}
     assert {name for name, start in fit["initial"].items() if not start["fixed"]} == {"E", "I"}
     assert "totals_sent_as_counts" not in codes
     assert codes.count("systematic_misfit") <= 1
