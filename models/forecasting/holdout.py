@@ -15,7 +15,7 @@ def holdout_errors(density: ProblemDensity, best: Floats, longer: Data) -> tuple
     problem = density.problem
     model, candidate = problem.model.for_forecast(), density.space.model_values(best[None])
     grid = density.grid.alike(longer.times, longer.covariate_table(model.dynamics.covariates))
-    paths = settled(model.solve, candidate, grid, 1e-4)[1]
+    paths = settled(model.solve, candidate, grid, 1e-4, for_one=True)[1]
     errors, relative = {}, []
     for name in problem.data.series:
         reports = observe(longer, name, as_increments=True)

@@ -123,7 +123,7 @@ class ObservationModel:
 
     def accurate_series(self, candidate: Floats, grid: Grid, accuracy: float = 1e-6) -> dict[str, Floats]:
         """Every series of one candidate."""
-        paths = settled(self.solve, candidate, grid, accuracy)[1]
+        paths = settled(self.solve, candidate, grid, accuracy, for_one=True)[1]
         rounding = 1e-12 * np.abs(paths).max()
         series = {name: each.read(paths[self.output_of(name)]) for name, each in self.observables.items()}
         # Only rounding is hidden: a declared flow that overdraws its compartment shows as it is.

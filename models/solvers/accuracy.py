@@ -22,12 +22,15 @@ _NEGLIGIBLE_SHARE = 1e-6
 
 
 def settled(
-    solve: Callable[[Floats, Grid], Floats], candidate: Floats, grid: Grid, accuracy: float
+    solve: Callable[[Floats, Grid], Floats], candidate: Floats, grid: Grid, accuracy: float, for_one: bool = False
 ) -> tuple[Grid, Floats]:
-    """The first halving of the steps that moves no state of this candidate by more than `accuracy`, and its paths."""
+    """The first halving of the steps that moves no state of this candidate by more than `accuracy`, and its paths.
+
+    `for_one` says that no other candidate will be solved on those steps.
+    """
     coarse = solve(candidate, grid)
     while not grid.exact:
-        grid = grid.finer()
+        grid = grid.finer(for_one)
         fine = solve(candidate, grid)
         with np.errstate(all="ignore"):
             floor = _NEGLIGIBLE_SHARE * np.abs(fine).max(axis=2, keepdims=True) + 1e-9

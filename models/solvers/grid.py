@@ -20,7 +20,8 @@ _FIRST_TOLERANCE = 1e-3
 _USUAL_STEPS, _MOST_STEPS, _MOST_STEPS_A_ROW = 40, 300, 4
 _STIFF_STEP_COST = 24
 # Steps that are halved for accuracy pay their way for longer than those that only keep a search stable.
-_PATIENCE = 8
+# For one candidate they do so for much longer, since they are over before the stiff solver would have compiled.
+_PATIENCE, _PATIENCE_FOR_ONE = 8, 128
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class Grid:
     def longest_step(self) -> float:
         return float(np.max(np.diff(self.times) / self.substeps))
 
-    def finer(self) -> "Grid":
+    def finer(self, for_one: bool = False) -> "Grid":
         if self.exact:
             return self
         if 2 * self.steps > LIMITS.solver_steps:
@@ -105,7 +106,7 @@ class Grid:
             # The error of a step goes with the fourth power of its length.
             return self.adaptive(self.tolerance / 16)
         halved = replace(self, substeps=2 * self.substeps)
-        return halved.or_adaptive(_PATIENCE) if self.may_adapt else halved
+        return halved.or_adaptive(_PATIENCE_FOR_ONE if for_one else _PATIENCE) if self.may_adapt else halved
 
 
 def _recurring(covariates: Floats) -> Ints:
