@@ -15,7 +15,7 @@ from tests.support.requests import SLOW_FIT, swinging
 
 JSON = {"Content-Type": "application/json"}
 TIGHT = {"max_queued_jobs": 4, "max_held_connections": 2, "max_job_seconds": 6, "max_upload_seconds": 1}
-TIGHT |= {"max_solver_steps": 50_000, "max_horizon": 100, "max_cached_kernels": 2, "max_json_bytes": 500_000}
+TIGHT |= {"max_horizon": 100, "max_cached_kernels": 2, "max_json_bytes": 500_000}
 
 
 @pytest.fixture(scope="module")
@@ -113,10 +113,12 @@ def test_the_queue_held_replies_and_a_jobs_time_have_limits(tight):
     assert tight.submit("/v1/simulations", SCHOOL_SIMULATION)
 
 
-@pytest.mark.parametrize("rate", [2e4, 1e15])
-def test_solver_steps_have_a_limit(tight, rate):
-    job = tight.finish("/v1/simulations", swinging(rate))
-    assert "50,000 (EPIFIT_MAX_SOLVER_STEPS)" in job["error"]["detail"]
+def test_solver_steps_have_a_limit(tmp_path, cache_dir):
+    # Compiling the stiff solver would outlast the tight service's limit on time.
+    with serve(tmp_path, cache_dir, 1, max_solver_steps=50_000) as service:
+        for rate in (2e4, 1e15):
+            job = service.client.finish("/v1/simulations", swinging(rate))
+            assert "50,000 (EPIFIT_MAX_SOLVER_STEPS)" in job["error"]["detail"]
 
 
 def test_a_limit_follows_its_setting(tight):
