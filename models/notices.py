@@ -53,6 +53,9 @@ class Notice(Output):
         severity = "error" if given.get("code") in _ERRORS else "note" if given.get("code") in _NOTES else "caution"
         return {"severity": severity, "subjects": [given["subject"]] if given.get("subject") else [], **given}
 
+    def without_patch(self) -> "Notice":
+        return self.model_copy(update={"patch": None})
+
 
 def arranged(notices: Iterable[Notice]) -> list[Notice]:
     """The gravest first, and those of one code as one. Faults in different series' rows have different causes."""

@@ -19,8 +19,7 @@ class Source(Input):
     region: str | None = Field(
         None,
         description="Needed where there are several. `*` is all together, as `regions` or as the groups of "
-        "`strata`; in a "
-        "batch it is each in turn.",
+        "`strata`; in a batch it is each in turn.",
     )
     version: Whole | None = Field(None, ge=1, description="The collection's version; by default its latest.")
     as_of: Date | None = Field(None, description="In place of `version`: the latest on or before this day.")

@@ -24,6 +24,7 @@ from epifit.models.schema import Input, Population, Range, chosen_by, number_or_
 
 # In a forecast or a backtest, the first of these means the ensemble. Elsewhere it is the same as the second.
 AUTO, MECHANISTIC, RENEWAL = "auto", "mechanistic", "renewal"
+DEFAULT_FITS = (AUTO, MECHANISTIC, RENEWAL)
 
 
 def _form(given: Any) -> str:
@@ -133,7 +134,7 @@ class ModelRequest(ModelSettings):
             with within("model"):
                 self.model.check()
             return self.model
-        if self.model in (AUTO, MECHANISTIC, RENEWAL):
+        if self.model in DEFAULT_FITS:
             detail = f"This needs a model with parameters of its own, so name one. {suggestion('', CATALOG)}"
             raise InputError(("model",), "unknown_model", detail)
         if self.model not in CATALOG:

@@ -19,7 +19,7 @@ from epifit.models.data.series import series_named
 from epifit.models.data.stored import is_reference
 from epifit.models.dynamics.catalog import CATALOG
 from epifit.models.dynamics.catalog.entries import catalog_entry, example_data
-from epifit.models.dynamics.choice import AUTO, MECHANISTIC, RENEWAL, ModelRequest
+from epifit.models.dynamics.choice import AUTO, DEFAULT_FITS, MECHANISTIC, ModelRequest
 from epifit.models.dynamics.family import Setup
 from epifit.models.errors import InputError, quoted, suggestion, within
 from epifit.service.datasets.choosing import (
@@ -49,7 +49,6 @@ _DEEPEST = 32
 # Defaults that a fit took from all its rows would tell these what they are meant to predict.
 _REFITTING = ("backtest", "comparison")
 _WITH_THE_ENSEMBLE = ("forecast", "backtest")
-_BY_DAY = (AUTO, MECHANISTIC, RENEWAL)
 
 
 def is_fit(given: Any) -> bool:
@@ -316,7 +315,7 @@ def _with_settings(data: Dataset, settings: Any) -> dict[str, Any]:
 
 def _usable(models: list[Any]) -> tuple[Collection[str] | None, Collection[str] | None]:
     """As for stored data, but a lone declaration or network is asked too."""
-    if any(isinstance(name, str) and name not in (*CATALOG, *_BY_DAY) for name in models):
+    if any(isinstance(name, str) and name not in (*CATALOG, *DEFAULT_FITS) for name in models):
         # So that the data are read, and the mistyped name is what gets pointed at.
         return {series for known in CATALOG for series in catalog_entry(known).series}, None
     series, covariates = usable_names(models)

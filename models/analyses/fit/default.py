@@ -146,7 +146,7 @@ def _as_chosen(request: FitRequest, constant: FitResult, drifting: FitResult) ->
         *([f"Its generation time is {generation.value:.1f} days."] if generation else []),
     ]
     # They would patch a request that names this model.
-    warnings = [notice.model_copy(update={"patch": None}) for notice in constant.warnings]
+    warnings = [notice.without_patch() for notice in constant.warnings]
     warnings += [notice for notice in drifting.warnings if notice.code in ("series_unused", "all_zero")]
     return constant.model_copy(
         update={"choice": Choice(reasons=reasons, start=drifting.choice.start), "warnings": arranged(warnings)}

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -43,12 +44,12 @@ class JointProblem:
         }
         return cls(request, problems, labels)
 
-    @property
+    @cached_property
     def shared(self) -> list[str]:
         counts = Counter(label for labels in self.labels.values() for label in labels)
         return [label for label, count in counts.items() if count > 1]
 
-    @property
+    @cached_property
     def pools(self) -> dict[str, list[str]]:
         """Each pooled parameter's labels."""
         pools = defaultdict[str, list[str]](list)
@@ -59,13 +60,13 @@ class JointProblem:
                     pools[each.name].append(label)
         return {name: labels for name, labels in pools.items() if len(labels) > 1}
 
-    @property
+    @cached_property
     def joined(self) -> list[str]:
         """The regions that depend on another."""
         tied = {*self.shared, *(label for labels in self.pools.values() for label in labels)}
         return [region for region, labels in self.labels.items() if tied.intersection(labels)]
 
-    @property
+    @cached_property
     def quantities(self) -> dict[str, list[Quantity]]:
         """By label."""
         found = defaultdict[str, list[Quantity]](list)
@@ -91,7 +92,7 @@ class JointProblem:
         )
         return JointDensity(Space([replace(each, name=label) for label, each in ordered.items()]), [regions])
 
-    @property
+    @cached_property
     def _resolution(self) -> float:
         return max(problem.loss.resolution for problem in self.problems.values())
 

@@ -134,7 +134,7 @@ def joint_result(
 
 def as_a_region(result: FitResult) -> RegionFit:
     """A patch of one region's request would not fit the whole."""
-    warnings = [notice.model_copy(update={"patch": None}) for notice in result.warnings]
+    warnings = [notice.without_patch() for notice in result.warnings]
     return RegionFit.model_construct(
         **{name: getattr(result, name) for name in RegionFit.model_fields} | {"warnings": warnings}
     )
@@ -195,7 +195,7 @@ def gathered(warnings: Mapping[str, list[Notice]]) -> Iterator[Notice]:
             if counts[notice.message] < len(warnings):
                 by_code[notice.code, notice.severity].append(region)
             elif region == next(iter(warnings)):
-                yield notice.model_copy(update={"patch": None})
+                yield notice.without_patch()
     for severity in ("error", "caution"):
         parts = [
             f"`{code}` in {listed(map(quoted, dict.fromkeys(names)))}"

@@ -11,7 +11,7 @@ from pydantic import Field, StringConstraints, TypeAdapter, model_validator
 from epifit.models.analyses.fit.request import LARGEST_SEED, FitOptions, FitRequest, Reports
 from epifit.models.data.series import without_group
 from epifit.models.dynamics.catalog import CATALOG
-from epifit.models.dynamics.choice import AUTO, MECHANISTIC, RENEWAL, ModelChoice
+from epifit.models.dynamics.choice import AUTO, DEFAULT_FITS, ModelChoice
 from epifit.models.errors import InputError, quoted, suggestion
 from epifit.models.formulas.parser import names_in
 from epifit.models.schema import Input, Range, SettingOrFormula, chosen_by, refusal, tag
@@ -29,6 +29,10 @@ class FitRegion(Reports):
         "`parameters`, which it then shares with any region that names the same.",
     )
     initial: dict[str, SettingOrFormula] = Field({}, description="Its own starts, in place of the fit's.")
+
+    def series_names(self) -> set[str]:
+        """With and without their groups, since a setting may name either."""
+        return {form for name in self.data.series for form in (name, without_group(name))}
 
 
 class RegionsOwnRequest(FitRequest):
@@ -112,12 +116,10 @@ class JointFitRequest(Summing, FitOptions):
 
     @property
     def is_default(self) -> bool:
-        return self.model in (AUTO, MECHANISTIC, RENEWAL)
+        return self.model in DEFAULT_FITS
 
     def _check_names(self) -> None:
-        series = {
-            form for own in self.regions.values() for name in own.data.series for form in (name, without_group(name))
-        }
+        series = {name for own in self.regions.values() for name in own.series_names()}
         for location, names in self._by_series.items():
             for name in (name for name in names if name not in series):
                 detail = f"No region has a series {quoted(name)}. {suggestion(name, sorted(series))}"
@@ -138,7 +140,7 @@ class JointFitRequest(Summing, FitOptions):
         return {name: own for name, own in self.regions[region].parameters.items() if isinstance(own, str)}
 
     def _sigma_names(self, region: str) -> set[str]:
-        series = {form for name in self.regions[region].data.series for form in (name, without_group(name))}
+        series = self.regions[region].series_names()
         return set().union(
             *(names_in(own) for name, own in self.loss.sigmas.items() if name in series and isinstance(own, str))
         )
@@ -164,7 +166,7 @@ class JointFitRequest(Summing, FitOptions):
 
     def of(self, region: str) -> RegionsOwnRequest:
         own, labels, sigmas = self.regions[region], self.labels_in(region), self._sigma_names(region)
-        series = {form for name in own.data.series for form in (name, without_group(name))}
+        series = own.series_names()
         cut = {place[-1]: {n: v for n, v in each.items() if n in series} for place, each in self._by_series.items()}
         initial = self.initial | own.initial
         texts = [*self.observables.values(), *(start for start in initial.values() if isinstance(start, str))]

@@ -21,8 +21,7 @@ from epifit.models.density.problem import Problem, build_problem
 from epifit.models.dynamics.catalog import CATALOG
 from epifit.models.dynamics.choice import (
     AUTO,
-    MECHANISTIC,
-    RENEWAL,
+    DEFAULT_FITS,
     ModelChoice,
     ModelOptions,
     ModelRequest,
@@ -114,7 +113,7 @@ class FitSettings(FitOptions, Reports, ModelSettings):
 
     def settled(self) -> Self:
         """It fills in each series' kind of noise, and whether its rows may repeat."""
-        if (model := dict(self)["model"]) in (AUTO, MECHANISTIC, RENEWAL):
+        if (model := dict(self)["model"]) in DEFAULT_FITS:
             return self
         declaration = CATALOG.get(model) if isinstance(model, str) else model
         observables = {*self.observables, *getattr(declaration, "observables", ())}
@@ -144,7 +143,7 @@ class FitRequest(FitSettings, ModelRequest):
     @property
     def is_default(self) -> bool:
         """Whether it names no model that has parameters to search for."""
-        return self.model in (AUTO, MECHANISTIC, RENEWAL)
+        return self.model in DEFAULT_FITS
 
     @property
     def used_elsewhere(self) -> Collection[str]:

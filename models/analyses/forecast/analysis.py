@@ -229,9 +229,7 @@ def _of_a_joint_fit(
 def _of_a_region(request: ForecastRequest, forecaster: Forecaster, context: Context) -> RegionForecast:
     fields = _forecast(request, forecaster, context)
     # A patch of one region's fit would not fit the request.
-    return RegionForecast(
-        **fields | {"warnings": [own.model_copy(update={"patch": None}) for own in fields["warnings"]]}
-    )
+    return RegionForecast(**fields | {"warnings": [own.without_patch() for own in fields["warnings"]]})
 
 
 def _of_all(

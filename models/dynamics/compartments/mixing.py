@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from epifit.models.arrays import Floats
 from epifit.models.dynamics.compartments.model import CompartmentModel
-from epifit.models.formulas.tree import POPULATION, Call, Name, Node, call, names, quotient
+from epifit.models.formulas.tree import POPULATION, Call, Name, Node, call, names, operands, quotient
 from epifit.models.solvers.system import Mixture, Transfer
 
 
@@ -45,8 +45,7 @@ def with_mixing(model: CompartmentModel) -> tuple[tuple[Transfer, ...], tuple[Mi
 
 def _is_sum_of(node: Node, infected: Collection[str]) -> bool:
     """A compartment's stages are mixed as one."""
-    terms = node.arguments if isinstance(node, Call) and node.operation == "sum" else (node,)
-    return all(isinstance(term, Name) and term.name in infected for term in terms)
+    return all(isinstance(term, Name) and term.name in infected for term in operands(node, "sum"))
 
 
 def _is_headcount(factor: Node, susceptible: str) -> bool:

@@ -92,10 +92,7 @@ class StratifiedModel(Reproducing, Intervenable):
     @cached_property
     def _outputs(self) -> Ints:
         """For each state: its number in the model of one group, and its group's."""
-        numbers, groups = (
-            {name: n for n, name in enumerate(self.one.by_name)},
-            {g: n for n, g in enumerate(self.groups)},
-        )
+        numbers, groups = self.one.numbers, {g: n for n, g in enumerate(self.groups)}
         own = [(without_group(state.name), state.group) for state in self.states]
         return np.array([(numbers[name], groups.get(g or "", MEAN if name in self.shares else SUM)) for name, g in own])
 

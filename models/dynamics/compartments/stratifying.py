@@ -131,10 +131,10 @@ def _states(one: CompartmentModel, strata: Strata) -> Iterator[State]:
         yield replace(state, roles=roles, parts=parts)
 
 
-def _grows_with_size(formula: Node, model: CompartmentModel, scaled: Collection[str] = ()) -> bool:
-    """Whether twice the people, and twice the `scaled` values, make it twice as large."""
+def _grows_with_size(formula: Node, model: CompartmentModel) -> bool:
+    """Whether twice the people make it twice as large."""
     rng = np.random.default_rng(0)
-    people = {*model.initial_states, POPULATION, *scaled}
+    people = {*model.initial_states, POPULATION}
     probe = {name: rng.uniform(0.2, 0.4, 8) for name in sorted(names(formula))}
     probe |= {POPULATION: np.full(8, 100.0), TIME: np.geomspace(0.1, 1000, 8)}
     probe |= {name: rng.uniform(0.01, 10, 8) for name in model.initial_states}

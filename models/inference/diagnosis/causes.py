@@ -97,7 +97,7 @@ def with_one_cause(problem: Problem, notices: list[Notice], to_default: Patch | 
     }
     # The other patches are for this model, which that one removes.
     if to_default:
-        others = [each if _is_of_the_rows(each) else each.model_copy(update={"patch": None}) for each in others]
+        others = [each if _is_of_the_rows(each) else each.without_patch() for each in others]
     # Rows that were misread spoil any model.
     if misread := [notice for notice in others if notice.code == "rows_absent"]:
         update["patch"] = None

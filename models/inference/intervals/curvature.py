@@ -30,7 +30,7 @@ from epifit.models.inference.intervals.residuals import residual_models
 _FEWEST_DEGREES_OF_FREEDOM = 3
 NORMAL_CRITICAL_VALUE = 1.96
 # A direction with no curvature at all gets this precision, and so an interval far wider than the cube.
-FLAT_PRECISION = 1e-4
+_FLAT_PRECISION = 1e-4
 # The precision of a value spread evenly between its bounds.
 UNIFORM_PRECISION = 12.0
 
@@ -44,7 +44,7 @@ class Curvature:
     critical_value: float
     _covariances: dict[tuple[float, bool], Floats] = field(default_factory=dict, init=False, repr=False)
 
-    def covariance(self, floor: float = FLAT_PRECISION, tempered: bool = False) -> Floats:
+    def covariance(self, floor: float = _FLAT_PRECISION, tempered: bool = False) -> Floats:
         """The sandwich estimate, or else that of exp(-loss / temperature), with `floor` added to each precision."""
         if (floor, tempered) not in self._covariances:
             self._covariances[floor, tempered] = self._covariance(floor, tempered)
