@@ -19,3 +19,16 @@ def with_nulls(column: Floats) -> list[float | None]:
     for index in np.flatnonzero(np.isnan(column)).tolist():
         values[index] = None
     return values
+
+
+def root_of(covariance: Floats) -> Floats:
+    """L, such that L L' is it."""
+    variances, axes = np.linalg.eigh(np.atleast_2d(covariance))
+    root: Floats = axes * np.sqrt(np.maximum(variances, 0))
+    return root
+
+
+def rounded(values: Floats, digits: int) -> Floats:
+    """To so many significant digits, but never beyond whole numbers."""
+    scales = 10 ** np.clip(digits - 1 - np.floor(np.log10(np.abs(values) + 1e-300)), 0, 22)
+    return np.asarray(np.round(values * scales) / scales)

@@ -17,6 +17,9 @@ class Limits:
     horizon: int = 3_650
     evaluations: int = 100_000_000
     solver_steps: int = 4_000_000
+    draws: int = 100_000
+    particles: int = 1_000_000
+    runs: int = 1_000_000
 
     def named(self, limit: str) -> str:
         return f"{getattr(self, limit):,} (EPIFIT_MAX_{limit.upper()})"

@@ -35,6 +35,9 @@ class ComputingSettings(BaseSettings):
     max_horizon: int = Field(Limits.horizon, ge=1, le=300_000)
     max_evaluations: int = Field(Limits.evaluations, ge=100)
     max_solver_steps: int = Field(Limits.solver_steps, ge=100)
+    max_draws: int = Field(Limits.draws, ge=100)
+    max_particles: int = Field(Limits.particles, ge=100)
+    max_runs: PositiveInt = Limits.runs
 
     def apply_limits(self) -> None:
         for field in fields(LIMITS):

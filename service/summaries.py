@@ -38,13 +38,22 @@ def cell(value: object) -> str:
     return "" if value is None else number(value) if isinstance(value, float) else str(value)
 
 
-def estimates_listing(title: str, estimates: Any) -> Listing:
+def interval_kind(fit: Any) -> str:
+    """The first release's results do not say, and all had confidence intervals."""
+    return "credible" if fit.get("intervals") == "credible" else "confidence"
+
+
+def estimates_listing(title: str, estimates: Any, kind: str = "") -> Listing:
     def row(name: str, each: Any) -> tuple[str, str, str]:
         interval = f"{number(each['low'])} to {number(each['high'])}"
-        doubt = "not identifiable" if each.get("identifiable") is False else interval
+        doubt = "not identifiable" if each.get("identifiable") is False and kind != "credible" else interval
         return name, number(each["value"]), "fixed" if each.get("fixed") else doubt
 
-    return Listing(title, ("", "value", "95% interval"), [row(*pair) for pair in estimates.items()])
+    return Listing(
+        title,
+        ("", "value", " ".join(filter(None, ["95%", kind, "interval"]))),
+        [row(*pair) for pair in estimates.items()],
+    )
 
 
 def fit_summary(fit: Any) -> Iterator[Block]:
@@ -62,7 +71,7 @@ def fit_summary(fit: Any) -> Iterator[Block]:
     }
     common = {name: each for name, each in (parameters | initial | fit["derived"]).items() if name not in own}
     if common or not regions:
-        yield estimates_listing(f"{fit['model']}, fitted", common)
+        yield estimates_listing(f"{fit['model']}, fitted", common, interval_kind(fit))
     for name, pool in fit.get("pooled", {}).items():
         yield (
             f"Among regions, {name} lies around {number(pool['centre']['value'])}, with 95% from "
@@ -73,6 +82,7 @@ def fit_summary(fit: Any) -> Iterator[Block]:
     yield from (fit.get("choice") or {}).get("reasons", ())
     search, loss = fit["search"], f"Loss ({fit['loss']['kind']}) {number(fit['loss']['value'])}"
     yield f"{loss}; {search['stop']} in {search['evaluations']:,} evaluations."
+    yield from _of_sampling(fit)
     shares = {name: each["r_squared"] for name, each in fit["goodness"]["series"].items()}
     if explained := [f"{share:,.2f} for {name}" for name, share in shares.items() if share is not None]:
         if len(explained) > _MOST_SERIES:
@@ -83,6 +93,21 @@ def fit_summary(fit: Any) -> Iterator[Block]:
                 f"and at worst {known[worst]:,.2f} for {worst}",
             ]
         yield f"R² is {', '.join(explained)}."
+
+
+def _of_sampling(fit: Any) -> Iterator[str]:
+    if filtering := fit.get("stochastic"):
+        yield (
+            f"The loss is that of {filtering['filters']} filters of {filtering['particles']:,} particles, with a Monte "
+            f"Carlo error of {filtering['monte_carlo_error']:.2g}."
+        )
+    if posterior := fit.get("posterior"):
+        every = posterior["summary"].values()
+        yield (
+            f"Values are the posterior's medians. Over its {posterior['chains']} chains, R-hat is at most "
+            f"{max(own['r_hat'] for own in every):.3f}, and the effective sample size at least "
+            f"{min(own['ess'] for own in every):,.0f}."
+        )
 
 
 def _fits_by_region(fit: Any) -> Listing:
@@ -117,7 +142,7 @@ def fan_listing(title: str, heading: str, moments: Sequence[str], fan: Any) -> L
         low, high = "0.025", "0.975"
     columns = (moments, fan["median"], fan["quantiles"][low], fan["quantiles"][high])
     rows = [(at, _count(middle), f"{_count(a)} to {_count(b)}") for at, middle, a, b in zip(*columns, strict=True)]
-    return Listing(title, (heading, "median", f"{float(high) - float(low):.0%} interval"), rows)
+    return Listing(title, (heading, "median", f"{float(high) - float(low):.0%} prediction interval"), rows)
 
 
 def forecast_summary(result: Any) -> Iterator[Block]:
@@ -154,6 +179,8 @@ def forecast_summary(result: Any) -> Iterator[Block]:
             f"Rt is {rt['value']:.2f} ({rt['low']:.2f} to {rt['high']:.2f}), for a generation of "
             f"{generation['mean']:.3g} days."
         )
+    if (over := result["summary"].get("extinction_probability")) is not None:
+        yield f"The chance that nobody is infected on the last day is {over:.1%}."
     for name, scenario in result["scenarios"].items():
         averted = scenario["averted"]
         few = {count: each for count, each in averted.items() if count == without_group(count)}
@@ -241,7 +268,7 @@ def rt_summary(result: Any) -> Iterator[Block]:
         for day in reversed(range(len(days) - 1, -1, -7)[:_LAST_WEEKS])
     ]
     heading = "infected on" if result["delay"] else "window ending"
-    yield Listing(f"Rt of {result['series']}", (heading, "Rt", "95% interval", "growth a day"), rows)
+    yield Listing(f"Rt of {result['series']}", (heading, "Rt", "95% credible interval", "growth a day"), rows)
     yield (
         f"The generation time is {result['generation_time']['mean']:.3g} days (SD "
         f"{result['generation_time']['sd']:.3g})."
@@ -265,9 +292,18 @@ def _nowcast(result: Any) -> Iterator[Block]:
 def _simulation(result: Any) -> Iterator[Block]:
     at = moment_labels(result)
     rows = [(name, _count(v[-1]), _count(max(v)), at[v.index(max(v))]) for name, v in result["series"].items()]
-    yield Listing(f"Simulated from {at[0]} to {at[-1]}", ("series", "at the end", "highest", "on"), rows)
+    title = f"Simulated from {at[0]} to {at[-1]}{': medians of the runs' * bool(result.get('quantiles'))}"
+    yield Listing(title, ("series", "at the end", "highest", "on"), rows)
     if result["derived"]:
         yield Listing("Derived", ("", "value"), [(name, number(value)) for name, value in result["derived"].items()])
+
+    if final := result.get("final_size"):
+        low, median, high = (_count(final["quantiles"][level]) for level in ("0.025", "0.5", "0.975"))
+        yield (
+            f"The final size has the mean {_count(final['mean'])} and the median {median}, and 95% of the runs are "
+            "from "
+            f"{low} to {high}. An outbreak is counted as major from {_count(final['major'])} people."
+        )
 
 
 def _records(title: str, records: Iterable[Any], **headings: str) -> Listing:
@@ -280,6 +316,8 @@ def _comparison(result: Any) -> Iterator[Block]:
         measures = {"median_loss": "median loss", "successes": "seeds at the best", "median_evaluations": "evaluations"}
     else:
         measures = {"holdout_error": "held-out error", "aicc_difference": "AICc above the lowest"}
+        if any(entry.get("elpd") is not None for entry in ranking):
+            measures |= {"elpd_difference": "elpd below the highest", "elpd_difference_se": "its error"}
     yield _records("Comparison, best first", ranking, **first, **measures)
     for entry in ranking:
         if entry.get("error"):
@@ -289,7 +327,7 @@ def _comparison(result: Any) -> Iterator[Block]:
 
 
 def _profile(result: Any) -> Iterator[Block]:
-    yield estimates_listing("Profile likelihoods", result["profiles"])
+    yield estimates_listing("Profile likelihoods", result["profiles"], "confidence")
 
 
 def _policy(result: Any) -> Iterator[Block]:

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Generic, TypeVar, cast
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from pydantic import TypeAdapter
 
@@ -37,6 +37,10 @@ class Context:
     checkpoint: Callable[[], None]
     upstream: UpstreamFit | None = None
     spare_cores: int = 0  # that no other job was using when this one began
+
+    def up_to(self, share: float) -> Self:
+        """For the first part of a job."""
+        return replace(self, progress=lambda done, evaluations, loss: self.progress(share * done, evaluations, loss))
 
 
 @dataclass(frozen=True)

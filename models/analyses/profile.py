@@ -72,6 +72,9 @@ class ProfileAnalysis(Analysis[ProfileRequest, ProfileResult]):
         if not isinstance(problem, Problem):
             detail = "Only a named model has values to profile. Give the fit a `model`."
             raise InputError(("fit",), "not_applicable", detail)
+        if upstream.stochastic:
+            detail = "A particle filter's loss is too noisy to profile. Add `posterior` to the fit instead."
+            raise InputError(("fit",), "not_applicable", detail)
         fitted = problem.space.model_names
         if not upstream.optimizer.minimizes_loss or not fitted:
             detail = (

@@ -7,6 +7,7 @@ from epifit.models.analyses.backtest.analysis import BacktestAnalysis
 from epifit.models.analyses.batch import BatchAnalysis
 from epifit.models.analyses.comparison.analysis import ComparisonAnalysis
 from epifit.models.analyses.fit.analysis import FitAnalysis
+from epifit.models.analyses.fit.stochastic_parts import ParticlesAnalysis
 from epifit.models.analyses.forecast.analysis import ForecastAnalysis
 from epifit.models.analyses.nowcast import NowcastAnalysis
 from epifit.models.analyses.policy import PolicyAnalysis
@@ -27,6 +28,7 @@ _KNOWN: tuple[Analysis[Any, Any], ...] = (
     BacktestAnalysis(),
     RtAnalysis(),
     NowcastAnalysis(),
+    ParticlesAnalysis(),
 )
 
 ANALYSES = {analysis.name: analysis for analysis in _KNOWN}

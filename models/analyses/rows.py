@@ -3,7 +3,6 @@
 import datetime as dt
 from typing import Self
 
-import numpy as np
 from pydantic import Field
 
 from epifit.models.arrays import Floats
@@ -51,9 +50,3 @@ class Days(Output):
     @classmethod
     def of(cls, moments: tuple[float, float]) -> Self:
         return cls(mean=moments[0], sd=moments[1])
-
-
-def rounded(values: Floats, digits: int) -> Floats:
-    """To so many significant digits, but never beyond whole numbers."""
-    scales = 10 ** np.clip(digits - 1 - np.floor(np.log10(np.abs(values) + 1e-300)), 0, 22)
-    return np.asarray(np.round(values * scales) / scales)

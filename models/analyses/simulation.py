@@ -9,7 +9,9 @@ from pydantic import Field
 from epifit.models.analyses.analysis import Analysis, Context
 from epifit.models.analyses.examples import SCHOOL_SIMULATION
 from epifit.models.analyses.fit.joint_request import AnyFit
+from epifit.models.analyses.fit.request import Seed, seeded
 from epifit.models.analyses.rows import Rows
+from epifit.models.analyses.stochastic_runs import FinalSize, check_runs, runs_of
 from epifit.models.analyses.tables import TidyTable, moments
 from epifit.models.arrays import Floats
 from epifit.models.data.reported import Column, Horizon, held
@@ -19,6 +21,7 @@ from epifit.models.density.initial import initial_settings
 from epifit.models.density.model_space import model_space
 from epifit.models.density.quantities import idle_parameters, parameter_settings
 from epifit.models.dynamics.base import Dynamics
+from epifit.models.dynamics.chance import Repetitions
 from epifit.models.dynamics.choice import ModelRequest
 from epifit.models.dynamics.family import Setup
 from epifit.models.dynamics.states import Role
@@ -43,6 +46,10 @@ class SimulationRequest(ModelRequest):
     covariates: dict[str, Column] = Field(
         {}, description="Name to daily values from t = 0. The last value holds to the end."
     )
+    stochastic: Repetitions | None = Field(None, description="For a compartment model: whole people and chance.")
+    seed: Seed | None = Field(
+        None, description="With `stochastic`: the same seed gives the same runs. Drawn when absent."
+    )
     history: dict[
         str,
         Annotated[list[Annotated[Finite, Field(ge=0, le=LARGEST_NUMBER)]], Field(min_length=1), length_within("rows")],
@@ -56,9 +63,23 @@ class SimulationRequest(ModelRequest):
 class SimulationResult(Rows):
     """The model on each day from 0 to the horizon."""
 
-    series: dict[str, list[float]] = Field(description="Every compartment and count. A `new_*` series is 0 at t = 0.")
+    series: dict[str, list[float]] = Field(
+        description="Every compartment and count. A `new_*` series is 0 at t = 0. With `stochastic`, the runs' medians."
+    )
+    means: dict[str, list[float]] = Field({}, description="With `stochastic`: the runs' means.")
+    quantiles: dict[str, dict[str, list[float]]] = Field(
+        {}, description="With `stochastic`: each series' bands, by level."
+    )
+    paths: dict[str, list[list[float]]] = Field(
+        {}, description="With `stochastic.paths`: each series in the first runs."
+    )
+    final_size: FinalSize | None = Field(None, description="With `stochastic`, where the model has infected people.")
     varying: dict[str, list[float]] = Field(description="Each parameter that changes with time.")
-    derived: dict[str, float] = Field(description="`R0`, with the rates at t = 0, and the model's own.")
+    derived: dict[str, float] = Field(
+        description="`R0`, with the rates at t = 0, and the model's own. With `stochastic`, the "
+        "`extinction_probability`, which is the share of the runs with nobody infected at the horizon, and the "
+        "`major_outbreak_probability`."
+    )
     warnings: list[Notice] = Field(description="What to know before using this simulation.")
 
 
@@ -74,6 +95,9 @@ class SimulationAnalysis(Analysis[SimulationRequest, SimulationResult]):
             detail = 'Drift is found from data. For a simulation, give `values` with the shape "smooth".'
             raise InputError(("varying", name, "shape"), "not_applicable", detail)
         dynamics, days = _dynamics_and_days(request)
+        if request.stochastic:
+            check_runs(request.stochastic, ObservationModel.direct(dynamics), days.times)
+            request = seeded(request)
         parameters = parameter_settings(dynamics, request.parameters, days)
         for name, setting in parameters.items():
             if isinstance(setting, Range):
@@ -105,27 +129,50 @@ class SimulationAnalysis(Analysis[SimulationRequest, SimulationResult]):
         )
         candidate = space.model_values(np.empty((1, 0)))
         grid = dynamics.grid(days.times, days.covariate_table(dynamics.covariates), candidate)
-        series = model.accurate_series(candidate, grid)
-        derived = dynamics.derive(candidate, grid)
+        derived = {name: own[0] for name, own in dynamics.derive(candidate, grid).items() if np.isfinite(own[0])}
+        if request.stochastic:
+            fields, chances, warnings = runs_of(model, request.stochastic, candidate, grid, request.seed or 0, context)
+            series = {name: np.array(values) for name, values in fields["means"].items()}
+        else:
+            series, chances, warnings = model.accurate_series(candidate, grid), {}, []
+            fields = {"series": {name: np.nan_to_num(values).tolist() for name, values in series.items()}}
         return SimulationResult(
             dates=days.clock.dates(days.times),
             times=days.clock.times(days.times),
-            series={name: np.nan_to_num(values).tolist() for name, values in series.items()},
+            **fields,
             varying={name: values.tolist() for name, values in dynamics.varying_at(candidate, days.times).items()},
-            derived={name: values[0] for name, values in derived.items() if np.isfinite(values[0])},
+            derived=derived | chances,
             warnings=arranged(
                 [
                     *idle_parameters(dynamics, request.parameters, days),
                     *_nobody_infected(dynamics, series),
                     *dynamics.cautions(candidate, series),
+                    *warnings,
                 ]
             ),
         )
 
     def table(self, result: Any) -> TidyTable:
+        if result.get("quantiles"):
+            yield from _table_of_runs(result)
+            return
         yield "series", "date", "time", "value"
         for name, values in (result["series"] | result["varying"]).items():
             yield from ((name, *at, value) for at, value in zip(moments(result), values, strict=True))
+
+
+def _table_of_runs(result: Any) -> TidyTable:
+    yield "series", "date", "time", "value", "statistic", "of"
+    rows = moments(result)
+    for name, fan in result["quantiles"].items():
+        lines = [("mean", None, result["means"][name]), *(("quantile", float(q), own) for q, own in fan.items())]
+        for statistic, of, values in [*lines, *(("path", *pair) for pair in enumerate(result["paths"].get(name, ())))]:
+            yield from ((name, *at, value, statistic, of) for at, value in zip(rows, values, strict=True))
+    if sizes := result["final_size"]:
+        yield from (
+            ("final_size", None, None, chance, "chance", size)
+            for size, chance in zip(sizes["sizes"], sizes["chances"], strict=True)
+        )
 
 
 def _nobody_infected(dynamics: Dynamics, series: dict[str, Floats]) -> Iterator[Notice]:
@@ -147,6 +194,7 @@ def _dynamics_and_days(request: SimulationRequest) -> tuple[Dynamics, Data]:
     covariates = {name: held(name, column(given, 0), rows, past) for name, given in request.covariates.items()}
     days = Data(Clock(request.start or 0.0), times, series, covariates, rows).windowed()
     dynamics = request.dynamics(Setup(days, parameters=request.parameters), ("covariates",), request.initial)
+    dynamics = request.stochastic.added_to(dynamics) if request.stochastic else dynamics
     known = [
         series_named(name).incidence.name
         for name in dynamics.having(Role.COUNTER)

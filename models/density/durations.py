@@ -7,7 +7,7 @@ first flow out of its stage, if that flow is one parameter times the stage.
 
 from collections.abc import Mapping
 
-from epifit.models.density.priors import Prior
+from epifit.models.density.prior import Prior
 from epifit.models.dynamics.base import Dynamics
 from epifit.models.dynamics.compartments.model import CompartmentModel
 from epifit.models.dynamics.compartments.stratified import StratifiedModel

@@ -23,6 +23,8 @@ Start = float | Range | Node
 
 # How many people may be infected unseen at the start, for each one in the first reports.
 _HIDDEN_PER_REPORTED = 1000
+# Chance lets a few people keep a small outbreak going, so a crowd that nobody saw need not be allowed to explain it.
+_HIDDEN_UNDER_CHANCE = 5
 # With more reported groups, one number for all is spread over them by size. Groups that mix soon forget their start.
 _MOST_SEEDED_GROUPS, _MOST_SEEDED_IF_MIXING = 20, 4
 _IMMUNE = "R"
@@ -38,7 +40,12 @@ class Starts:
 
 
 def initial_settings(
-    model: ObservationModel, given: Given, data: Data | None, population: float, totals_as_increments: bool = False
+    model: ObservationModel,
+    given: Given,
+    data: Data | None,
+    population: float,
+    totals_as_increments: bool = False,
+    has_chance: bool = False,
 ) -> Starts:
     """Without data, as in a simulation, nothing is fitted."""
     dynamics = model.dynamics
@@ -79,7 +86,9 @@ def initial_settings(
         if not hidden and not knows_start and all(values[name] == 0 for name in infected):
             # Nobody was reported ill yet, but without somebody there would be no outbreak.
             hidden = [name for name in infected if name not in own and name not in declared]
-        values |= _hidden(model, values, hidden, data, population)
+        values |= _hidden(
+            model, values, hidden, data, population, _HIDDEN_UNDER_CHANCE if has_chance else _HIDDEN_PER_REPORTED
+        )
     remainders = _remainders(dynamics, values, {*own}, {*declared, *reports}, population)
     found = {name: start for name, start in values.items() if isinstance(start, float | int | Range)}
     kept = (name for name in values if name not in declared)
@@ -145,10 +154,15 @@ def _default(
 
 
 def _hidden(
-    model: ObservationModel, values: Mapping[str, Start], hidden: list[str], data: Data, population: float
+    model: ObservationModel,
+    values: Mapping[str, Start],
+    hidden: list[str],
+    data: Data,
+    population: float,
+    for_each: int,
 ) -> dict[str, Range]:
     dynamics, bounds = model.dynamics, dict[str, Range]()
-    unseen = _HIDDEN_PER_REPORTED * (100 if any(each.ascertainment for each in model.reporting.values()) else 1)
+    unseen = for_each * (100 if any(each.ascertainment for each in model.reporting.values()) else 1)
     placed = sum(low for name, (low, _) in leaf_bounds(dynamics, values).items() if _holds_people(dynamics, name))
     for name in hidden:
         rivals = [other for other in hidden if dynamics.by_name[other].group == dynamics.by_name[name].group]

@@ -35,6 +35,7 @@ class Likelihood(Term):
         ranges = np.split(np.arange(len(loss.reported)), loss.bounds[1:-1])
         reports = np.concatenate([np.tile(own, count) for own, count in zip(ranges, copies, strict=True)])
         self.is_mean = np.isin(np.arange(len(reports)), np.unique(reports, return_index=True)[1])
+        self._has_only_means = bool(self.is_mean.all())
         values = np.ones((LANES, len(space.quantities)))
         call, self.relay = call_of(model.solver(grid, outputs), grid, outputs, values, len(model.dynamics.columns))
         places = {q.name: axis - space.dimensions for axis, q in enumerate(space.free) if q.group == "dispersion"}
@@ -65,16 +66,22 @@ class Likelihood(Term):
 
     def means(self, points: Floats) -> Floats:
         """[candidate, point]: what each expects to have been reported."""
-        return self._read(points)[:, self.is_mean]
+        return self._read(points) if self._has_only_means else self._read(points)[:, self.is_mean]
+
+    def means_and_sigmas(self, points: Floats) -> list[tuple[Floats, Floats | None]]:
+        """Each series' means as [candidate, report], and likewise its sigmas where those are a formula."""
+        parts = zip(
+            np.split(self._read(points), self.tables.scoring.bounds[1:-1], axis=1), self.loss.sizes, strict=True
+        )
+        return [(own[:, :size], own[:, size:] if own.shape[1] > size else None) for own, size in parts]
 
     def spreads(self, point: Floats) -> list[float | Floats | None]:
         """Each series' dispersion, or its sigmas where they are a formula."""
-        dispersions, has_sigmas = self.space.dispersions(point), not self.is_mean.all()
-        read = np.split(self._read(point[None])[0], self.tables.scoring.bounds[1:-1]) if has_sigmas else []
-        return [
-            read[index][len(series.rows) :] if noise.sigma_state else dispersions.get(series.name)
-            for index, (series, noise) in enumerate(zip(self.loss.series, self.loss.noises, strict=True))
-        ]
+        dispersions = [self.space.dispersions(point).get(series.name) for series in self.loss.series]
+        if self._has_only_means:
+            return [*dispersions]
+        pairs = zip(self.means_and_sigmas(point[None]), dispersions, strict=True)
+        return [dispersion if sigmas is None else sigmas[0] for (_, sigmas), dispersion in pairs]
 
     def _read(self, points: Floats) -> Floats:
         return relaying([self.relay], means_of, self.tables, np.ascontiguousarray(points))[:, : len(self.is_mean)]

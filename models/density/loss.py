@@ -13,7 +13,8 @@ from epifit.models.data.series import without_group
 from epifit.models.density.scale import Scale
 from epifit.models.observation.noise import NOISE_FAMILIES
 from epifit.models.observation.noise.family import NoiseFamily
-from epifit.models.schema import Input, Number, SettingOrFormula, chosen_by, tag
+from epifit.models.observation.noise.overdispersion import HIGHEST_DISPERSION, LOWEST_DISPERSION
+from epifit.models.schema import Finite, Input, Number, SettingOrFormula, chosen_by, tag
 
 if TYPE_CHECKING:
     LossKind = str
@@ -39,6 +40,9 @@ class LossSettings(Input):
         {},
         description="For `normal` and `lognormal`: a series' name to its sigma, as a number, bounds, or a formula such "
         "as `sd` or `a + b * I`. By default it is fitted as `x.sigma`, or is 1 beside `data.standard_errors`.",
+    )
+    dispersions: dict[str, Annotated[Finite, Field(ge=LOWEST_DISPERSION, le=HIGHEST_DISPERSION)]] = Field(
+        {}, description="For `negbin`: a series' name to its dispersion k, where that is known and not to be fitted."
     )
     weights: Annotated[
         Annotated[dict[str, Annotated[Number, Field(ge=0)]], tag("object")]

@@ -16,6 +16,7 @@ from epifit.models.formulas.tree import Constant, Name, operands
 from epifit.models.observation.noise import NOISE_FAMILIES
 from epifit.models.observation.noise.binomial import Binomial
 from epifit.models.observation.noise.family import NoiseFamily
+from epifit.models.observation.noise.negative_binomial import GivenDispersion, NegativeBinomial
 from epifit.models.observation.noise.normal import Normal
 from epifit.models.observation.observables import ObservationModel
 from epifit.models.parameters import Settings, bounds_of
@@ -25,7 +26,7 @@ from epifit.models.schema import Range
 def with_kinds(loss: LossSettings, data: ReportedData, observables: Collection[str]) -> LossSettings:
     """With the kind of each series that differs, and as `kind` one that some series has."""
     known = [*data.series, *map(without_group, data.series)]
-    for field in ("kinds", "sigmas"):
+    for field in ("kinds", "sigmas", "dispersions"):
         for name in (name for name in getattr(loss, field) if name not in known):
             detail = f"The data have no series {quoted(name)}. {suggestion(name, data.series)}"
             raise InputError(("loss", field, name), "unknown_name", detail)
@@ -103,15 +104,16 @@ def with_noises(
     noises: dict[str, NoiseFamily] = {}
     for name in (name for name in data.series if name in model.observables):
         noise, state = NOISE_FAMILIES[loss.kind_of(name)], model.observables[name].state
-        needs: Mapping[tuple[str, ...], tuple[bool, type]] = {
+        needs: Mapping[tuple[str, ...], tuple[bool, type[NoiseFamily]]] = {
             ("data", "trials"): (name in (data.trials or ()), Binomial),
             ("data", "standard_errors"): (name in (data.standard_errors or ()), Normal),
             ("loss", "sigmas"): (name in loss.sigmas, Normal),
+            ("loss", "dispersions"): (name in loss.dispersions, NegativeBinomial),
         }
         for location in (
             place for place, (is_given, kind) in needs.items() if is_given and not isinstance(noise, kind)
         ):
-            wanted = "binomial" if location[1] == "trials" else "normal"
+            wanted = needs[location][1].name
             detail = f"This is not for `{noise.name}` reports. Remove it, or set this series' kind to `{wanted}`."
             raise InputError((*location, name), "not_applicable", detail)
         if isinstance(noise, Normal):
@@ -121,6 +123,9 @@ def with_noises(
         elif isinstance(noise, Binomial):
             is_measure = Role.MEASURE in state.roles and not series_named(name).is_count
             noise = _binomial(name, data, is_measure, model.dynamics.people_in(state.name) or population)
+        elif isinstance(noise, NegativeBinomial):
+            given = loss.dispersions.get(name) or loss.dispersions.get(without_group(name))
+            noise = GivenDispersion(given) if given else noise
         noises[name] = noise
     return model.with_noises(noises)
 

@@ -16,10 +16,12 @@ from epifit.models.data.table import Data
 from epifit.models.density.initial import Given, Starts, initial_settings
 from epifit.models.density.loss import Loss, LossSettings
 from epifit.models.density.model_space import model_space
-from epifit.models.density.priors import Prior, Priors, priors_on
+from epifit.models.density.prior import Prior
+from epifit.models.density.priors import FurtherPriors, Priors, narrowed, priors_on
 from epifit.models.density.quantities import fixed_at_zero, idle_parameters, parameter_settings
 from epifit.models.density.space import Quantity, Space
 from epifit.models.density.term import Term
+from epifit.models.density.unknowns import Unknowns
 from epifit.models.density.walks import RandomWalk, random_walks, with_walks
 from epifit.models.dynamics.base import Dynamics
 from epifit.models.dynamics.states import Role
@@ -47,7 +49,9 @@ class Problem:
     initial: Starts
     weights: dict[str, float]
     notices: tuple[Notice, ...]
+    unknowns: Unknowns
     given_priors: Mapping[str, Prior] = field(default_factory=dict)
+    further_priors: FurtherPriors = field(default_factory=FurtherPriors)
     walks: Mapping[str, RandomWalk] = field(default_factory=dict)  # by drifting parameter
     coarser: Callable[[], "Problem"] | None = None  # with drift: the same with only a few knots
     penalties: tuple[Term, ...] = ()  # further terms of its log density
@@ -61,14 +65,23 @@ class Problem:
         return self.prepared.data
 
     @property
+    def has_priors(self) -> bool:
+        """That add to its loss."""
+        return bool(self.priors or self.further_priors)
+
+    @property
     def fitted_values(self) -> int:
         return self.space.dimensions + self.loss.sigmas
 
     @property
+    def is_plain_likelihood(self) -> bool:
+        """Whether the loss is the likelihood of the reports themselves."""
+        return bool(self.loss.is_likelihood and (self.loss.factors == 1).all() and not self.prepared.is_smoothed)
+
+    @property
     def has_aicc(self) -> bool:
-        """Whether the loss is the likelihood of the reports themselves, and they outnumber the fitted values."""
-        is_plain = self.loss.is_likelihood and (self.loss.factors == 1).all() and not self.prepared.is_smoothed
-        return bool(is_plain) and not self.walks and len(self.loss.reported) > self.fitted_values + 1
+        """Then the reports must outnumber the fitted values too."""
+        return self.is_plain_likelihood and not self.walks and len(self.loss.reported) > self.fitted_values + 1
 
     @property
     def knot_axes(self) -> Flags:
@@ -117,6 +130,7 @@ def build_problem(
     loss: LossSettings,
     cleaning: Cleaning | None,
     notices: Sequence[Notice],
+    has_chance: bool = False,
 ) -> Problem:
     dynamics, population = model.dynamics, bounds_of(people)[1]
     data = replace(prepared.data, measures=frozenset(dynamics.having(Role.MEASURE)))
@@ -142,26 +156,30 @@ def build_problem(
     corrects = cleaning and cleaning.all_zero and len(empty) < len(series)
     series = [observations for observations in series if not (corrects and observations.name in empty)]
     notices += [_all_zero(data, name, bool(corrects)) for name in empty]
-    starts = initial_settings(model, initial, data, population, loss.scores_increments)
+    starts = initial_settings(model, initial, data, population, loss.scores_increments, has_chance)
     noises = {observations.name: model.observables[observations.name].noise for observations in series}
     dispersions = [
         Quantity("dispersion", name, *n.dispersion_bounds) for name, n in noises.items() if n.dispersion_bounds
     ]
-    space = model_space(dynamics, people, parameters, starts, dispersions)
+    space = narrowed(model_space(dynamics, people, parameters, starts, dispersions), priors)
     dataset = Loss(series, list(noises.values()), [weights[name] for name in noises])
-    walks = random_walks(dynamics, space, len(priors))
+    first_row = Grid(data.times[:1], data.covariate_table(dynamics.covariates)[:1], np.zeros(0, dtype=np.int64))
+    unknowns, on_values = Unknowns(dynamics, space, dataset, first_row), priors_on(space, priors)
+    walks = random_walks(dynamics, space, len(on_values))
     problem = Problem(
         model,
         population,
         prepared,
         space,
         dataset,
-        with_walks(priors_on(space, priors), walks, {}),
+        with_walks(on_values, walks, {}),
         parameters,
         starts,
         weights,
         tuple(notices),
+        unknowns,
         priors,
+        unknowns.further_priors(unknowns.resolved(priors)) if priors else FurtherPriors(),
         walks,
     )
     _check_size(problem)

@@ -28,7 +28,7 @@ class Sensitivities(NamedTuple):
 
 
 class ProblemDensity(LogDensity):
-    """Its terms are the problem's likelihood, its priors, and then any penalties."""
+    """Its terms are the problem's likelihood, its priors, and then any further priors and penalties."""
 
     def __init__(self, problem: Problem, terms: Sequence[Term]) -> None:
         super().__init__(problem.space, terms)
@@ -41,7 +41,14 @@ class ProblemDensity(LogDensity):
     def on(cls, problem: Problem, grid: Grid, prior_weight: float = 0) -> Self:
         """`prior_weight` is the loss that is worth one unit of log-likelihood."""
         likelihood = Likelihood(problem.model, problem.loss, problem.space, grid)
-        return cls(problem, [likelihood, replace(problem.priors, weight=prior_weight), *problem.penalties])
+        further = [replace(problem.further_priors, weight=prior_weight)] if problem.further_priors else []
+        return cls(problem, [likelihood, replace(problem.priors, weight=prior_weight), *further, *problem.penalties])
+
+    def further_information(self, point: Floats) -> Floats:
+        """What the further priors say of the model's fitted values, in log-likelihood."""
+        size, further = self.space.model_dimensions, self.problem.further_priors
+        jacobian = further.linearized(point)[1][:size] if further else np.empty((size, 0))
+        return jacobian @ jacobian.T
 
     def sensitivities(self, point: Floats) -> Sensitivities:
         is_mean = self.likelihood.is_mean

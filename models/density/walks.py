@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from epifit.models.arrays import Floats, Ints
+from epifit.models.density.prior import Transform
 from epifit.models.density.priors import Priors
 from epifit.models.density.space import Space
 from epifit.models.dynamics.base import Dynamics
@@ -46,7 +47,7 @@ def with_walks(priors: Priors, walks: Mapping[str, RandomWalk], deviations: Mapp
         own: dict[str, Any] = {
             "columns": walk.columns[1:],
             "inverse": np.zeros(count, dtype=bool),
-            "logarithmic": np.full(count, walk.is_logarithmic),
+            "transforms": np.full(count, Transform.LOG if walk.is_logarithmic else Transform.PLAIN),
             "centres": np.zeros(count),
             "deviations": deviations.get(name, walk.usual) * np.sqrt(walk.gaps),
             "earlier": walk.columns[:-1],

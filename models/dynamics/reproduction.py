@@ -10,7 +10,7 @@ from epifit.models.solvers.grid import Grid
 
 # The start of the name of a derived value that is a mean stay in an infected compartment.
 DURATION = "duration_"
-GENERATION_TIME, ATTACK_RATE = "generation_time", "attack_rate"
+R0, GENERATION_TIME, ATTACK_RATE = "R0", "generation_time", "attack_rate"
 
 
 class Reproducing(Dynamics):
@@ -22,6 +22,10 @@ class Reproducing(Dynamics):
     def attack_rates(self, candidates: Floats, grid: Grid) -> Floats:
         """The share of the population that infection has taken from the susceptible by the last row; NaN if unknown."""
 
+    def basic_numbers(self, candidates: Floats, grid: Grid) -> Floats:
+        """R0 alone, which may cost much less than all that `derive` gives."""
+        return self.derive(candidates, grid).get(R0, np.full(len(candidates), np.nan))
+
     def named_attack_rates(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
         return {ATTACK_RATE: self.attack_rates(candidates, grid)}
 
@@ -29,7 +33,7 @@ class Reproducing(Dynamics):
 def doubling_and_coverage(r0: Floats, growth_rate: Floats | None) -> dict[str, Floats]:
     """The herd-immunity threshold 1 - 1 / R0, and the doubling time log(2) / r."""
     with np.errstate(all="ignore"):
-        derived = {"R0": r0, "critical_coverage": np.maximum(1 - 1 / r0, 0)}
+        derived = {R0: r0, "critical_coverage": np.maximum(1 - 1 / r0, 0)}
         if growth_rate is not None:
             derived |= {"growth_rate": growth_rate, "doubling_time": np.log(2) / np.maximum(growth_rate, 0)}
     return derived

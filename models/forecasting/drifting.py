@@ -1,7 +1,8 @@
 """A fit's draws as they go on past the data: each drifting parameter gains knots, and drifts on as `drifted` says."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Ahead:
     grid: Grid  # the fit's rows, and then one for each day ahead
     estimate: Floats  # as a table of one candidate
     candidates: Floats
+    spreads: Mapping[str, Floats] = field(default_factory=dict)  # by series: each draw's dispersion or sigma
 
 
 def drifting_on(problem: Problem, grid: Grid, draws: Draws, rng: np.random.Generator) -> Ahead:

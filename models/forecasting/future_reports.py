@@ -1,6 +1,6 @@
 """From a named model's expected paths to what will be reported: each series with the noise of its own family."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -23,12 +23,21 @@ _NO_REPORTS = Observations("", np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np
 
 
 class FutureReports:
-    """`fitted` is [state, row]. `ahead` gives a state as [path, the last row and the days after it]."""
+    """`fitted` is [state, row]. `ahead` gives a state as [path, the last row and the days after it].
+
+    `spreads` has each path's dispersion or sigma, for the series whose noise is not to be judged from the residuals.
+    """
 
     def __init__(
-        self, problem: Problem, fitted: Floats, ahead: Callable[[str], Floats], rng: np.random.Generator
+        self,
+        problem: Problem,
+        fitted: Floats,
+        ahead: Callable[[str], Floats],
+        spreads: Mapping[str, Floats],
+        rng: np.random.Generator,
     ) -> None:
         self._problem, self._fitted, self._ahead, self._rng = problem, fitted, ahead, rng
+        self._spreads = spreads
         self._model, self._dynamics, self._data = problem.model, problem.dynamics, problem.prepared.unsmoothed
         self._reported = {
             self._model.observables[n].state.name for n in self._data.series if n in self._model.observables
@@ -125,7 +134,10 @@ class FutureReports:
         freedom = max(len(seen.rows) * (1 - problem.space.model_dimensions / len(problem.loss.reported)), LEAST_FREEDOM)
         sigmas = self._ahead(noise.sigma_state)[:, 1:] if noise.sigma_state else None
         unit = problem.data.count_unit_of(seen.name) if seen.name in problem.data.measures else self._data.count_unit
-        return noise.predictive(Past(seen, means, unit, days, freedom, sigmas))
+        spreads = self._spreads.get(observable.series.name)
+        return noise.predictive(
+            Past(seen, means, unit, days, freedom, sigmas, None if spreads is None else spreads[:, None])
+        )
 
 
 def _reported_totals(data: Data, name: str, fitted: Floats) -> Floats:

@@ -7,6 +7,8 @@ import numpy as np
 from epifit.models.arrays import Floats
 from epifit.models.data.series import series_named
 
+# The name of the paths that count all the infected, where those are whole people. They are no series of a result.
+STILL_INFECTED = "#infected"
 _PATHS = 2048
 # Long horizons and large models get fewer paths, so that a series takes no more numbers than this.
 MOST_NUMBERS = 500_000

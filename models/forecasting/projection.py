@@ -1,11 +1,12 @@
 """A named model's draws, solved ahead of the data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from epifit.models.arrays import Floats
+from epifit.models.density.problem import Problem
 from epifit.models.dynamics.interventions import Intervention, intervenable
 from epifit.models.errors import ComputationError
 from epifit.models.forecasting.anchors import anchors
@@ -28,7 +29,7 @@ class Projection:
 
     def __init__(self, ahead: Ahead, rng: np.random.Generator) -> None:
         problem, self._estimate = ahead.problem, ahead.estimate
-        self._problem, self._rows = problem, len(problem.data.times)
+        self._problem, self._rows, self._spreads = problem, len(problem.data.times), ahead.spreads
         model, self._horizon = problem.model, len(ahead.grid.times) - self._rows
         self._candidates = ahead.candidates[
             : max(4 * MOST_NUMBERS // (self._horizon * len(problem.dynamics.states)), 32)
@@ -82,13 +83,20 @@ class Projection:
         return ahead
 
     def sample_paths(self, ahead: Floats, rng: np.random.Generator) -> Iterator[SeriesPaths]:
-        """Every series of the model."""
-        problem, fitted = self._problem, self._fitted
-        usable = np.flatnonzero(np.isfinite(ahead).all(axis=(0, 2)))
-        if not len(usable):
-            detail = "The model has no finite solution that far ahead. Shorten the horizon."
-            raise ComputationError("forecast_diverged", detail)
-        chosen = np.resize(usable, path_count(self._horizon))
-        # No name here holds a table of paths, so that each is freed before the next is made.
-        reports = FutureReports(problem, fitted, lambda state: ahead[problem.dynamics.numbers[state], chosen], rng)
-        yield from reports.every()
+        return reported_paths(self._problem, self._fitted, ahead, self._spreads, rng)
+
+
+def reported_paths(
+    problem: Problem, fitted: Floats, ahead: Floats, spreads: Mapping[str, Floats], rng: np.random.Generator
+) -> Iterator[SeriesPaths]:
+    """Every series of a model, from its states ahead as [state, draw, day] and each draw's spreads."""
+    usable = np.flatnonzero(np.isfinite(ahead).all(axis=(0, 2)))
+    if not len(usable):
+        detail = "The model has no finite solution that far ahead. Shorten the horizon."
+        raise ComputationError("forecast_diverged", detail)
+    chosen = np.resize(usable, path_count(ahead.shape[2] - 1))
+    own = {name: each[chosen] for name, each in spreads.items()}
+    # No name here holds a table of paths, so that each is freed before the next is made.
+    yield from FutureReports(
+        problem, fitted, lambda name: ahead[problem.dynamics.numbers[name], chosen], own, rng
+    ).every()

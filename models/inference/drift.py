@@ -92,7 +92,7 @@ def calibrate_drift(
 def _volume_slopes(density: ProblemDensity, point: Floats, normal: NormalApproximation) -> Floats:
     """For each prior that is no walk's: the slope of half the log determinant, in its z-score and along the valley."""
     slopes, covariance = np.zeros(len(density.priors)), normal.covariance()
-    for row in range(len(density.problem.given_priors)):
+    for row in np.flatnonzero(density.priors.earlier < 0):
         heading = covariance @ (own := normal.prior_jacobian[:, row])
         step = np.append(_SLOPE_STEP * heading / max(float(own @ heading), 1e-12), np.zeros(len(point) - len(own)))
         before, after = (

@@ -105,7 +105,7 @@ class Regression(Estimator):
             if quantity.group != "dispersion" and quantity.name not in ("a", "K", "lag"):
                 detail = "`regression` fits only a, K and lag. Fix this, or leave it out."
                 raise InputError((quantity.group, quantity.name), "optimizer_unsuited", detail)
-        if len(problem.priors):
+        if problem.given_priors:
             raise InputError(("priors",), "optimizer_unsuited", "`regression` uses no priors. Give bounds instead.")
         if not self._lines(problem):
             detail = f"A line needs at least {_FEWEST_POINTS} days on which the total rises. Give it more rows."

@@ -104,6 +104,26 @@ def log_of_positive(x: float) -> float:
 
 
 @inlined
+def log1p(x: float) -> float:
+    """log(1 + x), to full precision however small x is. The second term undoes the rounding of the sum."""
+    rounded = 1 + x
+    return log_of_positive(rounded) + (x - (rounded - 1)) / rounded
+
+
+@inlined
+def chance_within(x: float) -> float:
+    """1 - exp(-x), for x from 0 up, likewise."""
+    return x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24)))) if x < 1e-3 else 1 - exp(-x)
+
+
+@inlined
+def share_of_bits(bits: np.uint64) -> float:
+    """A number strictly between 0 and 1, from the upper 52 bits."""
+    share: float = _from_bits((bits >> np.uint64(12)) | _ONE_BITS) - (1 - 2.0**-53)
+    return share
+
+
+@inlined
 def split_ratio(larger: float, smaller: float) -> tuple[float, float]:
     """n and s, such that log(larger / smaller) = n log(2) + 2 artanh(s). For normal positive numbers only."""
     doublings = (_bits(larger) - _bits(smaller) + _HALF_A_DOUBLING) & ~_MANTISSA

@@ -76,7 +76,7 @@ class ObservationModel:
     def solver(self, grid: Grid, outputs: Ints) -> Solver:
         """As that of the dynamics, but for the states as they are reported."""
         states = [self.dynamics.states[number] for number in outputs]
-        if any(map(self._is_reported_by_part, states)):
+        if any(map(self.is_reported_by_part, states)):
             return self._summing_solver(grid, states)
         solver = self.dynamics.solver(grid, outputs)
         reported = [
@@ -98,12 +98,12 @@ class ObservationModel:
 
         return solve if reported else solver
 
-    def _is_reported_by_part(self, state: State) -> bool:
+    def is_reported_by_part(self, state: State) -> bool:
         return any(part in self.reporting for part, _ in state.parts)
 
     def _summing_solver(self, grid: Grid, states: Sequence[State]) -> Solver:
         """What is reported of all groups is the sum of what is reported of each."""
-        terms = [[part for part, _ in s.parts] if self._is_reported_by_part(s) else [s.name] for s in states]
+        terms = [[part for part, _ in s.parts] if self.is_reported_by_part(s) else [s.name] for s in states]
         needed = {name: place for place, name in enumerate(dict.fromkeys(name for own in terms for name in own))}
         solver = self.solver(grid, np.array([self.dynamics.numbers[name] for name in needed]))
 

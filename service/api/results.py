@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from epifit.models.analyses.analysis import Analysis
+from epifit.models.analyses.fit.posterior_result import draws_table
 from epifit.models.analyses.registry import ANALYSES
 from epifit.models.analyses.tables import TidyTable
 from epifit.models.errors import InputError
@@ -83,6 +84,16 @@ async def get_result_csv(job: Succeeded, services: Wired) -> Response:
         yield from ANALYSES[job.state.kind].table(json.loads(job.document or b""))
 
     return CsvDownload(services, rows(), job.state.kind, len(job.document or b""))
+
+
+@router.get("/jobs/{job_id}/draws.csv", response_class=Response, responses=CSV_REPLY)
+async def get_draws_csv(job: Succeeded, services: Wired) -> Response:
+    """A posterior's draws, of a fit or behind a forecast: a row for each, with its `chain` and its `draw` from 0."""
+
+    def rows() -> TidyTable:
+        yield from draws_table(json.loads(job.document or b""))
+
+    return CsvDownload(services, rows(), "draws", len(job.document or b""))
 
 
 @router.get("/jobs/{job_id}/hubverse.csv", response_class=Response, responses=CSV_REPLY)

@@ -83,6 +83,18 @@ def command(kind: str) -> Callable[..., None]:
                 exists=True, dir_okay=False, help="A contact matrix, for a request's strata.", hidden=kind == "rt"
             ),
         ] = None,
+        posterior: Annotated[
+            bool, typer.Option("--posterior", help="Sample the Bayesian posterior.", hidden=kind == "rt")
+        ] = False,
+        stochastic: Annotated[
+            float | None,
+            typer.Option(
+                min=0,
+                metavar="STEP",
+                help="Whole people and chance, in steps of this length; 0 for exact events.",
+                hidden=kind == "rt",
+            ),
+        ] = None,
         date: DateColumn = None,
         series: Series = None,
         where: Where = None,
@@ -112,6 +124,10 @@ def command(kind: str) -> Callable[..., None]:
                 ),
                 given_options(start=start, end=end, incomplete=given_options(days=incomplete_days) or None),
             )
+            asked = fit if isinstance(fit, dict) else {}
+            fields |= {"posterior": asked.get("posterior") or {}} if posterior else {}
+            if stochastic is not None:
+                fields["stochastic"] = (asked.get("stochastic") or {}) | {"step": stochastic or None}
             if isinstance(fit, dict):
                 fit |= fields | ({"parameters": fit.get("parameters", {}) | settings} if settings else {})
                 for own in (

@@ -12,7 +12,6 @@ from epifit.models.dynamics.diseases.catalog import DiseaseEntry
 from epifit.models.notices import Notice
 from epifit.service.library.display import Shown, Tabular
 from epifit.service.library.errors import in_python_words
-from epifit.service.reading.grid import Floats
 from epifit.service.summaries import (
     Block,
     catalog_listing,
@@ -59,12 +58,12 @@ class Rt(Tabular, Band):
         return [self._listing("With its 95% interval")]
 
 
-class Quantiles(dict[Any, Floats]):
+class Quantiles(dict[Any, Any]):
     """By level, as a number or as the text of the HTTP result."""
 
-    def __missing__(self, level: Any) -> Floats:
+    def __missing__(self, level: Any) -> Any:
         if str(level) not in self:
-            raise KeyError(f"The levels are {', '.join(self)}. Ask for others with `quantiles=`.")
+            raise KeyError(f"The levels are {', '.join(self)}. A forecast takes others as `quantiles=`.")
         return self[str(level)]
 
 

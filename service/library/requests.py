@@ -177,6 +177,18 @@ class RequestBuilder:
         for name in ("start", "days", "strength"):
             if name in fit:
                 fit[name] = _setting(fit[name])
+        for name in ("posterior", "stochastic"):
+            if isinstance(fit.get(name), bool):
+                fit |= {name: {}} if fit.pop(name) else {}
+        if isinstance(chance := fit.get("stochastic"), Mapping) and isinstance(chance.get("noise"), Mapping):
+            fit["stochastic"] = {**chance, "noise": {name: _setting(own) for name, own in chance["noise"].items()}}
+        if isinstance(reporting := fit.get("reporting"), Mapping):
+            fit["reporting"] = {
+                name: {part: own if part == "weekdays" else _setting(own) for part, own in each.items()}
+                if isinstance(each, Mapping)
+                else each
+                for name, each in reporting.items()
+            }
         if isinstance(fit.get("loss"), str):
             fit["loss"] = {"kind": fit["loss"]}
         if isinstance(fit.get("disease"), Mapping):

@@ -5,8 +5,10 @@ import datetime as dt
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, get_args
 
+import numpy as np
 from pydantic import PrivateAttr
 from pydantic_core import to_json
 
@@ -14,6 +16,7 @@ from epifit.models.analyses.backtest.schemas import BacktestResult
 from epifit.models.analyses.batch import BatchEntry, BatchResult
 from epifit.models.analyses.comparison.schemas import ComparisonResult, RankedModel
 from epifit.models.analyses.fit.joint_request import FITS
+from epifit.models.analyses.fit.posterior_result import draws_of, draws_table
 from epifit.models.analyses.fit.result import Estimate, FitResult, RegionFit
 from epifit.models.analyses.forecast.result import EnsembleFit, ForecastResult, RegionForecast
 from epifit.models.analyses.nowcast import NowcastResult
@@ -81,7 +84,8 @@ class Result(Tabular, Output):
         Args:
             path: A file to save it to, such as `fit.png`, `.svg` or `.pdf`.
             log: Draw counts on a log scale.
-            view: For a fit or a forecast, `"convergence"` or `"w_against_x"` draws that instead of the curves.
+            view: For a fit or a forecast, `"convergence"` or `"w_against_x"` draws that instead of the curves. A
+                posterior also has `"pairs"`, `"traces"` and `"predictive"`, and a stochastic fit has `"filter"`.
             region: For a fit or a forecast of regions, the one to draw alone.
 
         Example:
@@ -141,6 +145,8 @@ class Fit(Result, FitResult):
         choice: Without a named model, the `reasons` for what was chosen.
         fitted: The fitted curves.
         goodness: Errors by series, and AICc.
+        posterior: If asked for: its `summary`, `draws`, `checks` and `loo`. The intervals above are then credible.
+        stochastic: If asked for: the particle filter's `monte_carlo_error`, and any rows where it `collapsed`.
         regions: With regions, each one's own result. Above them, their own values are named like `beta:Ohio`.
         warnings: What to know before using this fit.
     """
@@ -199,6 +205,38 @@ class Fit(Result, FitResult):
             2
         """
         return self._session.backtest(self, **fields)
+
+    def draws_frame(self, library: FrameLibrary | None = None) -> Any:
+        """The posterior's draws in a DataFrame, with a row for each `chain` and `draw`.
+
+        Args:
+            library: As in `to_frame`.
+
+        Example:
+            >>> bayes = epifit.fit(school, model="sir", population=763, posterior={"draws": 400}, seed=1)
+            >>> len(bayes.draws_frame())
+            400
+        """
+        with refusals():
+            return frame_of(draws_table(self.to_dict()), library)
+
+    def to_arviz(self) -> Any:
+        """The posterior's draws as ArviZ takes them. ArviZ must be installed.
+
+        Example:
+            >>> bayes = epifit.fit(school, model="sir", population=763, posterior={"draws": 400}, seed=1)
+            >>> bayes.to_arviz().posterior["beta"].shape
+            (4, 100)
+        """
+        with refusals():
+            draws, chains = draws_of(self.to_dict())
+        try:
+            arviz = import_module("arviz")
+        except ImportError:
+            raise ImportError("This needs ArviZ. Install it with `pip install arviz`, or use draws_frame().") from None
+        by_chain = {name: np.reshape(values, (chains, -1)) for name, values in draws.items()}
+        # Its version 1 takes the groups in one dict.
+        return arviz.from_dict(by_chain if arviz.__version__.startswith("0.") else {"posterior": by_chain})
 
     def to_sbml(self, path: FilePath | None = None) -> str:
         """Its compartment model as SBML, with the fitted values.
@@ -346,8 +384,14 @@ class Simulation(Result, SimulationResult):
 
     Attributes:
         series: Every compartment and count, on each of `times` or `dates`.
-        derived: R0 and the like.
+        derived: R0 and the like. With `stochastic`, the chances of extinction and of a major outbreak.
+        quantiles: With `stochastic`, each series' bands by level. `series` then has the medians, and `means` the means.
+        final_size: With `stochastic`, the `chances` of each of the `sizes`.
     """
+
+    def _attach(self, job: Job, session: "Session") -> None:
+        super()._attach(job, session)
+        self.quantiles = {name: Quantiles(own) for name, own in self.quantiles.items()}
 
 
 class Comparison(Result, ComparisonResult):

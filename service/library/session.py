@@ -67,6 +67,8 @@ class Session:
         loss: str | Json | None = None,
         optimizer: str | Json | None = None,
         bootstrap: int | None = None,
+        posterior: bool | Json | None = None,
+        stochastic: bool | Json | None = None,
         seed: int | None = None,
         **unknown: Never,
     ) -> Fit:
@@ -100,6 +102,9 @@ class Session:
             optimizer: `"de"` (the default), `"ga"`, `"pso"`, `"least_squares"` or `"regression"`, or a dict with a
                 `name` and its settings.
             bootstrap: Refit to so many resampled data, and take the intervals from those.
+            posterior: `True`, or a dict such as `{"draws": 4000}`, for the Bayesian posterior and credible intervals.
+            stochastic: `True`, or a dict such as `{"step": 0.25, "particles": 5000}`, to fit a model of whole people
+                and chance by a particle filter.
             seed: The same seed gives the same numbers. One is drawn if you give none.
 
         Raises:
@@ -220,6 +225,8 @@ class Session:
         start: str | dt.date | None = None,
         covariates: Any = None,
         history: Any = None,
+        stochastic: bool | Json | None = None,
+        seed: int | None = None,
         **unknown: Never,
     ) -> Simulation:
         """Run a model with given values.
@@ -237,6 +244,8 @@ class Session:
             start: The date of day 0.
             covariates: Each one's daily values from day 0.
             history: For a renewal model, the daily `new_cases` that end on day 0.
+            stochastic: `True`, or a dict such as `{"step": 0.25, "runs": 1000}`, for whole people and chance.
+            seed: With `stochastic`, the same seed gives the same runs.
 
         Example:
             >>> rates = {"beta": 1.7, "gamma": 0.45}
@@ -252,6 +261,7 @@ class Session:
         *,
         models: Sequence[str | Json] | None = None,
         holdout: float | None = None,
+        rank_by: str | None = None,
         optimizers: Sequence[str | Json] | None = None,
         seeds: int | Sequence[int] | None = None,
         max_evaluations: int | None = None,
@@ -263,6 +273,7 @@ class Session:
             fit: Data, or the request that the entries share. To compare optimizers, a `Fit` will do too.
             models: Names, or dicts with a `model`, a `label` and settings of their own.
             holdout: The last days, which each model must predict; by default 14. With 0, the ranking is by AICc.
+            rank_by: `"holdout"`, `"aicc"`, or `"elpd"` for the leave-one-out scores of their posteriors.
             optimizers: Names or settings, in place of `models`.
             seeds: For optimizers, the seeds or how many; by default 5.
             max_evaluations: For optimizers, the budget of each fit.

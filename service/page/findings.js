@@ -17,7 +17,7 @@ function weeks(weekly, fit) {
     return low === undefined || high === undefined ? number(median[week]) : `${number(median[week])} (${span({ low, high })})`;
   };
   const rows = weekly.dates.slice(0, 12).map((date, week) => [date, ...names.map((name) => cell(weekly.series[name], week))]);
-  return [heading("Week by week"), aside("Medians, with 95% intervals."), table(["week ending", ...names], rows)];
+  return [heading("Week by week"), aside("Medians, with 95% prediction intervals."), table(["week ending", ...names], rows)];
 }
 
 function averted(scenarios = {}) {
@@ -34,9 +34,9 @@ function members({ members, rt, generation_time }) {
   return [heading("Behind the forecast"), aside(about), table(["member", ...names], rows)];
 }
 
-function estimates({ parameters, initial, derived, choice, drift = {} }) {
+function estimates({ parameters, initial, derived, choice, intervals, drift = {} }) {
   const started = Object.entries(initial).filter(([, each]) => !each.fixed).map(([name, each]) => [`initial ${name}`, each]);
   const doubt = (each) => (each.fixed ? "fixed" : each.identifiable === false ? "not determined by the data" : span(each));
   const rows = [...Object.entries(parameters).filter(([name]) => !(name.split("[")[0] in drift)), ...started, ...Object.entries(derived)];
-  return [heading("Parameters"), choice && aside(choice.reasons.join(" ").replaceAll("`", "")), table(["name", "value", "95% interval"], rows.map(([name, each]) => [name, number(each.value), doubt(each)]))];
+  return [heading("Parameters"), choice && aside(choice.reasons.join(" ").replaceAll("`", "")), table(["name", "value", `95% ${intervals === "credible" ? "credible" : "confidence"} interval`], rows.map(([name, each]) => [name, number(each.value), doubt(each)]))];
 }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     from epifit.service.plots.sheet import Picture
 
-View = Literal["curves", "convergence", "w_against_x"]
+View = Literal["curves", "convergence", "w_against_x", "pairs", "traces", "predictive", "filter"]
 
 
 @dataclass(frozen=True)

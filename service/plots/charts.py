@@ -28,8 +28,11 @@ def comparison(request: Any, result: Any, choices: Choices) -> Picture:
         measures = {
             "holdout_error": "error on the held-out days, over the mean report",
             "aicc_difference": "AICc above the lowest",
+            "elpd_difference": "elpd below the highest",
         }
-        measures = {key: label for key, label in measures.items() if any(entry[key] is not None for entry in ranking)}
+        measures = {
+            key: label for key, label in measures.items() if any(entry.get(key) is not None for entry in ranking)
+        }
     figure, axes = panels("Comparison, best first", [""] * len(measures))
     for panel, (key, label) in zip(axes, measures.items(), strict=True):
         _dots(

@@ -10,13 +10,15 @@ from epifit.models.data.series import in_group, per_period_name, series_named, w
 from epifit.models.errors import InputError
 from epifit.service.datasets.deriving import with_derived
 from epifit.service.plots import Choices
+from epifit.service.plots.posterior import VIEWS
 from epifit.service.plots.sheet import FAINT, INK, MAIN, NUMBER, OTHERS, Picture, moments, numbers, panels, plain
-from epifit.service.summaries import moment_labels
+from epifit.service.summaries import interval_kind, moment_labels
 
 # A forecast is shown with at most this many times its length of the past.
 _PAST_SHARE = 5
 # A series with seasons is shown with its last.
 _SEASON_DAYS = 450
+_MOST_PATHS = 20
 
 
 def _reports(request: Any, fitted: Any) -> dict[str, Any]:
@@ -121,12 +123,12 @@ def _per_row(rows: Any) -> str:
     return _span(float(np.median(gaps)), bool(rows["dates"])) if is_regular else "since the row before"
 
 
-def _fan(panel: Axes, at: Any, fan: Any, label: str, first: int = 0) -> None:
+def _fan(panel: Axes, at: Any, fan: Any, label: str, first: int = 0, kind: str = "prediction interval") -> None:
     levels = sorted(fan["quantiles"], key=float)
     for wanted, shade in ((0.025, 0.16), (0.25, 0.28)):
         low, high = (levels[np.abs(np.array(levels, dtype=float) - level).argmin()] for level in (wanted, 1 - wanted))
         if low != high:
-            style: Any = {"color": MAIN, "alpha": shade, "label": f"{float(high) - float(low):.0%} interval"}
+            style: Any = {"color": MAIN, "alpha": shade, "label": f"{float(high) - float(low):.0%} {kind}"}
             ends = fan["quantiles"][low][first:], fan["quantiles"][high][first:]
             # A band needs two rows.
             panel.fill_between(at, *ends, lw=0, **style) if len(at) > 1 else panel.vlines(at, *ends, lw=8, **style)
@@ -139,9 +141,16 @@ def _own_table(outcome: Any, name: str, spacing: float) -> Any:
     return next((own for own in tables if own and name in own["series"] and own["series"][name]["median"]), outcome)
 
 
+def _paths(panel: Axes, at: Any, paths: Any) -> None:
+    for path in paths[:_MOST_PATHS]:
+        panel.plot(at, path[-len(at) :], color=OTHERS[0][0], lw=0.6, alpha=0.45, zorder=1.5, label="single runs")
+
+
 def fit_panel(panel: Axes, name: str, request: Any, result: Any, log: bool) -> None:
     _past(panel, name, result, _reports(request, result["fitted"]))
     _repeats(panel, name, request)
+    if (paths := (result.get("stochastic") or {}).get("paths", {}).get(name)) and not request["reporting"]:
+        _paths(panel, moments(panel, result["fitted"]), paths)
     loss = result.get("loss") or {}
     is_lognormal = loss.get("kinds", {}).get(name, loss.get("kind")) == "lognormal"
     numbers(panel, _unit(name, _per_row(result["fitted"]), measures_in(request)), log or is_lognormal)
@@ -164,15 +173,22 @@ def fit(request: Any, result: Any, choices: Choices, region: str | None = None) 
     for panel, band in zip(axes[len(names) :], varying.values(), strict=False):
         _band(panel, fitted, band, "value", choices.log)
     for panel in axes[len(names) + len(varying) :]:
-        _rt(panel, fitted, result["rt"], result["derived"].get("generation_time", {}).get("value"), choices.log)
+        _rt(
+            panel,
+            fitted,
+            result["rt"],
+            result["derived"].get("generation_time", {}).get("value"),
+            choices.log,
+            interval_kind(result),
+        )
     return figure
 
 
-def _band(panel: Axes, rows: Any, band: Any, unit: str, log: bool) -> None:
+def _band(panel: Axes, rows: Any, band: Any, unit: str, log: bool, kind: str = "credible") -> None:
     at = moments(panel, rows)
     panel.plot(at, band["value"], color=MAIN, lw=1.8)
     if "low" in band:
-        panel.fill_between(at, band["low"], band["high"], color=MAIN, alpha=0.18, lw=0, label="95% interval")
+        panel.fill_between(at, band["low"], band["high"], color=MAIN, alpha=0.18, lw=0, label=f"95% {kind} interval")
     numbers(panel, unit, log)
     if not log:
         _within_sight(panel)
@@ -185,9 +201,16 @@ def _within_sight(panel: Axes) -> None:
         panel.set_ylim(top=min(panel.get_ylim()[1], 3 * highest))
 
 
-def _rt(panel: Axes, rows: Any, band: Any, generation: float | None, log: bool) -> None:
+def _rt(panel: Axes, rows: Any, band: Any, generation: float | None, log: bool, kind: str = "credible") -> None:
     panel.axhline(1, color=FAINT, ls="--", lw=1)
-    _band(panel, rows, band, "infections a case" + (f",\ngeneration {generation:.3g} days" if generation else ""), log)
+    _band(
+        panel,
+        rows,
+        band,
+        "infections a case" + (f",\ngeneration {generation:.3g} days" if generation else ""),
+        log,
+        kind,
+    )
     panel.set_ylim(top=max(panel.get_ylim()[1], 1.1))
 
 
@@ -290,19 +313,40 @@ def simulation(request: Any, result: Any, choices: Choices) -> Picture:
     )
     series |= result["varying"]
     model = request["model"]
-    figure, axes = panels(f"{model if isinstance(model, str) else model['name']}, simulated", list(series))
+    figure, axes = panels(
+        f"{model if isinstance(model, str) else model['name']}, simulated",
+        [*series, *["Final size"] * bool(result.get("final_size"))],
+    )
+    if len(axes) > len(series):
+        _final_size(axes[-1], result["final_size"], result["derived"]["major_outbreak_probability"])
     for panel, (name, values) in zip(axes, series.items(), strict=False):
         start = int(series_named(name).is_incidence)
-        panel.plot(moments(panel, result)[start:], values[start:], color=MAIN, lw=1.8)
+        at = moments(panel, result)[start:]
+        if bands := result.get("quantiles", {}).get(name):
+            _fan(panel, at, {"median": values, "quantiles": bands}, "median", start, "of the runs")
+            _paths(panel, at, result["paths"].get(name, []))
+        else:
+            panel.plot(at, values[start:], color=MAIN, lw=1.8)
         for group, (colour, dashes) in zip(groups if len(groups) <= len(OTHERS) else (), OTHERS, strict=False):
             if own := by_group.get(in_group(name, group)):
-                panel.plot(
-                    moments(panel, result)[start:], own[start:], color=colour, ls=dashes, lw=1.2, label=plain(group)
-                )
+                panel.plot(at, own[start:], color=colour, ls=dashes, lw=1.2, label=plain(group))
         numbers(
             panel, "value" if name in result["varying"] else _unit(name, "a day", measures_in(request)), choices.log
         )
     return figure
+
+
+def _final_size(panel: Axes, final: Any, chance: float) -> None:
+    sizes = np.array(final["sizes"])
+    width = np.ceil((np.ptp(sizes) + 1) / 50)
+    edges = np.arange(sizes[0] - 0.5, sizes[-1] + width, width).tolist()
+    panel.hist(sizes, edges, weights=100 * np.array(final["chances"]), color=MAIN, alpha=0.7)
+    if sizes[0] < final["major"] <= sizes[-1]:
+        panel.axvline(final["major"], color=INK, ls="--", lw=1, label=f"major from {final['major']:,.0f}: {chance:.0%}")
+    panel.set_xlabel("people ever infected")
+    panel.locator_params("x", nbins=4)
+    panel.xaxis.set_major_formatter(NUMBER)
+    numbers(panel, "% of the runs", log=False)
 
 
 def as_read(table: Any, title: str, log: bool) -> Picture:
@@ -316,6 +360,8 @@ def as_read(table: Any, title: str, log: bool) -> Picture:
 
 
 def diagnostic(result: Any, choices: Choices) -> Picture:
+    if choices.view in VIEWS:
+        return VIEWS[choices.view](result, choices)
     shown = result.get("search" if choices.view == "convergence" else "w_against_x")
     if not shown:
         detail = "Only a fit has a search, and only `delay` has W against X. Leave this out."

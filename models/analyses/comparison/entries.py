@@ -8,6 +8,8 @@ from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.density.problem import Problem
 from epifit.models.errors import InputError, Location
 from epifit.models.notices import Notice
+from epifit.models.observation.noise.negative_binomial import NegativeBinomial
+from epifit.models.observation.noise.poisson import Poisson
 
 _Entry = TypeVar("_Entry", bound=Ranked)
 
@@ -22,10 +24,15 @@ def entry_fit(shared: SharedFit, own: Mapping[str, Any], label: str, locations: 
         raise InputError(location, error.code, f"For {label}: {error.detail}") from None
 
 
-def scored_points(problem: Problem) -> bytes:
+def scored_points(problem: Problem, any_counts: bool = False) -> bytes:
     """The same for two problems only if their losses measure the same thing."""
     loss = problem.loss
-    names = repr([*(noise.name for noise in loss.noises), *(series.name for series in loss.series)]).encode()
+    # Chances of the same counts can be compared, whichever family gives them.
+    kinds = (
+        "counts" if isinstance(noise, Poisson | NegativeBinomial) and any_counts else noise.name
+        for noise in loss.noises
+    )
+    names = repr([*kinds, *(series.name for series in loss.series)]).encode()
     return names + b"".join(part.tobytes() for part in (loss.factors, loss.rows, loss.since, loss.reported))
 
 

@@ -19,6 +19,9 @@ _SAME_LOSS = 1e-3
 
 
 def complete(request: ComparisonRequest) -> ComparisonRequest:
+    if request.fit.stochastic:
+        detail = "A particle filter has a search of its own, so optimizers cannot be compared on it. Remove this."
+        raise InputError(("fit", "stochastic"), "not_applicable", detail)
     problems = [fit.problem() for fit in _entry_fits(request)]
     budget = request.max_evaluations or request.fit.optimizer.budget(problems[0].space)
     optimizers = []

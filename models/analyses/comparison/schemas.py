@@ -1,13 +1,14 @@
 """A comparison's request and result."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from epifit.models.analyses.fit.request import FitSettings, Seed
 from epifit.models.analyses.job_error import JobError
 from epifit.models.density.loss import LossSettings
-from epifit.models.density.priors import Prior
+from epifit.models.density.prior import Prior
+from epifit.models.dynamics.chance import Filtering
 from epifit.models.dynamics.choice import ModelChoice, PopulationSetting
 from epifit.models.dynamics.compartments.structure import Observables, Stages
 from epifit.models.dynamics.strata import Strata
@@ -56,6 +57,7 @@ class ModelEntry(Input):
     priors: dict[str, Prior] | None = Field(None, description="As in a fit.")
     reporting: dict[str, Reporting] | None = Field(None, description="As in a fit.")
     loss: LossSettings | None = Field(None, description="As in a fit.")
+    stochastic: Filtering | None = Field(None, description="As in a fit.")
     optimizer: AnyOptimizer | None = Field(None, description="As in a fit.")
 
 
@@ -97,6 +99,12 @@ class ComparisonRequest(Input):
         "fifth of the data if that is less. With 0 the ranking is by AICc.",
     )
 
+    rank_by: Literal["holdout", "aicc", "elpd"] | None = Field(
+        None,
+        description="For `models`. By default `holdout`, or `aicc` without one. `elpd` ranks their posteriors by how "
+        "well each predicts a report that is left out.",
+    )
+
     @model_validator(mode="after")
     def _require_one_comparison(self) -> Self:
         if (self.optimizers is None) == (self.models is None):
@@ -105,7 +113,7 @@ class ComparisonRequest(Input):
             raise refusal("missing", "Optimizers are compared on one model. Name it here.", "fit", "model")
         if self.models and self.fit.model is not None:
             raise refusal("not_applicable", "Only `models` are compared. Move this one there.", "fit", "model")
-        for name in ("holdout",) if self.optimizers else ("seeds", "max_evaluations"):
+        for name in ("holdout", "rank_by") if self.optimizers else ("seeds", "max_evaluations"):
             if getattr(self, name) is not None:
                 other = "models" if self.optimizers else "optimizers"
                 raise refusal("not_applicable", f"This is for a comparison of `{other}`. Remove it.", name)
@@ -144,7 +152,7 @@ class RankedOptimizer(Ranked):
 
 
 class RankedModel(Ranked):
-    """Ranked by `holdout_error`, or without a holdout by AICc."""
+    """Ranked by `holdout_error`, `aicc` or `elpd`, as the request's `rank_by` says."""
 
     job: str = Field(description="The ID of its fit to all the data.")
     holdout_job: str | None = Field(description="The ID of its fit without the last days.")
@@ -152,6 +160,11 @@ class RankedModel(Ranked):
     fitted_values: int = Field(description="The values fitted, dispersions included.")
     aicc: float | None = Field(description="Null unless its likelihood is comparable with another entry's.")
     aicc_difference: float | None = Field(description="How far that is above the lowest.")
+    elpd: float | None = Field(None, description="With a `posterior`, on comparable points: its leave-one-out score.")
+    elpd_difference: float | None = Field(None, description="How far that is below the highest.")
+    elpd_difference_se: float | None = Field(
+        None, description="Its standard error. Under twice this, it may be chance."
+    )
     holdout_mae: dict[str, float] = Field(description="Each series' mean absolute error; for a total, in its rises.")
     holdout_error: float | None = Field(description="The mean over series of that error over the mean report.")
     warnings: list[Notice] = Field(description="The warnings of its fit to all the data.")

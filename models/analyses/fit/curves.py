@@ -15,9 +15,15 @@ from epifit.models.solvers.grid import Grid
 
 
 def fitted_curves(problem: Problem, candidate: Floats, grid: Grid, series: dict[str, Floats]) -> FittedCurves:
-    dynamics, data = problem.dynamics, problem.data
-    true = ObservationModel.direct(dynamics).accurate_series(candidate, grid) if problem.model.reporting else series
+    direct = ObservationModel.direct(problem.dynamics)
+    return curves_of(
+        problem, candidate, series, direct.accurate_series(candidate, grid) if problem.model.reporting else series
+    )
 
+
+def curves_of(problem: Problem, candidate: Floats, series: dict[str, Floats], true: dict[str, Floats]) -> FittedCurves:
+    """From the series as they are reported, and the levels as they are."""
+    dynamics, data = problem.dynamics, problem.data
     return FittedCurves(
         dates=data.clock.dates(data.times),
         times=data.clock.times(data.times),
@@ -52,7 +58,10 @@ def without_lead(result: FitResult, data: Data) -> FitResult:
     fitted = later(result.fitted, "dates", "times", "series", "compartments", "varying", "prepared")
     fitted.history_rows = {name: max(rows - 1, 0) for name, rows in fitted.history_rows.items()}
     drift = {name: later(band, *Band.model_fields) for name, band in result.drift.items()}
-    return result.model_copy(update={"fitted": fitted, "rt": later(result.rt, *Band.model_fields), "drift": drift})
+    if filtering := later(result.stochastic, "log_likelihoods", "effective_particles"):
+        filtering.paths = {name: [path[1:] for path in own] for name, own in filtering.paths.items()}
+    rt = later(result.rt, *Band.model_fields)
+    return result.model_copy(update={"fitted": fitted, "rt": rt, "drift": drift, "stochastic": filtering})
 
 
 def _after_the_first(rows: Any) -> Any:

@@ -25,7 +25,7 @@ from epifit.models.schema import Range
 # In the order in which they are tried. A Poisson fit follows the peak, where a negative binomial may favour the tails.
 _CONSTANT_FITS = ("sir", "negbin"), ("sir", "poisson"), ("seir", "negbin")
 _NEEDS_A_MODEL = ("parameters", "initial", "varying", "priors", "preparation", "bootstrap")
-_NEEDS_FLOWS = ("strata", "stages", "observables")
+_NEEDS_FLOWS = ("strata", "stages", "observables", "stochastic")
 # With fewer of the people counted, a wave's end says more of behaviour than of immunity.
 _CLOSED_SHARE, _LONGEST_CLOSED = 0.1, 400
 # Where so many were infected, constant rates may have a little less R²: they explain the end, and drift follows it.
@@ -77,20 +77,24 @@ def to_default(request: FitRequest) -> Patch | None:
 
 def completed_default(request: FitRequest, problem: RenewalProblem) -> FitRequest:
     is_open = request.model == RENEWAL or not _may_be_closed(request, problem)
+    posterior = request.posterior and request.posterior.completed(problem.last_day + 1, is_slow=True)
     return seeded(request).model_copy(
-        update={"model": RENEWAL if is_open else MECHANISTIC, "cleaning": request.full_cleaning}
+        update={"model": RENEWAL if is_open else MECHANISTIC, "cleaning": request.full_cleaning, "posterior": posterior}
     )
 
 
 def default_fit(request: FitRequest, context: Context, fit_named: Callable[[FitRequest], FitResult]) -> FitResult:
     problem = default_problem(request)
-    drifting = renewal_result(request, problem, context)
+    # Only the one that is chosen is sampled.
+    plain = request.model_copy(update={"posterior": None})
+    drifting = renewal_result(plain, problem, context)
     for model, loss in _CONSTANT_FITS if request.model == MECHANISTIC else ():
         with suppress(InputError, ComputationError):
-            constant = fit_named(constant_request(request, model, loss))
+            constant = fit_named(constant_request(plain, model, loss))
             if _suffices(constant, drifting):
+                constant = fit_named(constant_request(request, model, loss)) if request.posterior else constant
                 return _as_chosen(request, constant, drifting)
-    return drifting
+    return renewal_result(request, problem, context) if request.posterior else drifting
 
 
 def constant_request(request: FitRequest, model: str, loss: str) -> FitRequest:

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from epifit.models.analyses.fit.posterior_result import Posterior
 from epifit.models.analyses.fit.result import Estimate
+from epifit.models.analyses.rows import Interval
 from epifit.models.arrays import Floats
 from epifit.models.data.series import without_group
 from epifit.models.density.problem import Problem
@@ -45,9 +47,9 @@ def estimates_of(problem: Problem, intervals: ConfidenceIntervals) -> tuple[dict
 def _of_a_formula(problem: Problem, name: str, intervals: ConfidenceIntervals) -> Estimate:
     columns = [problem.dynamics.columns.index(leaf) for leaf in problem.dynamics.leaves(name)]
     values = np.vstack([intervals.draws.estimate, intervals.draws.candidates])[:, columns].sum(axis=1)
-    low, high = np.nanquantile(values, [0.025, 0.975])
-    low, high = min(low, values[0]), max(high, values[0])
-    return Estimate(value=values[0], low=low, high=high, fixed=bool(low == high), identifiable=None)
+    median, low, high = np.nanquantile(values, [0.5, 0.025, 0.975])
+    value = median if intervals.are_credible else values[0]
+    return Estimate(value=value, low=min(low, value), high=max(high, value), fixed=bool(low == high), identifiable=None)
 
 
 def sigma_estimates(problem: Problem, means: Sequence[Floats]) -> Iterator[tuple[str, Estimate]]:
@@ -59,3 +61,13 @@ def sigma_estimates(problem: Problem, means: Sequence[Floats]) -> Iterator[tuple
             value, low, high = noise.sigma_interval(reports, means[index], freedom)
             is_known = bool(high < 10 * low) if noise.fits_its_scale else None
             yield noise.label, Estimate(value=value, low=low, high=high, fixed=is_known is None, identifiable=is_known)
+
+
+def with_medians(estimates: dict[str, Estimate], posterior: Posterior) -> dict[str, Estimate]:
+    """And with credible intervals."""
+    return {
+        name: each.model_copy(update=dict(Interval.of(posterior.summary[name].ends)))
+        if name in posterior.priors and not each.fixed
+        else each
+        for name, each in estimates.items()
+    }

@@ -1,13 +1,15 @@
 """A fit of several regions: those that share a value together, and any others each alone."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from epifit.models.analyses.analysis import Context
+from epifit.models.analyses.fit.bayesian import SEARCH_SHARE, Credible, of_equations, progress_after
 from epifit.models.analyses.fit.default import completed_default, default_problem
+from epifit.models.analyses.fit.joint_posterior import joint_sample, pooled_at, pooled_from
 from epifit.models.analyses.fit.joint_problem import JointProblem
 from epifit.models.analyses.fit.joint_report import Joined, joint_result
 from epifit.models.analyses.fit.joint_request import JointFitRequest
@@ -15,7 +17,6 @@ from epifit.models.analyses.fit.report import report
 from epifit.models.analyses.fit.request import FitRequest, seeded
 from epifit.models.analyses.fit.result import FitResult, PooledParameter
 from epifit.models.analyses.fit.searching import described
-from epifit.models.analyses.rows import Interval
 from epifit.models.arrays import Floats
 from epifit.models.density.joint import JointDensity
 from epifit.models.errors import InputError, quoted
@@ -30,6 +31,9 @@ from epifit.models.notices import Notice, arranged
 
 
 def completed_joint(request: JointFitRequest) -> JointFitRequest:
+    if request.stochastic:
+        detail = "A particle filter follows one population. Fit each region alone, as in a batch, or use `strata`."
+        raise InputError(("stochastic",), "not_applicable", detail)
     if not request.is_default:
         return JointProblem.of(request).completed()
     for field in (field for field in ("by_region", "pooled") if getattr(request, field)):
@@ -37,7 +41,9 @@ def completed_joint(request: JointFitRequest) -> JointFitRequest:
     if len(faults := unusable_regions(request)) == len(request.regions):
         with request.located(first := next(iter(faults))):
             raise faults[first]
-    return seeded(request)
+    return seeded(request).model_copy(
+        update={"posterior": request.posterior and request.posterior.completed(1, is_slow=True)}
+    )
 
 
 def unusable_regions(request: JointFitRequest) -> dict[str, InputError]:
@@ -92,27 +98,37 @@ def _together(problem: JointProblem, context: Context) -> tuple[dict[str, FitRes
     request, started = problem.request, time.perf_counter()
     rng = np.random.default_rng(request.seed)
     assert isinstance(request.optimizer, Optimizer)
-    found = calibrate_jointly(problem.density(), request.optimizer, rng, context.progress)
+    searching = context.up_to(SEARCH_SHARE if request.posterior else 1)
+    found = calibrate_jointly(problem.density(), request.optimizer, rng, searching.progress)
     seconds, regions, best = time.perf_counter() - started, found.density.regions, found.optima.points[0]
-    every, limits = joint_intervals(found.density, best, rng, context.checkpoint)
+    fits = [
+        FittedModel(request.optimizer, p, best[None, axes]) for p, axes in zip(regions.parts, regions.axes, strict=True)
+    ]
+    every: Sequence[ConfidenceIntervals | Credible]
+    if request.posterior:
+        progress = progress_after(context, found.evaluations, float(found.optima.losses[0]))
+        sample, parts = joint_sample(request.posterior, found.density, best, rng, progress)
+        every = [of_equations(fit, *own, rng, context.checkpoint) for fit, own in zip(fits, parts, strict=True)]
+        pools = list(pooled_from(found.density, sample, rng))
+    else:
+        every, limits = joint_intervals(found.density, best, rng, context.checkpoint)
+        pools = list(_pooled(found.density, best, limits))
     results = {}
-    for name, part, axes, intervals in zip(problem.joined, regions.parts, regions.axes, every, strict=True):
+    for name, fitted, uncertainty in zip(problem.joined, fits, every, strict=True):
         context.checkpoint()
-        own, optimum = request.of(name), Population(best[None, axes], part.losses(best[None, axes]))
+        own, part = request.of(name), fitted.density
+        optimum = Population(fitted.optima, part.losses(fitted.optima))
         local = Calibration(
             part, optimum, found.evaluations, found.runs, found.stop, [(found.evaluations, float(optimum.losses[0]))]
         )
-        result = report(
-            own, FittedModel(own.optimizer, part, optimum.points), described(own, local, seconds), intervals, False
-        )
+        result = report(own, fitted, described(own, local, seconds), uncertainty)
         # Neither holds for a region that borrows from the others.
         result.warnings = [notice for notice in result.warnings if notice.code != "too_few_points"]
         result.goodness.aicc = None
         results[name] = result
-    pools = dict(zip(problem.pools, _pooled(found.density, best, limits), strict=True))
-    shared = problem.shared
-    draws = np.column_stack([_draws_of(label, problem, every) for label in shared]) if shared else np.empty((0, 0))
-    return results, Joined(found, pools, shared, draws)
+    shared, intervals = problem.shared, [own.intervals if isinstance(own, Credible) else own for own in every]
+    draws = np.column_stack([_draws_of(label, problem, intervals) for label in shared]) if shared else np.empty((0, 0))
+    return results, Joined(found, dict(zip(problem.pools, pools, strict=True)), shared, draws)
 
 
 def _draws_of(label: str, problem: JointProblem, every: list[ConfidenceIntervals]) -> Floats:
@@ -125,6 +141,4 @@ def _pooled(density: JointDensity, best: Floats, limits: Floats) -> Iterator[Poo
     for pool in density.regions.pools:
         reach = NORMAL_CRITICAL_VALUE * np.sqrt(density.regions.parts[0].priors.weight / pool.precision)
         places = [best[pool.centre], *limits[:, pool.centre], best[pool.centre] - reach, best[pool.centre] + reach]
-        points = np.tile(np.clip(places, 0, 1)[:, None], density.space.dimensions)
-        *centre, low, high = density.space.free_values(points)[:, pool.centre]
-        yield PooledParameter(centre=Interval.of(np.array(centre)), low=low, high=high)
+        yield pooled_at(density, pool.centre, places)

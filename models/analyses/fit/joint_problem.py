@@ -11,9 +11,11 @@ from epifit.models.analyses.fit.joint_request import JointFitRequest
 from epifit.models.analyses.fit.request import seeded
 from epifit.models.data.series import in_group, without_group
 from epifit.models.density.joint import JointDensity, Pool, Regions
+from epifit.models.density.prior import INVERSE
 from epifit.models.density.problem import Problem
 from epifit.models.density.problem_density import ProblemDensity
 from epifit.models.density.space import Quantity, Space
+from epifit.models.dynamics.reproduction import R0
 from epifit.models.errors import InputError, quoted, suggestion
 from epifit.models.formulas.tree import POPULATION
 from epifit.models.observation.noise.normal import Normal
@@ -48,6 +50,16 @@ class JointProblem:
     def shared(self) -> list[str]:
         counts = Counter(label for labels in self.labels.values() for label in labels)
         return [label for label, count in counts.items() if count > 1]
+
+    @cached_property
+    def homes(self) -> dict[str, tuple[str, str]]:
+        """For each shared value: a region that has it, and its name there."""
+        named = {
+            label: (region, name)
+            for region, problem in reversed(self.problems.items())
+            for label, name in zip(self.labels[region], problem.unknowns.names, strict=False)
+        }
+        return {label: named[label] for label in self.shared}
 
     @cached_property
     def pools(self) -> dict[str, list[str]]:
@@ -114,7 +126,11 @@ class JointProblem:
         usual = {name: each for name, each in first.items() if all(own.get(name) == each for own in others)}
         given = {name for own in request.regions.values() for name in own.parameters}
         parameters = {name: each for name, each in usual.items() if name not in given} | parameters
-        return request.model_copy(update={"parameters": parameters, "cleaning": request.full_cleaning})
+        unknowns = len(every) + len(self.pools) + sum(own.loss.sigmas for own in self.problems.values())
+        posterior = request.posterior and request.posterior.completed(unknowns)
+        return request.model_copy(
+            update={"parameters": parameters, "cleaning": request.full_cleaning, "posterior": posterior}
+        )
 
     def _check(self) -> None:
         request = self.request
@@ -123,6 +139,10 @@ class JointProblem:
                 "A joint fit has intervals of its own, and needs an optimizer that minimizes the loss. Remove this."
             )
             raise InputError(("bootstrap" if request.bootstrap else "optimizer",), "not_applicable", detail)
+        for name in (name for name in request.priors if name.removeprefix(INVERSE) == R0 and self.joined):
+            if R0 not in self.problems[self.joined[0]].space.model_names:
+                detail = "Regions that share values can have no prior on R0. Put it on a parameter, such as `beta`."
+                raise InputError(("priors", name), "not_applicable", detail)
         if request.pooled and not all(problem.loss.is_likelihood for problem in self.problems.values()):
             raise InputError(
                 ("pooled",), "not_applicable", "Pooling needs a likelihood. Use `normal` in place of squares."

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from epifit.models.analyses.fit.joint_posterior import of_all_regions
 from epifit.models.analyses.fit.joint_problem import JointProblem
 from epifit.models.analyses.fit.joint_request import JointFitRequest
 from epifit.models.analyses.fit.result import (
@@ -129,6 +130,8 @@ def joint_result(
         warnings=arranged(gathered({name: own.warnings for name, own in results.items()})),
         regions={name: as_a_region(own) for name, own in results.items()},
         pooled=joined.pools if joined else {},
+        intervals=first.intervals,
+        posterior=of_all_regions(results, problem.homes if problem else {}),
     )
 
 

@@ -132,7 +132,7 @@ class JointFitRequest(Summing, FitOptions):
 
     @property
     def _by_series(self) -> dict[tuple[str, ...], Mapping[str, Any]]:
-        fields = {("loss", name): getattr(self.loss, name) for name in ("kinds", "sigmas", "weights")}
+        fields = {("loss", name): getattr(self.loss, name) for name in ("kinds", "sigmas", "dispersions", "weights")}
         return {place: own for place, own in fields.items() if isinstance(own, dict)} | {("reporting",): self.reporting}
 
     def labels_in(self, region: str) -> dict[str, str]:

@@ -10,6 +10,7 @@ import numpy as np
 from epifit.models.analyses.analysis import Context
 from epifit.models.analyses.disease import assumptions
 from epifit.models.analyses.fit.curves import without_lead
+from epifit.models.analyses.fit.renewal_posterior import with_posterior
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.analyses.fit.result import (
     Choice,
@@ -111,6 +112,7 @@ def renewal_result(request: FitRequest, problem: RenewalProblem, context: Contex
         ),
         choice=Choice(reasons=list(_reasons(request, estimate, share)), start=_label(estimate, estimate.onset.start)),
         renewal=state,
+        intervals="credible",
         draws=kept_draws(draws.items(), _DIGITS),
         warnings=arranged(
             with_renaming(
@@ -123,7 +125,9 @@ def renewal_result(request: FitRequest, problem: RenewalProblem, context: Contex
             )
         ),
     )
-    return without_lead(result, data)
+    return without_lead(
+        with_posterior(result, estimate, request.posterior, context) if request.posterior else result, data
+    )
 
 
 def _infected(estimate: RenewalEstimate, share: float) -> float:

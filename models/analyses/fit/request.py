@@ -8,6 +8,7 @@ from typing import Annotated, Self, TypeVar
 from pydantic import Field, model_validator
 
 from epifit.models.analyses.disease import DISEASE
+from epifit.models.analyses.fit.stochastic_checks import check_filtering
 from epifit.models.data.cleaning.checks import checked
 from epifit.models.data.cleaning.settings import Cleaning
 from epifit.models.data.onset import early_growth
@@ -16,9 +17,11 @@ from epifit.models.data.stored import AnyData
 from epifit.models.density.durations import duration_priors
 from epifit.models.density.loss import LossSettings
 from epifit.models.density.noises import Sigmas, with_kinds, with_noises
-from epifit.models.density.priors import Prior, by_group
+from epifit.models.density.prior import Prior
+from epifit.models.density.priors import by_group
 from epifit.models.density.problem import Problem, build_problem
 from epifit.models.dynamics.catalog import CATALOG
+from epifit.models.dynamics.chance import Filtering
 from epifit.models.dynamics.choice import (
     AUTO,
     DEFAULT_FITS,
@@ -28,12 +31,14 @@ from epifit.models.dynamics.choice import (
     ModelSettings,
     People,
 )
+from epifit.models.dynamics.compartments.events import noise_name
 from epifit.models.dynamics.diseases.catalog import DiseaseChoice
 from epifit.models.dynamics.family import Setup
 from epifit.models.dynamics.varying import with_few_knots
 from epifit.models.errors import InputError, within
 from epifit.models.formulas.parser import names_in
 from epifit.models.inference.optimizers.de import DifferentialEvolution
+from epifit.models.inference.posterior.settings import PosteriorSettings
 from epifit.models.inference.registry import AnyOptimizer
 from epifit.models.observation.noise import NOISE_FAMILIES
 from epifit.models.observation.noise.binomial import Binomial
@@ -81,7 +86,9 @@ class FitOptions(ModelOptions):
         "otherwise 0. The first compartment takes the rest of the population; if it is fitted instead, `R` does.",
     )
     priors: dict[str, Prior] = Field(
-        {}, description="What is known of fitted values, by name. `1/gamma` gives it for that rate's duration."
+        {},
+        description="What is known of fitted values, by name. `1/gamma` gives it for that rate's duration. It may also "
+        "be of `R0`, of a series' `x.dispersion` and, with a `posterior`, of `x.sigma`.",
     )
     reporting: dict[str, Reporting] = Field(
         {}, description="By series: how it is reported, if not in full and at once."
@@ -89,6 +96,12 @@ class FitOptions(ModelOptions):
     cleaning: Cleaning = Field(Cleaning(), description="Which faults of reporting are corrected.")
     bootstrap: Annotated[Whole, Field(ge=20, le=2000)] | None = Field(
         None, description="Refit to so many resampled data, as child jobs, and take intervals and forecasts from those."
+    )
+    posterior: PosteriorSettings | None = Field(
+        None, description="Sample the Bayesian posterior, and take intervals and forecasts from its draws."
+    )
+    stochastic: Filtering | None = Field(
+        None, description="For a compartment model: whole people and chance, with the likelihood by a particle filter."
     )
     loss: LossSettings = Field(LossSettings(), description="What is minimized.")
     optimizer: AnyOptimizer = Field(DifferentialEvolution(), description="How it is minimized.")
@@ -171,16 +184,18 @@ class FitRequest(FitSettings, ModelRequest):
             )
         sigmas = self._sigmas(prepared.data.series)
         parameters = {name: setting for name, setting in self.parameters.items() if name not in sigmas.parameters}
-        of_reporting = {f"{name}.{part}" for name in self.reporting for part in ("fraction", "delay")}
+        added_later = {f"{name}.{part}" for name in self.reporting for part in ("fraction", "delay")}
+        added_later |= set(map(noise_name, self.stochastic.noise if self.stochastic else ()))
         setup = Setup(
             prepared.data,
-            parameters={name: setting for name, setting in parameters.items() if name not in of_reporting},
+            parameters={name: setting for name, setting in parameters.items() if name not in added_later},
             exact_reports=estimator.takes_reports_as_exact,
             disease=self.disease,
             early_time=early_growth(prepared.data) if self.varying else 0.0,
             sigmas=sigmas.formulas,
         )
         dynamics, people = self.dynamics(setup, ("data", "covariates"), self.initial), self.population_setting
+        dynamics = self.stochastic.added_to(dynamics) if self.stochastic else dynamics
         model = with_noises(
             ObservationModel.direct(dynamics, self.loss.noise), self.loss, self.data, sigmas, self.parameters, people
         )
@@ -192,9 +207,28 @@ class FitRequest(FitSettings, ModelRequest):
             else {}
         )
         values = (parameters, self.initial, by_group(priors | self.priors, dynamics))
-        problem = build_problem(model, people, prepared, *values, self.loss, cleaning, notices)
+        problem = build_problem(model, people, prepared, *values, self.loss, cleaning, notices, bool(self.stochastic))
         estimator.check(problem)
+        self._check_uncertainty(problem)
+        check_filtering(problem, self.stochastic)
         return replace(problem, coarser=self._with_few_knots) if dynamics.drifting else problem
+
+    def _check_uncertainty(self, problem: Problem) -> None:
+        if not self.posterior:
+            for name in problem.unknowns.priors_on_sigmas(self.priors):
+                detail = "A point fit works this sigma out from the errors. Add `posterior`, or remove this."
+                raise InputError(("priors", name), "not_applicable", detail)
+        if not (asked := "A posterior" if self.posterior else "A particle filter" if self.stochastic else None):
+            return
+        if self.bootstrap or not self.optimizer.minimizes_loss:
+            detail = f"{asked} has intervals of its own, and starts from the loss's minimum. Remove this."
+            raise InputError(("bootstrap" if self.bootstrap else "optimizer",), "not_applicable", detail)
+        for noise in (noise for noise in problem.loss.noises if noise.pointwise is None):
+            detail = (
+                f"{asked} needs a likelihood, and `{noise.name}` is none. Use `negbin` for counts, or `normal`, "
+                "whose best fit is that of squares."
+            )
+            raise InputError(("loss", "kind"), "not_applicable", detail)
 
     def _sigmas(self, series: Collection[str]) -> Sigmas:
         if not self.loss.sigmas:
@@ -227,6 +261,8 @@ class FitRequest(FitSettings, ModelRequest):
                 "initial": problem.initial.given,
                 "priors": problem.given_priors,
                 "cleaning": self.full_cleaning,
+                "posterior": self.posterior
+                and self.posterior.completed(problem.unknowns.dimensions, bool(self.stochastic)),
                 "preparation": problem.prepared.steps,
                 "loss": self.loss.model_copy(update={"weights": problem.weights, "totals": totals}),
                 "optimizer": self.optimizer.model_copy(

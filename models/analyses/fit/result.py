@@ -1,11 +1,13 @@
 """A fit's result."""
 
 from collections.abc import Iterable
+from typing import Literal
 
 from pydantic import Field
 
-from epifit.models.analyses.rows import Band, Interval, Rows, rounded
-from epifit.models.arrays import Floats
+from epifit.models.analyses.fit.posterior_result import Posterior
+from epifit.models.analyses.rows import Band, Interval, Rows
+from epifit.models.arrays import Floats, rounded
 from epifit.models.data.preparation.steps import Step
 from epifit.models.density.loss import LossKind
 from epifit.models.inference.calibration import Stop
@@ -155,6 +157,24 @@ class SearchResult(Output):
     optima: list[Optimum] = Field(description="The distinct optima found, best first.")
 
 
+class FilterResult(Output):
+    """How the particle filter did at the estimate."""
+
+    particles: int = Field(description="In each filter.")
+    filters: int = Field(description="How many were run. `loss.value` is the negative log of their mean likelihood.")
+    monte_carlo_error: float = Field(description="The standard error of `loss.value`.")
+    filter_sd: float = Field(description="The standard deviation of one filter's log-likelihood.")
+    log_likelihoods: list[float] = Field(description="Of each row of `fitted`, given the rows before it.")
+    effective_particles: list[float] = Field(description="On each row: how many particles' worth of weight there was.")
+    collapsed: list[str] = Field(
+        description="The dates or times of the rows on which most filters had no particle, or only one, that could "
+        "have given the reports."
+    )
+    paths: dict[str, list[list[float]]] = Field(
+        description="If asked for: by compartment or total, whole courses of the outbreak that the reports allow."
+    )
+
+
 class RegionFit(Output):
     """A model calibrated to one region's reports."""
 
@@ -167,7 +187,8 @@ class RegionFit(Output):
     derived: dict[str, Interval] = Field(
         description="Where the model has them: `R0`, `generation_time`, `growth_rate`, `doubling_time`, "
         "`critical_coverage`, `fatality` of a case, `duration_X` in each infected compartment, and the model's own, "
-        "with any varying rates as in the early growth. Also `rt_now` and `attack_rate`, on the last row."
+        "with any varying rates as in the early growth. Also `rt_now` and `attack_rate` on the last row, and with "
+        "`stochastic` the `extinction_probability`: the chance that nobody is infected any more."
     )
     rt: Band | None = Field(description="The people whom a case would infect, were that row's conditions to last.")
     groups: list[ActingTogether] = Field(description="The values that cannot be told apart.")
@@ -189,6 +210,13 @@ class RegionFit(Output):
         description="By name: fitted values that the data allow, or for `renewal` its state on the last day. Forecasts "
         "and policies start from them. Null with a `bootstrap`, whose refits take their place.",
     )
+    intervals: Literal["confidence", "bootstrap", "credible"] = Field(
+        "confidence",
+        description="What each `low` and `high` is. With a `posterior` they are credible, and each `value` is a "
+        "median.",
+    )
+    posterior: Posterior | None = Field(None, description="If asked for.")
+    stochastic: FilterResult | None = Field(None, description="If asked for.")
     warnings: list[Notice] = Field(description="What to know before using this fit, the gravest first.")
 
 

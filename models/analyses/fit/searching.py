@@ -61,7 +61,7 @@ def described(request: FitRequest, calibration: Calibration[ProblemDensity], sec
         runs=calibration.runs,
         step=calibration.density.grid.longest_step,
         tolerance=calibration.density.grid.tolerance,
-        prior_weight=calibration.density.priors.weight if len(calibration.density.priors) else None,
+        prior_weight=calibration.density.priors.weight if calibration.density.problem.has_priors else None,
         drift=drift_deviations(calibration.density.problem),
         history=thinned(calibration.history),
         optima=[

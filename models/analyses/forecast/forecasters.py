@@ -2,15 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from epifit.models.analyses.analysis import Context
 from epifit.models.analyses.fit.default import constant_request, default_problem, to_default
+from epifit.models.analyses.fit.posterior_result import Posterior
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.analyses.fit.result import FitResult
 from epifit.models.analyses.fit.searching import restored
+from epifit.models.analyses.fit.stochastic_report import best_of
 from epifit.models.analyses.forecast.result import EnsembleFit
 from epifit.models.arrays import Floats
 from epifit.models.data.series import series_named
@@ -23,9 +26,12 @@ from epifit.models.forecasting.policies import Curves, model_curves
 from epifit.models.forecasting.projection import Projection, extended_grid
 from epifit.models.forecasting.renewal_paths import RenewalPaths
 from epifit.models.forecasting.scenarios import Change, with_covariates
+from epifit.models.forecasting.stochastic import StochasticProjection
+from epifit.models.inference.draws import Draws
+from epifit.models.inference.fitted import FittedModel
 from epifit.models.notices import Notice
 
-_POLICY_DRAWS, _DAYS_OF_SKILL = 192, 42
+_POLICY_DRAWS, _DAYS_OF_SKILL, _MOST_PARTICLES = 192, 42, 16_384
 
 # A scenario's paths, and how many of each count it averts in each draw.
 Changed = tuple[Iterator[SeriesPaths], dict[str, Floats]]
@@ -76,10 +82,16 @@ class ModelForecaster(Forecaster):
     ) -> None:
         """`in_order` keeps each draw in its place, so that it goes with the same one of other regions."""
         kept = result.bootstrap.values if result.bootstrap else list(zip(*(result.draws or {}).values(), strict=True))
-        fitted, rng = restored(request, result.search, kept), np.random.default_rng(seed)
-        draws = fitted.draws(rng, context.checkpoint)
-        draws = draws if in_order else draws.shuffled(rng)
-        self._ahead = drifting_on(fitted.problem, extended_grid(fitted.density.grid, horizon), draws, rng)
+        fitted, rng = restored(request, result.search, () if result.stochastic else kept), np.random.default_rng(seed)
+        if result.posterior:
+            draws, spreads = _of_a_posterior(fitted, result.posterior)
+        elif result.stochastic:
+            draws, spreads = Draws(fitted.problem.space, fitted.best, fitted.best[None]), {}
+        else:
+            draws, spreads = fitted.draws(rng, context.checkpoint), {}
+            draws = draws if in_order else draws.shuffled(rng)
+        ahead = drifting_on(fitted.problem, extended_grid(fitted.density.grid, horizon), draws, rng)
+        self._ahead = replace(ahead, spreads=spreads)
         self._fit, self.data, self._request, self._horizon, self._seed = (
             result,
             fitted.problem.data,
@@ -87,7 +99,16 @@ class ModelForecaster(Forecaster):
             horizon,
             seed,
         )
-        self._projection = Projection(self._ahead, rng)
+        self._projection: Projection | StochasticProjection
+        if request.stochastic and result.stochastic:
+            problem, axes = fitted.problem, fitted.problem.unknowns.axes
+            points = np.clip(axes.points(np.array(kept)), 0, 1) if kept else np.empty((1, 0))
+            filtering = (best_of(problem, result.search), points, min(result.stochastic.particles, _MOST_PARTICLES))
+            self._projection = StochasticProjection(
+                problem, request.stochastic, ahead.grid, *filtering, rng, context.checkpoint
+            )
+        else:
+            self._projection = Projection(self._ahead, rng)
 
     @property
     def fit(self) -> FitResult:
@@ -108,6 +129,8 @@ class ModelForecaster(Forecaster):
         return projection.sample_paths(ahead, noise_of(self._seed)), averted
 
     def curves(self, series: str, parameter: str | None) -> Curves:
+        if isinstance(self._projection, StochasticProjection):
+            return self._projection.curves(series, _POLICY_DRAWS)
         return model_curves(self._ahead, self._horizon, series, parameter, _POLICY_DRAWS)
 
     def misses(self, is_changed: bool) -> Iterator[Notice]:
@@ -126,6 +149,16 @@ class ModelForecaster(Forecaster):
         for name in (name for name in model.dynamics.varying if name not in model.dynamics.drifting):
             message = f"The baseline assumes that {name} changes no more after its last day."
             yield Notice(code="parameter_held", subject=name, message=message)
+
+
+def _of_a_posterior(fitted: FittedModel, posterior: Posterior) -> tuple[Draws, dict[str, Floats]]:
+    """With each series' spreads. Any first few are a fair sample, and the same of every region."""
+    problem = fitted.problem
+    values = np.array([posterior.draws[name] for name in problem.unknowns.names]).T
+    values = np.random.default_rng(0).permutation(values)[: path_count(1)]
+    pairs = zip(problem.loss.series, problem.unknowns.spreads(values).T, strict=True)
+    spreads = {reports.name: own for reports, own in pairs if np.isfinite(own).all()}
+    return Draws.of_values(problem.space, fitted.best, values[:, : problem.space.dimensions].tolist()), spreads
 
 
 class RenewalForecaster(Forecaster):

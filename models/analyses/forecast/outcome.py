@@ -19,12 +19,12 @@ from epifit.models.analyses.forecast.result import (
     Summary,
     WeeklyForecast,
 )
-from epifit.models.analyses.rows import Interval, rounded
-from epifit.models.arrays import Floats, Ints
+from epifit.models.analyses.rows import Interval
+from epifit.models.arrays import Floats, Ints, rounded
 from epifit.models.data.periods import WEEK, Step
 from epifit.models.data.series import series_named
 from epifit.models.data.table import Data
-from epifit.models.forecasting.paths import Course, SeriesPaths
+from epifit.models.forecasting.paths import STILL_INFECTED, Course, SeriesPaths
 from epifit.models.forecasting.summary import Threshold, peaks
 from epifit.models.forecasting.sums import (
     Periods,
@@ -53,9 +53,12 @@ def outcome_of(
         own = None
     by_row, weekly, by_period = dict[str, Fan](), dict[str, Fan](), dict[str, Fan]()
     highest, totals, crossings = {}, {}, dict[int, Crossing]()
-    rises, seasons = dict[str, Rise](), dict[str, Season]()
+    rises, seasons, extinct = dict[str, Rise](), dict[str, Season](), None
     for series in every:
         checkpoint()
+        if series.name == STILL_INFECTED:
+            extinct = float(np.mean(series.paths[:, -1] == 0))
+            continue
         name, paths, kind = series.name, series.paths, series_named(series.name)
         if kind.is_cumulative:
             if (errors := still_to_come(data, name, paths, np.array([-np.inf]))).any():
@@ -90,6 +93,7 @@ def outcome_of(
             crossings=[crossings[index] for index in sorted(crossings)],
             rises=rises,
             seasons=seasons,
+            extinction_probability=extinct,
         ),
     )
 

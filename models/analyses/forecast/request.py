@@ -69,7 +69,9 @@ class RegionalRequest(Summing, _AutoSettings, ByRegion):
 
 def _form(given: Any) -> str:
     if isinstance(given, dict):
-        several, one = ("regions", "auto") if given.get("model", "auto") == "auto" else ("joint", "fit")
+        # The ensemble has no posterior, so one that is asked for is the default fit's.
+        is_ensemble = given.get("model", "auto") == "auto" and given.get("posterior") is None
+        several, one = ("regions", "auto") if is_ensemble else ("joint", "fit")
         return several if "regions" in given else one
     forms = {str: "id", AutoRequest: "auto", RegionalRequest: "regions", JointFitRequest: "joint"}
     return next((form for kind, form in forms.items() if isinstance(given, kind)), "fit")

@@ -113,6 +113,9 @@ class Summary(Output):
     crossings: list[Crossing] = Field(description="In the order of `thresholds`.")
     rises: dict[str, Rise] = Field({}, description="Of each `new_*` series, and each level that `auto` forecasts.")
     seasons: dict[str, Season] = Field({}, description="Of each series in which `auto` finds seasons.")
+    extinction_probability: float | None = Field(
+        None, description="For a `stochastic` fit: the chance that nobody is infected on the last day."
+    )
 
 
 class Outcome(Output):

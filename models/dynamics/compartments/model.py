@@ -12,7 +12,14 @@ from epifit.models.dynamics.compartments.generations import Generations, jacobia
 from epifit.models.dynamics.compartments.interventions import affected, vaccination, with_changes
 from epifit.models.dynamics.compartments.transmission import Transmission, reachable
 from epifit.models.dynamics.interventions import Intervenable
-from epifit.models.dynamics.reproduction import DURATION, GENERATION_TIME, Reproducing, doubling_and_coverage
+from epifit.models.dynamics.reproduction import (
+    ATTACK_RATE,
+    DURATION,
+    GENERATION_TIME,
+    R0,
+    Reproducing,
+    doubling_and_coverage,
+)
 from epifit.models.dynamics.states import Role
 from epifit.models.formulas.derivatives import added
 from epifit.models.formulas.interpreter import Bindings, evaluate
@@ -44,11 +51,18 @@ class CompartmentModel(Reproducing, Intervenable):
         return self.having(Role.COMPARTMENT)
 
     @cached_property
-    def system(self) -> System:
-        transfers, readouts = list(self.transfers), self.readouts
+    def changed_transfers(self) -> list[Transfer]:
+        """By its interventions."""
+        transfers = list(self.transfers)
         for index in range(self.interventions):
             transfers = affected(transfers, index, self.columns, self.transmission.infections)
             transfers.append(vaccination(index, self.states))
+        return transfers
+
+    @cached_property
+    def system(self) -> System:
+        transfers, readouts = self.changed_transfers, self.readouts
+        for index in range(self.interventions):
             readouts = tuple(with_changes(readout, index, self.columns) for readout in readouts)
         # In an observable, `new_x` is the rate of the flows that it counts, as they are after all changes.
         counted = {
@@ -57,13 +71,13 @@ class CompartmentModel(Reproducing, Intervenable):
             if number >= len(self.compartments)
         }
         transfers = [
-            each if self._moves_people(each) else replace(each, rate=substitute(each.rate, counted))
+            each if self.moves_people(each) else replace(each, rate=substitute(each.rate, counted))
             for each in transfers
         ]
         shapes = tuple((name, parameter.shape) for name, parameter in self.varying.items())
         return System(self.columns, self.initial_states, self.covariates, tuple(transfers), shapes, readouts)
 
-    def _moves_people(self, transfer: Transfer) -> bool:
+    def moves_people(self, transfer: Transfer) -> bool:
         return min(transfer.sources + transfer.targets) < len(self.compartments)
 
     @property
@@ -87,7 +101,7 @@ class CompartmentModel(Reproducing, Intervenable):
         return frozenset(left | {state.name for state in self.states if state.parts or Role.MEASURE in state.roles})
 
     def _flowing(self, zeros: Collection[str]) -> list[Transfer]:
-        moving = filter(self._moves_people, self.transfers)
+        moving = filter(self.moves_people, self.transfers)
         return [t for t in moving if not any(has_factor(t.rate, name) for name in zeros)]
 
     def _counts_each_once(self, transfers: Sequence[Transfer]) -> bool:
@@ -154,17 +168,28 @@ class CompartmentModel(Reproducing, Intervenable):
             yield Notice(code="population_not_conserved", subject=None, message=message)
 
     def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
-        bindings = self._bindings(candidates, grid.times[:1], grid.covariates[:1])
-        bindings |= self.varying_at(candidates, np.array([self.early_time]))
+        bindings = self._early_bindings(candidates, grid)
         derived = self._of_an_outbreak(bindings) if self.transmission.infections else {"R0": np.array(np.nan)}
         derived |= {name: evaluate(tree, {"R0": derived["R0"]} | bindings) for name, tree in self.derived.items()}
         return {name: np.broadcast_to(values, len(candidates)) for name, values in derived.items()}
 
+    def basic_numbers(self, candidates: Floats, grid: Grid) -> Floats:
+        if R0 in self.derived or not self.transmission.infections:
+            return super().basic_numbers(candidates, grid)
+        bindings = self._early_bindings(candidates, grid)
+        return Generations(self.system, self.transmission, bindings | self.untouched(bindings)).reproduction_number()
+
+    def _early_bindings(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
+        bindings = self._bindings(candidates, grid.times[:1], grid.covariates[:1])
+        return bindings | self.varying_at(candidates, np.array([self.early_time]))
+
     def reproduction_numbers(self, candidates: Floats, grid: Grid) -> Floats | None:
-        if not self.transmission.infections:
-            return None
+        return self.numbers_along(candidates, grid, self.solve(candidates, grid)) if self.has_transmission else None
+
+    def numbers_along(self, candidates: Floats, grid: Grid, paths: Floats) -> Floats:
+        """Rt with these states, as [state, candidate, row]."""
         bindings = {name: values[:, None] for name, values in self.named(candidates).items()}
-        bindings |= dict(zip(self.by_name, self.solve(candidates, grid), strict=True))
+        bindings |= dict(zip(self.by_name, paths, strict=True))
         bindings |= dict(zip(self.covariates, grid.covariates.T, strict=True)) | {TIME: grid.times}
         bindings |= {name: values.T for name, values in self.varying_at(candidates, grid.times[:, None]).items()}
         numbers = Generations(self.system, self.transmission, bindings).reproduction_number()
@@ -175,7 +200,11 @@ class CompartmentModel(Reproducing, Intervenable):
             return np.full(len(candidates), np.nan)
         count = len(self.states)
         last = solve_all(self.solver(grid, np.arange(count)), candidates, count, 1)[:, :, 0]
-        return self.attacked(self.named(candidates), dict(zip(self.by_name, last, strict=True)))
+        return self.attack_rates_at(candidates, last)[ATTACK_RATE]
+
+    def attack_rates_at(self, candidates: Floats, states: Floats) -> dict[str, Floats]:
+        """With these states, as [state, candidate]."""
+        return {ATTACK_RATE: self.attacked(self.named(candidates), dict(zip(self.by_name, states, strict=True)))}
 
     def attacked(self, first: Bindings, last: Bindings) -> Floats:
         """The attack rate of the first host. Those who were immune at t = 0 count as attacked."""

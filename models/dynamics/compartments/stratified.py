@@ -50,7 +50,7 @@ class StratifiedModel(Reproducing, Intervenable):
         return np.array(list(self.groups.values()))
 
     @cached_property
-    def _current(self) -> CompartmentModel:
+    def current(self) -> CompartmentModel:
         """With the knots and the interventions that have been added since."""
         curves = {name for each in self.varying.values() for name in getattr(each.shape, "values", ())}
         added = [without_group(name) for name in self.parameters if name.startswith("#") or name in curves]
@@ -65,7 +65,7 @@ class StratifiedModel(Reproducing, Intervenable):
             transfers=transfers,
         )
 
-    def _grouped(self, system: System) -> Groups:
+    def grouped(self, system: System) -> Groups:
         further = [
             Mixture(f"{each.name}#{index}", each.source, matrix)
             for matrix, (index, _) in enumerate(self.changed_contacts, 1)
@@ -82,7 +82,7 @@ class StratifiedModel(Reproducing, Intervenable):
 
     @cached_property
     def _columns(self) -> Ints:
-        return self._places(self._current.columns, self.columns)
+        return self._places(self.current.columns, self.columns)
 
     def _places(self, own: Sequence[str], among: Sequence[str]) -> Ints:
         places = {name: place for place, name in enumerate(among)}
@@ -110,7 +110,7 @@ class StratifiedModel(Reproducing, Intervenable):
         return frozenset(in_group(name, g) for name in self.one.left_by_people(zeros) for g in (None, *self.groups))
 
     def grid(self, times: Floats, covariates: Floats, candidates: Floats) -> Grid:
-        rows, one = probed_rows(times, candidates), self._current
+        rows, one = probed_rows(times, candidates), self.current
         bindings = self._bindings(np.resize(candidates, (len(rows), len(self.columns))), times[rows], covariates[rows])
         # No group's infections grow faster than if all its contacts, at the most that the matrix gives, were at home.
         most = Constant(float(np.abs(np.linalg.eigvals(self.contacts)).max()))
@@ -124,8 +124,8 @@ class StratifiedModel(Reproducing, Intervenable):
         return len(self.initial_states) <= MOST_UNROLLED_STATES
 
     def solver(self, grid: Grid, outputs: Ints) -> Solver:
-        one, (own, whose) = self._current, self._outputs[outputs].T
-        groups = self._grouped(one.system_for(own))
+        one, (own, whose) = self.current, self._outputs[outputs].T
+        groups = self.grouped(one.system_for(own))
         if one.orders or grid.tolerance:
             return unrolled_solver(groups, grid, own, whose, one.solver_of)
         return groups_solver(groups, grid, own, whose)
@@ -134,12 +134,12 @@ class StratifiedModel(Reproducing, Intervenable):
         yield from self.notices
         for index, group in enumerate(self.groups):
             own = {name: series[in_group(name, group)] for name in self.one.initial_states}
-            for notice in self._current.cautions(candidate[:, self._columns[:, index]], own):
+            for notice in self.current.cautions(candidate[:, self._columns[:, index]], own):
                 subject = notice.subject and in_group(notice.subject, group)
                 yield notice.model_copy(update={"subject": subject, "subjects": [subject] if subject else []})
 
     def derive(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
-        one, bindings = self._current, self._bindings(candidates, grid.times[:1], grid.covariates[:1])
+        one, bindings = self.current, self._bindings(candidates, grid.times[:1], grid.covariates[:1])
         bindings |= {
             name: own[:, None] for name, own in self.varying_at(candidates, np.array([self.early_time])).items()
         }
@@ -176,9 +176,14 @@ class StratifiedModel(Reproducing, Intervenable):
         return names(*(each.rate for each in one.transfers if {one.states[s].name for s in each.sources} & set(stages)))
 
     def reproduction_numbers(self, candidates: Floats, grid: Grid) -> Floats:
-        one, count = self._current, len(self.initial_states)
-        bindings = {name: own[:, None] for name, own in self._named(candidates).items()}
+        count = len(self.initial_states)
         paths = solve_all(self.solver(grid, np.arange(count)), candidates, count, len(grid.times))
+        return self.numbers_along(candidates, grid, paths)
+
+    def numbers_along(self, candidates: Floats, grid: Grid, paths: Floats) -> Floats:
+        """As that of one group."""
+        one, paths = self.current, paths[: len(self.initial_states)]
+        bindings = {name: own[:, None] for name, own in self._named(candidates).items()}
         by_group = np.moveaxis(paths.reshape(-1, len(self.groups), *paths.shape[1:]), 1, -1)
         bindings |= dict(zip(one.initial_states, by_group, strict=True))
         bindings |= self._covariates(grid.covariates) | {TIME: grid.times[:, None]}
@@ -191,7 +196,10 @@ class StratifiedModel(Reproducing, Intervenable):
     def named_attack_rates(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
         count = len(self.initial_states)
         last = solve_all(self.solver(grid, np.arange(count)), candidates, count, 1)[:, :, 0]
-        by_group = last.reshape(-1, len(self.groups), len(candidates)).swapaxes(1, 2)
+        return self.attack_rates_at(candidates, last)
+
+    def attack_rates_at(self, candidates: Floats, states: Floats) -> dict[str, Floats]:
+        by_group = states[: len(self.initial_states)].reshape(-1, len(self.groups), len(candidates)).swapaxes(1, 2)
         shares = self.one.attacked(self._named(candidates), dict(zip(self.one.initial_states, by_group, strict=True)))
         own = {in_group(ATTACK_RATE, group): each for group, each in zip(self.groups, shares.T, strict=True)}
         return {ATTACK_RATE: shares @ self._sizes / self._sizes.sum(), **own}
@@ -232,12 +240,12 @@ class StratifiedModel(Reproducing, Intervenable):
             yield Intervention(start, end, protected=whole.protected)
 
     def _generations(self, bindings: Mapping[str, Floats]) -> GroupGenerations:
-        system = replace(self._current.system, mixtures=self.mixtures)
+        system = replace(self.current.system, mixtures=self.mixtures)
         return GroupGenerations(system, self.one.transmission, bindings, weights_of(self.contacts, self._sizes))
 
     def _named(self, candidates: Floats) -> dict[str, Floats]:
         """[candidate, group]"""
-        return {name: candidates[:, own] for name, own in zip(self._current.columns, self._columns, strict=True)}
+        return {name: candidates[:, own] for name, own in zip(self.current.columns, self._columns, strict=True)}
 
     def _covariates(self, table: Floats) -> dict[str, Floats]:
         places = self._places(self.one.covariates, self.covariates)

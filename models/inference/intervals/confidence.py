@@ -28,6 +28,7 @@ class ConfidenceIntervals:
     ellipse: Floats  # the covariance, scaled so that one deviation ends a 95% interval
     correlations: Floats
     groups: list[Group]
+    are_credible: bool = False  # then they are a posterior's, and its central 95% whether identifiable or not
 
 
 def judged_intervals(limits: Floats, draws: Draws, ellipse: Floats, exact: list[Group]) -> ConfidenceIntervals:

@@ -95,7 +95,8 @@ def information_of(density: ProblemDensity, best: Floats, fitted: float | None =
     if not loss.is_likelihood:
         variance += loss.resolution * hessian
     points = sum(own.independent_points for own in residuals)
-    return Information(hessian, variance, prior_jacobian @ prior_jacobian.T, sigmas, points)
+    of_priors = prior_jacobian @ prior_jacobian.T + density.further_information(best)
+    return Information(hessian, variance, of_priors, sigmas, points)
 
 
 def critical_value_of(freedom: float) -> float:
@@ -108,8 +109,8 @@ def measure_curvature(density: ProblemDensity, best: Floats) -> Curvature:
     temperature = largest_ratio(variance, hessian) or problem.loss.resolution
     weight = density.priors.weight
     # Any other term is a true log density, and so counts as a prior of weight 1.
-    others = sum((term.quadratic(best)[1][:size, :size] for term in density.other_terms), start=sigmas)
-    temperature = max(temperature, weight if len(problem.priors) else 0, 1 if density.other_terms else 0)
+    others = sum((term.quadratic(best)[1][:size, :size] for term in problem.penalties), start=sigmas)
+    temperature = max(temperature, weight if problem.has_priors else 0, 1 if problem.penalties else 0)
     critical_value = critical_value_of(independent_points - size)
     # A prior's variance is given and not estimated, so it needs no allowance for few points.
     variance += (weight * NORMAL_CRITICAL_VALUE / critical_value) ** 2 * prior

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epifit.models.arrays import Floats
+from epifit.models.arrays import Floats, root_of
 from epifit.models.density.problem_density import ProblemDensity
 from epifit.models.inference.draws import Draws
 from epifit.models.inference.intervals.confidence import ConfidenceIntervals, judged_intervals
@@ -38,7 +38,7 @@ class NormalApproximation:
     def at(cls, density: ProblemDensity, point: Floats) -> "NormalApproximation":
         loss, weight = density.problem.loss, density.priors.weight
         means, jacobian, curvatures, prior_jacobian, sigmas = density.sensitivities(point)
-        of_data = (jacobian * curvatures @ jacobian.T + sigmas) / weight
+        of_data = (jacobian * curvatures @ jacobian.T + sigmas) / weight + density.further_information(point)
         normal = cls(of_data, prior_jacobian, holds_of(density, point), weight, 1.0)
         errors = loss.errors(means) * np.sqrt(curvatures)
         points, fitted = len(errors), float(np.sum(normal.covariance() * normal.of_data))
@@ -85,7 +85,7 @@ def assess_drift(
         normal.covariance(np.exp(node * math.sqrt(3) * errors), normal.inflation) for node in (0, 0, 0, 0, -1, 1)
     ]
     shocks = np.array_split(rng.standard_normal((_DRAWS // 2, size)), len(covariances))
-    half = np.vstack([own @ _root(covariance) for own, covariance in zip(shocks, covariances, strict=True)])
+    half = np.vstack([own @ root_of(covariance).T for own, covariance in zip(shocks, covariances, strict=True)])
     draws = Draws(density.space, best, _corrected(density, best, np.vstack([half, -half]), checkpoint))
     ellipse = 1.96**2 * np.mean(covariances, axis=0)
     reaches = np.sqrt(
@@ -93,12 +93,6 @@ def assess_drift(
     )
     ends = np.vstack([best[:size] + reaches * [[-1], [1]], draws.central()])
     return judged_intervals(np.array([ends.min(axis=0), ends.max(axis=0)]), draws, ellipse, [])
-
-
-def _root(covariance: Floats) -> Floats:
-    variances, axes = np.linalg.eigh(covariance)
-    root: Floats = (axes * np.sqrt(np.maximum(variances, 0))).T
-    return root
 
 
 def shocks_seen(normal: NormalApproximation) -> Floats:

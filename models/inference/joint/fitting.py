@@ -35,7 +35,7 @@ def calibrate_jointly(
             density, Strategy(JointRun(optimizer.strategy_on), budget, optimizer.polish, explores=False), rng, progress
         )
     density, best = found.density, found.optima[:1]
-    if not density.regions.pools and (has_drift or not any(len(part.priors) for part in density.regions.parts)):
+    if not density.regions.pools and (has_drift or not any(part.problem.has_priors for part in density.regions.parts)):
         return found
     # What the reports are worth against priors is known only now that there is a fit.
     if not has_drift:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
+from scipy.linalg.lapack import dtbtrs
 
 from epifit.models.arrays import Floats, Ints
 from epifit.models.kernels.compiling import kernel, summing
@@ -36,6 +37,10 @@ class Residuals(NamedTuple):
     @classmethod
     def normal(cls, columns: Ints, jacobian: Floats, errors: Floats, weights: Floats) -> "Residuals":
         return cls(columns, jacobian, weights * errors, weights, float(weights @ errors**2) / 2)
+
+    def gradient(self, size: int) -> Floats:
+        pulls = np.bincount(self.columns.ravel(), (self.jacobian * self.pulls[:, None]).ravel(), size)
+        return np.asarray(pulls, dtype=np.float64)
 
 
 class Quadratic:
@@ -58,9 +63,16 @@ class Quadratic:
 
     def response(self, term: Residuals) -> Floats:
         """How its minimum moves, if this term's pulls are added."""
-        pulls = np.bincount(term.columns.ravel(), (term.jacobian * term.pulls[:, None]).ravel(), len(self.gradient))
-        moves: Floats = -cho_solve_banded((self._factor, True), pulls, check_finite=False)
+        moves: Floats = -cho_solve_banded((self._factor, True), term.gradient(len(self.gradient)), check_finite=False)
         return moves
+
+    def offsets(self, shocks: Floats) -> Floats:
+        """From standard normal shocks [draw, value] to draws about the mean."""
+        return np.asarray(dtbtrs(self._factor, shocks.T, uplo="L", trans="T")[0].T, dtype=np.float64)
+
+    def in_shocks(self, gradients: Floats) -> Floats:
+        """From gradients in the values to those in the shocks."""
+        return np.asarray(dtbtrs(self._factor, gradients.T, uplo="L")[0].T, dtype=np.float64)
 
     @cached_property
     def _covariances(self) -> Floats:

@@ -67,7 +67,7 @@ class RenewalEstimate:
     @cached_property
     def rt(self) -> Floats:
         """On each day from day 0, by date of infection."""
-        deviations = np.sqrt(self._variances + self._stretch_errors(self._log_r) ** 2)
+        deviations = np.sqrt(self._variances + self.stretch_errors(self._log_r) ** 2)
         rt: Floats = np.exp(self._log_r + NORMAL_ENDS[:, None] * deviations)
         if known := self.problem.disease.r0:
             rt[0, self.too_fast], rt[1, self.too_fast] = highest_r0(known), min(self.r0[1], known.min)
@@ -105,7 +105,7 @@ class RenewalEstimate:
     @cached_property
     def r0(self) -> Floats:
         _, apparent, error = self._fastest
-        error = math.hypot(error, self._stretch_errors(np.array([apparent]))[0])
+        error = math.hypot(error, self.stretch_errors(np.array([apparent]))[0])
         return r0_interval(apparent, error, self.problem.disease.r0)
 
     @cached_property
@@ -148,7 +148,7 @@ class RenewalEstimate:
         window = early_window(log_r, np.sqrt(variances), self.onset.established - self.onset.start, length)
         return days[window], float(log_r[window].mean()), float(np.sqrt(variances[window]).mean())
 
-    def _stretch_errors(self, log_r: Floats) -> Floats:
+    def stretch_errors(self, log_r: Floats) -> Floats:
         stretch = (self.problem.disease.generation.mean_se or 0) / self.generation_days
         rates = growth_of(np.exp(log_r), self.generations)
         longer, shorter = (np.log(numbers_of(rates * factor, self.generations)) for factor in (1.01, 0.99))

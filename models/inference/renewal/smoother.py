@@ -109,13 +109,13 @@ class Smoother:
             self._chances = 1 / (self.infections[self._spreading] + 1) + LEAST_CHANCE**2
             # Loose at first, so that a rough guess is not pulled into a valley that is hard to leave.
             self._chances += 0.1 / 10**round_
-            before = self._log_r_at(self.values, self.trend.days)
+            before = self.log_r_at(self.values, self.trend.days)
             terms = self._descend()
             self.leverages = [
                 own.leverages(term, self.quadratic) for own, term in zip(self.reports, terms, strict=False)
             ]
             if round_ == _MOST_ROUNDS - 1 or (
-                round_ > 4 and np.abs(self._log_r_at(self.values, self.trend.days) - before).max() < _TOLERANCE
+                round_ > 4 and np.abs(self.log_r_at(self.values, self.trend.days) - before).max() < _TOLERANCE
             ):
                 return
             for walk in self._walks if round_ else ():
@@ -133,15 +133,15 @@ class Smoother:
         """
         days = np.maximum(days, self.start)
         columns, weights = self._reading(days)
-        centre = self._log_r_at(self.values, days)
+        centre = self.log_r_at(self.values, days)
         variances = self.quadratic.variances(columns, weights)
         if knows_stiffness:
             return centre, variances
         variances *= 2 / 3
-        variances += sum(self._log_r_at(moves, days) ** 2 for moves in self.nowcast_moves)
+        variances += sum(self.log_r_at(moves, days) ** 2 for moves in self.nowcast_moves)
         for sign in (-1, 1):
             other = Quadratic(len(self.values), self._terms(self.values, sign * math.sqrt(3)))
-            variances += (other.variances(columns, weights) + self._log_r_at(other.step, days) ** 2) / 6
+            variances += (other.variances(columns, weights) + self.log_r_at(other.step, days) ** 2) / 6
         return centre, variances
 
     @cached_property
@@ -150,11 +150,16 @@ class Smoother:
         terms = (term for own in self.reports for term in own.nowcast_pulls(self.values, self.infections))
         return [self.quadratic.response(term) for term in terms]
 
+    def energy(self, values: Floats) -> tuple[float, Floats]:
+        """For a sampler: the loss and its gradient, with each shock centred so that R is a mean number of cases."""
+        terms = self._terms(values, centring=self._chances / 2)
+        return sum(term.loss for term in terms), np.sum([term.gradient(len(values)) for term in terms], axis=0)
+
     def _reading(self, days: Ints) -> tuple[Ints, Floats]:
         columns, weights = zip(self.trend.reading(days), self.jumps.reading(days), strict=True)
         return np.hstack(columns), np.hstack(weights)
 
-    def _log_r_at(self, values: Floats, days: Ints) -> Floats:
+    def log_r_at(self, values: Floats, days: Ints) -> Floats:
         return self.trend.at(values, days) + self.jumps.at(values, days)
 
     def _descend(self) -> list[Residuals]:
@@ -176,7 +181,7 @@ class Smoother:
                 break
         return terms
 
-    def _terms(self, values: Floats, errors: float = 0.0) -> list[Residuals]:
+    def _terms(self, values: Floats, errors: float = 0.0, centring: Floats | float = 0.0) -> list[Residuals]:
         """The reports' come first. Each walk is made looser by so many of its deviation's standard errors."""
         self.evaluations += 1
         logs, knots = values[self.columns], np.column_stack([self.trend.columns, self.jumps.columns])
@@ -188,7 +193,7 @@ class Smoother:
         ]
         return [
             *(own.residuals(values, infections) for own in self.reports),
-            self._renewal(values, logs, infections),
+            self._renewal(values, logs, infections, centring),
             *(walk.residuals(values, errors) for walk in self._walks),
             Residuals.normal(knots, np.ones(knots.shape), values[knots].sum(axis=1), level),
             Residuals.normal(knots[:1, 1:], np.ones((1, 1)), values[knots[0, 1:]], np.ones(1)),
@@ -200,12 +205,12 @@ class Smoother:
             ),
         ]
 
-    def _renewal(self, values: Floats, logs: Floats, infections: Floats) -> Residuals:
+    def _renewal(self, values: Floats, logs: Floats, infections: Floats, centring: Floats | float) -> Residuals:
         parts = infections[self._infectors] * self.generations[1:]
         pressure = parts.sum(axis=1) + self.imported[self._infectors] @ self.generations[1:] + TRICKLE
-        errors = logs[self._spreading] - np.log(pressure) - self._log_r_at(values, self.days[self._spreading])
+        errors = logs[self._spreading] - np.log(pressure) - self.log_r_at(values, self.days[self._spreading])
         jacobian = np.hstack([np.ones((len(errors), 1)), -parts / pressure[:, None], -self._knot_weights])
-        return Residuals.normal(self._renewal_columns, jacobian, errors, 1 / self._chances)
+        return Residuals.normal(self._renewal_columns, jacobian, errors + centring, 1 / self._chances)
 
     def _guess(self) -> None:
         """From a smooth of the leading reports, moved back by their mean delay."""

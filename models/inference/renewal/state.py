@@ -65,17 +65,23 @@ def state_draws(estimate: RenewalEstimate, state: RenewalState, rng: np.random.G
     half = smoother.quadratic.last_offsets(count, rng.standard_normal((count, _DRAWS // 2)))
     for moves in smoother.nowcast_moves:
         half += np.outer(moves[places[0] :], rng.standard_normal(_DRAWS // 2))
-    values += np.hstack([half, -half])
+    return named_draws(estimate, state, values + np.hstack([half, -half]))
+
+
+def named_draws(estimate: RenewalEstimate, state: RenewalState, values: Floats) -> dict[str, Floats]:
+    """From draws [value, draw] of the smoother's values, or of enough of the last."""
+    smoother = estimate.smoother
+    places = smoother.columns[np.array(state.drawn_days) - 1]
 
     def drawn(column: int) -> Floats:
-        row: Floats = values[column - places[0]]
+        row: Floats = values[column - len(smoother.values)]
         return row
 
     draws = {f"infections[{day}]": np.exp(drawn(place)) for day, place in zip(state.drawn_days, places, strict=True)}
     draws[RT] = np.exp(drawn(smoother.trend.columns[-1]) + drawn(smoother.jumps.columns[-1]))
     for own in smoother.reports:
         draws[RATIO.format(own.stream.name)] = (
-            np.exp(drawn(own.ratio.columns[-1])) if own.ratio else np.full(_DRAWS, own.share)
+            np.exp(drawn(own.ratio.columns[-1])) if own.ratio else np.full(values.shape[1], own.share)
         )
     return draws
 

@@ -4,6 +4,7 @@ With `data.trials`, the series is an observable that gives p. Otherwise it count
 the model's number over n. The expected second derivative in p is n / (p (1 - p)).
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -18,7 +19,15 @@ from epifit.models.errors import InputError
 from epifit.models.kernels.arithmetic import greater, lesser, log_of_positive
 from epifit.models.kernels.compiling import inlined, kernel
 from epifit.models.kernels.lanes import padded
-from epifit.models.observation.noise.family import SUM, NoiseFamily, Past, Sampler, by_period, place_of
+from epifit.models.observation.noise.family import (
+    SUM,
+    NoiseFamily,
+    Past,
+    Sampler,
+    by_period,
+    log_chance_of_none,
+    place_of,
+)
 
 # A series' constants. After them, each report has its trials.
 _ADDED, _TO_CHANCE, _HEADER = range(3)
@@ -66,13 +75,32 @@ def _derivatives(
         residuals[point] = means[point] - reported[point]
 
 
+@kernel
+def _pointwise(reported: float, size: float, means: Floats, spreads: Floats, out: Floats) -> None:
+    """A spread is the number of people among whom the means are counted."""
+    positive = reported / spreads[0] * size
+    ways = math.lgamma(size + 1) - math.lgamma(positive + 1) - math.lgamma(size - positive + 1)
+    for j in range(len(out)):
+        chance = lesser(means[j] / spreads[j], 1 - _LEAST_CHANCE)
+        usual = ways + positive * log_of_positive(chance) + (size - positive) * log_of_positive(1 - chance)
+        out[j] += log_chance_of_none(positive) if chance <= 0 else usual + 0.0 * chance
+
+
 @dataclass(frozen=True, eq=False)
 class Binomial(NoiseFamily):
     name: ClassVar[str] = "binomial"
     summary: ClassVar[str] = "that of so many positive among `data.trials`, or else among the population"
-    score, derivatives = staticmethod(_score), staticmethod(_derivatives)
+    score, derivatives, pointwise = staticmethod(_score), staticmethod(_derivatives), staticmethod(_pointwise)
 
     people: float = 1.0  # where the reports count people, and are no shares
+
+    @property
+    def fixed_spread(self) -> float:
+        return self.people
+
+    def drawn(self, sizes: Floats, means: Floats, spreads: Floats, rng: np.random.Generator) -> Floats:
+        trials = np.maximum(np.round(sizes), 1).astype(np.int64)
+        return np.asarray(rng.binomial(trials, np.clip(means / self.people, 0, 1)) * self.people / trials)
 
     def check(self, reports: Observations, data: Data) -> None:
         if (is_above := reports.values > self.people).any():
@@ -82,16 +110,16 @@ class Binomial(NoiseFamily):
     def constants(self, series: Sequence[Observations]) -> Floats:
         table = np.zeros((len(series), _HEADER + max(len(reports.rows) for reports in series)))
         for row, reports in zip(table, series, strict=True):
-            row[: _HEADER + len(reports.rows)] = [self._added(reports), 1 / self.people, *self._trials(reports)]
+            row[: _HEADER + len(reports.rows)] = [self._added(reports), 1 / self.people, *self.sizes(reports)]
         return table
 
     def least_loss(self, reports: Observations) -> float:
-        trials, shares = self._trials(reports), reports.values / self.people
+        trials, shares = self.sizes(reports), reports.values / self.people
         return self._added(reports) - float(trials @ (xlogy(shares, shares) + xlogy(1 - shares, 1 - shares)))
 
     def variances(self, reports: Observations, means: Floats, spread: float | Floats | None) -> Floats:
         chances = np.clip(means / self.people, _LEAST_CHANCE, 1 - _LEAST_CHANCE)
-        return chances * (1 - chances) / self._trials(reports) * self.people**2
+        return chances * (1 - chances) / self.sizes(reports) * self.people**2
 
     def reports_at(self, means: Floats, deviations: Floats, scores: Floats) -> Floats:
         return np.minimum(super().reports_at(means, deviations, scores), self.people)
@@ -100,16 +128,13 @@ class Binomial(NoiseFamily):
         """Of as many trials as the last reports had."""
         if not len(past.reports.rows):
             return lambda expected, rng: expected
-        trials = max(round(float(np.median(self._trials(past.reports)[-5:]))), 1)
-        return by_period(
-            lambda means, rng: rng.binomial(trials, np.clip(means / self.people, 0, 1)) * self.people / trials,
-            past.days,
-        )
+        trials = np.median(self.sizes(past.reports)[-5:], keepdims=True)
+        return by_period(lambda means, rng: self.drawn(trials, means, np.array([self.people]), rng), past.days)
 
-    def _trials(self, reports: Observations) -> Floats:
+    def sizes(self, reports: Observations) -> Floats:
         return np.full(len(reports.rows), self.people) if reports.sizes is None else reports.sizes
 
     def _added(self, reports: Observations) -> float:
-        trials = self._trials(reports)
+        trials = self.sizes(reports)
         positive = reports.values / self.people * trials
         return float(np.sum(gammaln(positive + 1) + gammaln(trials - positive + 1) - gammaln(trials + 1)))

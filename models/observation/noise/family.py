@@ -1,6 +1,6 @@
 """A noise family: how reports vary around what a model expects. It can score them, and it can sample them.
 
-A family brings two kernels of its own. They are called by their addresses, so only those in use are compiled.
+A family brings kernels of its own. They are called by their addresses, so only those in use are compiled.
 """
 
 import math
@@ -28,6 +28,11 @@ SCORE = "void(i8[::1], i8[::1], f8[::1], f8[::1], f8[:, :, ::1], i8, f8[::1], i8
 # derivatives(means, reported, constants, dispersion, factor, curvatures, residuals, in_dispersion)
 DERIVATIVES = "void(f8[::1], f8[::1], f8[::1], f8, f8, f8[::1], f8[::1], f8[::1])"
 
+# pointwise(reported, size, means, spreads, out)
+POINTWISE = "void(f8, f8, f8[::1], f8[::1], f8[::1])"
+# Stands for the log of no chance at all, once for each person missed and once more, so that a search sees the nearer.
+IMPOSSIBLE = -1e4
+
 # From expected values to reports that might be made.
 Sampler = Callable[[Floats, np.random.Generator], Floats]
 
@@ -41,6 +46,7 @@ class Past(NamedTuple):
     days: float = 1  # that each report spans
     freedom: float = math.inf  # the share of the residuals' degrees of freedom that this series has
     sigmas: Floats | None = None  # the `sigma_state` ahead, as [path, day]
+    spreads: Floats | None = None  # each path's own dispersion or sigma, as [path, 1], where those were drawn
 
 
 def by_period(sampler: Sampler, days: float) -> Sampler:
@@ -67,6 +73,10 @@ class NoiseFamily(ABC):
     `curvatures` with the expected second derivative in each mean, and `residuals` with the first derivative over
     that. With a dispersion, `in_dispersion` gets the first and second derivative, without the factor, along an axis
     on which the dispersion's logarithm runs from 0 at its lower bound to 1 at its upper.
+
+    A likelihood that is to have a posterior or a particle filter also has `pointwise` and `drawn`. That kernel adds
+    one report's log-likelihood to `out`, for each of many means. Each has a spread, which is its dispersion or sigma.
+    The report's size is its standard error or its trials.
     """
 
     name: ClassVar[str]
@@ -77,6 +87,7 @@ class NoiseFamily(ABC):
     takes_negatives: ClassVar[bool] = False
     score: Any
     derivatives: Any
+    pointwise: Any = None
     # The state that has each report's sigma. `score` finds it in the next output, and the points of both kernels are
     # then given twice: for the means, and for the sigmas.
     sigma_state: str | None = None
@@ -93,6 +104,26 @@ class NoiseFamily(ABC):
     def fits_its_scale(self) -> bool:
         """Then it has no least loss to speak of, and `least_loss` is instead that of a useless fit."""
         return False
+
+    @property
+    def fixed_spread(self) -> float:
+        """Its spread, where that is not fitted."""
+        return math.nan
+
+    def sizes(self, reports: Observations) -> Floats:
+        """For `pointwise`."""
+        return np.ones(len(reports.rows)) if reports.sizes is None else reports.sizes
+
+    def log_likelihoods(self, reports: Observations, means: Floats, spreads: Floats) -> Floats:
+        """All three tables are [draw, report]."""
+        table, pairs = np.zeros(means.shape[::-1]), zip(reports.values, self.sizes(reports), strict=True)
+        for (value, size), *columns, row in zip(pairs, means.T, spreads.T, table, strict=True):
+            self.pointwise(float(value), float(size), *map(np.array, columns), row)
+        return table.T
+
+    def drawn(self, sizes: Floats, means: Floats, spreads: Floats, rng: np.random.Generator) -> Floats:
+        """Reports as its likelihood has them."""
+        raise NotImplementedError
 
     def check(self, reports: Observations, data: Data) -> None:
         """Refuse reports that it cannot score. Errors are located by the row."""
@@ -125,8 +156,16 @@ class NoiseFamily(ABC):
         than a Poisson allows, and squares say nothing of it.
         """
         # A count over several days has the sum of those days' dispersions.
-        dispersion = likeliest_dispersion(past.reports.values, past.means, past.count_unit) / past.days
+        own = past.spreads
+        dispersion = likeliest_dispersion(past.reports.values, past.means, past.count_unit) if own is None else own
+        dispersion = dispersion / past.days
         return lambda expected, rng: reported_counts(expected, dispersion, past.count_unit, rng)
+
+
+@inlined
+def log_chance_of_none(reported: float) -> float:
+    """Of a count, where nobody is expected."""
+    return IMPOSSIBLE * (1 + reported) if reported > 0 else 0.0
 
 
 @inlined

@@ -12,6 +12,8 @@ Source: the form with `mu` = m and `size` = k in R's documentation of `NegBinomi
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -22,8 +24,19 @@ from epifit.models.data.observations import Observations
 from epifit.models.kernels.arithmetic import greater, log_of_positive, split_ratio, twice_artanh
 from epifit.models.kernels.compiling import inlined, kernel, summing
 from epifit.models.kernels.lanes import LANES, padded
-from epifit.models.observation.noise.family import DISPERSION, FREE, SCRATCH, SMALLEST_MEAN, SUM, NoiseFamily, place_of
-from epifit.models.observation.noise.overdispersion import HIGHEST_DISPERSION, LOWEST_DISPERSION
+from epifit.models.observation.noise.family import (
+    DISPERSION,
+    FREE,
+    SCRATCH,
+    SMALLEST_MEAN,
+    SUM,
+    NoiseFamily,
+    Past,
+    Sampler,
+    log_chance_of_none,
+    place_of,
+)
+from epifit.models.observation.noise.overdispersion import HIGHEST_DISPERSION, LOWEST_DISPERSION, reported_counts
 from epifit.models.observation.noise.poisson import log_factorials, saturated_loss
 
 _LOG_MIDDLE = math.log(LOWEST_DISPERSION * HIGHEST_DISPERSION) / 2
@@ -119,11 +132,49 @@ def _add_chebyshev(coefficients: Floats, w: Floats, lanes: int) -> None:
         w[SUM + j] += coefficients[0] + w[_POSITION + j] / 2 * w[_LATER + j] - w[_LATEST + j]
 
 
+@kernel
+def _pointwise(reported: float, size: float, means: Floats, spreads: Floats, out: Floats) -> None:
+    constants, known, of_none = np.empty(len(out)), math.nan, log_chance_of_none(reported)
+    constant = factorial = math.lgamma(reported + 1)
+    for j in range(len(out)):
+        if spreads[j] != known:
+            known = spreads[j]
+            constant = math.lgamma(reported + known) - math.lgamma(known) - factorial + known * math.log(known)
+        constants[j] = constant
+    for j in range(len(out)):
+        mean, k = means[j], spreads[j]
+        usual = constants[j] + reported * log_of_positive(mean) - (reported + k) * log_of_positive(mean + k)
+        out[j] += of_none if mean <= 0 else usual + 0.0 * mean
+
+
+@kernel
+def _score_given(
+    rows: Ints, since: Ints, reported: Floats, constants: Floats, block: Floats, output: int, w: Floats, count: int
+) -> None:
+    for j in range(LANES):
+        w[DISPERSION + j] = constants[0]
+    _score(rows, since, reported, constants[1:], block, output, w, count)
+
+
+@kernel
+def _derivatives_given(
+    means: Floats,
+    reported: Floats,
+    constants: Floats,
+    dispersion: float,
+    factor: float,
+    curvatures: Floats,
+    residuals: Floats,
+    in_dispersion: Floats,
+) -> None:
+    _derivatives(means, reported, constants[1:], constants[0], factor, curvatures, residuals, in_dispersion)
+
+
 class NegativeBinomial(NoiseFamily):
     name = "negbin"
     summary = "that of negative-binomial counts, with a dispersion fitted for each series"
-    dispersion_bounds = (LOWEST_DISPERSION, HIGHEST_DISPERSION)
-    score, derivatives = staticmethod(_score), staticmethod(_derivatives)
+    dispersion_bounds: ClassVar[tuple[float, float] | None] = (LOWEST_DISPERSION, HIGHEST_DISPERSION)
+    score, derivatives, pointwise = staticmethod(_score), staticmethod(_derivatives), staticmethod(_pointwise)
 
     def constants(self, series: Sequence[Observations]) -> Floats:
         k = np.exp(_LOG_MIDDLE + _LOG_RADIUS * _NODES)
@@ -138,5 +189,25 @@ class NegativeBinomial(NoiseFamily):
         return saturated_loss(reports.values)
 
     def variances(self, reports: Observations, means: Floats, spread: float | Floats | None) -> Floats:
-        assert spread is not None
-        return np.maximum(means, 1e-9) * (1 + np.maximum(means, 0) / spread)
+        return np.maximum(means, 1e-9) * (1 + np.maximum(means, 0) / (self.fixed_spread if spread is None else spread))
+
+    def drawn(self, sizes: Floats, means: Floats, spreads: Floats, rng: np.random.Generator) -> Floats:
+        return reported_counts(means, spreads, 1.0, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class GivenDispersion(NegativeBinomial):
+    dispersion_bounds: ClassVar[None] = None
+    score, derivatives = staticmethod(_score_given), staticmethod(_derivatives_given)
+
+    dispersion: float
+
+    @property
+    def fixed_spread(self) -> float:
+        return self.dispersion
+
+    def constants(self, series: Sequence[Observations]) -> Floats:
+        return np.insert(super().constants(series), 0, self.dispersion, axis=1)
+
+    def predictive(self, past: Past) -> Sampler:
+        return super().predictive(past._replace(spreads=np.array([[self.dispersion]])))

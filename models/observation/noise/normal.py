@@ -9,7 +9,7 @@ bounds, which is where the likelihood is highest. Only a sigma that is a formula
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -45,16 +45,20 @@ class Normal(NoiseFamily):
             (kernels.score_with_sigmas, kernels.derivatives_with_sigmas),
         )
         own: dict[str, Any] = dict(zip(("score", "derivatives"), formula if self.sigma_state else plain, strict=True))
-        vars(self).update(own)
+        vars(self).update(own, pointwise=kernels.pointwise_of_logs if self.is_log else kernels.pointwise)
 
     @property
     def fits_its_scale(self) -> bool:
         return self.bounds is None or self.bounds[0] < self.bounds[1]
 
+    @property
+    def fixed_spread(self) -> float:
+        return math.nan if self.bounds is None else self.bounds[0]
+
     def constants(self, series: Sequence[Observations]) -> Floats:
         table = np.zeros((len(series), kernels.HEADER + 2 * max(len(reports.rows) for reports in series)))
         for row, reports in zip(table, series, strict=True):
-            points = np.column_stack([1 / _standard_errors(reports), self._scaled(reports.values)]).ravel()
+            points = np.column_stack([1 / self.sizes(reports), self._scaled(reports.values)]).ravel()
             row[: kernels.HEADER + len(points)] = [self.is_log, *self.limits(reports), self._added(reports), *points]
         return table
 
@@ -62,7 +66,7 @@ class Normal(NoiseFamily):
         return self._added(reports) + len(reports.rows) * math.log(self.limits(reports)[1])
 
     def limits(self, reports: Observations) -> tuple[float, float]:
-        size = np.sqrt(np.mean(((1 if self.is_log else reports.values) / _standard_errors(reports)) ** 2)) or 1
+        size = np.sqrt(np.mean(((1 if self.is_log else reports.values) / self.sizes(reports)) ** 2)) or 1
         return self.bounds or (float(_DEFAULT_BOUNDS[0] * size), float(_DEFAULT_BOUNDS[1] * size))
 
     def sigma(self, reports: Observations, means: Floats) -> float:
@@ -74,13 +78,28 @@ class Normal(NoiseFamily):
         low, high = np.clip(np.sqrt(squares / chdtri(freedom, [0.025, 0.975])), *self.limits(reports))
         return np.array([value, min(low, value), max(high, value)]) / self.multiple
 
+    def rescorer(self, reports: Observations) -> Callable[[Floats, Floats], Floats]:
+        """From losses at the likeliest sigmas to those at other sigmas, by way of the squared errors."""
+        count, added, (low, high) = len(reports.rows), self._added(reports), self.limits(reports)
+
+        def rescored(losses: Floats, sigmas: Floats) -> Floats:
+            likeliest = np.clip((losses - added) / count - 0.5, math.log(low), math.log(high))
+            squares = 2 * np.exp(2 * likeliest) * (losses - added - count * likeliest)
+            return np.asarray(added + count * np.log(sigmas) + squares / (2 * sigmas**2))
+
+        return rescored
+
+    def drawn(self, sizes: Floats, means: Floats, spreads: Floats, rng: np.random.Generator) -> Floats:
+        errors = sizes * spreads * rng.standard_normal(means.shape)
+        return means * np.exp(np.minimum(errors, 30)) if self.is_log else means + errors
+
     def variances(self, reports: Observations, means: Floats, spread: float | Floats | None) -> Floats:
-        sigmas = _standard_errors(reports) * (self.sigma(reports, means) if spread is None else spread)
+        sigmas = self.sizes(reports) * (self.sigma(reports, means) if spread is None else spread)
         deviations: Floats = sigmas * self._slopes(reports, means)
         return deviations**2
 
     def errors(self, reports: Observations, means: Floats) -> Floats:
-        return self._standardized(reports, means) * _standard_errors(reports) * self._slopes(reports, means)
+        return self._standardized(reports, means) * self.sizes(reports) * self._slopes(reports, means)
 
     def reports_at(self, means: Floats, deviations: Floats, scores: Floats) -> Floats:
         if not self.is_log:
@@ -95,16 +114,17 @@ class Normal(NoiseFamily):
         if not count:
             # A series that was not reported has no sigma.
             return lambda expected, rng: expected
-        size = float(np.median(_standard_errors(reports)[-5:]))
+        size = np.median(self.sizes(reports)[-5:], keepdims=True)
 
         def sample(expected: Floats, rng: np.random.Generator) -> Floats:
             if past.sigmas is not None:
                 sigmas = np.abs(past.sigmas[:, :: max(round(past.days), 1)])
+            elif past.spreads is not None:
+                sigmas = past.spreads
             else:
                 ratios = count / rng.chisquare(past.freedom, (len(expected), 1))
                 sigmas = np.clip(self.sigma(reports, past.means) * np.sqrt(ratios), *self.limits(reports))
-            errors = size * sigmas * rng.standard_normal(expected.shape)
-            return expected * np.exp(np.minimum(errors, 30)) if self.is_log else expected + errors
+            return self.drawn(size, expected, sigmas, rng)
 
         return by_period(sample, past.days)
 
@@ -116,10 +136,10 @@ class Normal(NoiseFamily):
         return np.maximum(means, 1e-12 * reports.values) if self.is_log else np.ones(len(means))
 
     def _standardized(self, reports: Observations, means: Floats) -> Floats:
-        return (self._scaled(reports.values) - self._scaled(means)) / _standard_errors(reports)
+        return (self._scaled(reports.values) - self._scaled(means)) / self.sizes(reports)
 
     def _added(self, reports: Observations) -> float:
-        logs = np.log(_standard_errors(reports)) + math.log(2 * math.pi) / 2
+        logs = np.log(self.sizes(reports)) + math.log(2 * math.pi) / 2
         return float(np.sum(logs + self._scaled(reports.values) if self.is_log else logs))
 
 
@@ -133,7 +153,3 @@ class Lognormal(Normal):
             detail = "A lognormal report is above 0, and here the value or its rise is not. Use null, or `negbin`."
             row = int(data.given_rows[reports.rows[reports.values <= 0][0]])
             raise InputError((row,), "out_of_range", detail)
-
-
-def _standard_errors(reports: Observations) -> Floats:
-    return np.ones(len(reports.rows)) if reports.sizes is None else reports.sizes

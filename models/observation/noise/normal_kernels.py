@@ -1,16 +1,18 @@
 """The kernels of normal and lognormal reports. Those whose sigma is a formula have a pair of their own."""
 
+import math
+
 import numpy as np
 
 from epifit.models.arrays import Floats, Ints
 from epifit.models.kernels.arithmetic import greater, lesser, log, log_of_positive
 from epifit.models.kernels.compiling import inlined, kernel
 from epifit.models.kernels.lanes import padded
-from epifit.models.observation.noise.family import SUM, place_of
+from epifit.models.observation.noise.family import SUM, log_chance_of_none, place_of
 
 # A series' constants. After them, each report has 1 over its standard error, and its value or that one's logarithm.
 IS_LOG, LOWEST, HIGHEST, ADDED, HEADER = range(5)
-_LEAST_MEAN = 1e-300
+_LEAST_MEAN, _HALF_LOG_TAU = 1e-300, math.log(2 * math.pi) / 2
 # A model that expects next to nothing is still told which way to go.
 _LEAST_SHARE = 1e-12
 
@@ -111,3 +113,17 @@ def derivatives_with_sigmas(
         squared = (error / sigma) ** 2
         bend = 2 * greater(squared / 16, 1.0)
         curvatures[count + point], residuals[count + point] = factor * bend / sigma**2, sigma * (1 - squared) / bend
+
+
+@kernel
+def pointwise(reported: float, size: float, means: Floats, spreads: Floats, out: Floats) -> None:
+    for j in range(len(out)):
+        out[j] -= _HALF_LOG_TAU + log(size * spreads[j]) + ((means[j] - reported) / (size * spreads[j])) ** 2 / 2
+
+
+@kernel
+def pointwise_of_logs(reported: float, size: float, means: Floats, spreads: Floats, out: Floats) -> None:
+    target = math.log(reported)
+    for j in range(len(out)):
+        usual = target + log(size * spreads[j]) + ((_log_of(means[j]) - target) / (size * spreads[j])) ** 2 / 2
+        out[j] += log_chance_of_none(reported) if means[j] <= 0 else -_HALF_LOG_TAU - usual

@@ -42,6 +42,6 @@ def likeliest_dispersion(reported: Floats, means: Floats, count_unit: float) -> 
     return math.exp((low + high) / 2)
 
 
-def reported_counts(means: Floats, dispersion: float, count_unit: float, rng: np.random.Generator) -> Floats:
+def reported_counts(means: Floats, dispersion: float | Floats, count_unit: float, rng: np.random.Generator) -> Floats:
     rates = np.maximum(means / count_unit, 0) * rng.gamma(dispersion, 1 / dispersion, means.shape)
     return count_unit * rng.poisson(np.minimum(rates, LARGEST_NUMBER)).astype(np.float64)

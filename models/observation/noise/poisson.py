@@ -4,6 +4,7 @@ The first derivative in m is (m - y) / m, and the expected second is 1 / m. A re
 y! is taken as Γ(y + 1).
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +15,8 @@ from epifit.models.data.observations import Observations
 from epifit.models.kernels.arithmetic import greater, log_of_positive
 from epifit.models.kernels.compiling import kernel
 from epifit.models.kernels.lanes import padded
-from epifit.models.observation.noise.family import SMALLEST_MEAN, SUM, NoiseFamily, place_of
+from epifit.models.observation.noise.family import SMALLEST_MEAN, SUM, NoiseFamily, log_chance_of_none, place_of
+from epifit.models.schema import LARGEST_NUMBER
 
 
 @kernel
@@ -47,16 +49,26 @@ def _derivatives(
         residuals[point] = means[point] - reported[point]
 
 
+@kernel
+def _pointwise(reported: float, size: float, means: Floats, spreads: Floats, out: Floats) -> None:
+    constant, of_none = -math.lgamma(reported + 1), log_chance_of_none(reported)
+    for j in range(len(out)):
+        out[j] += of_none if means[j] <= 0 else constant + reported * log_of_positive(means[j]) - means[j]
+
+
 class Poisson(NoiseFamily):
     name = "poisson"
     summary = "the negative log-likelihood of Poisson counts"
-    score, derivatives = staticmethod(_score), staticmethod(_derivatives)
+    score, derivatives, pointwise = staticmethod(_score), staticmethod(_derivatives), staticmethod(_pointwise)
 
     def constants(self, series: Sequence[Observations]) -> Floats:
         return np.array([[log_factorials(reports.values)] for reports in series])
 
     def least_loss(self, reports: Observations) -> float:
         return saturated_loss(reports.values)
+
+    def drawn(self, sizes: Floats, means: Floats, spreads: Floats, rng: np.random.Generator) -> Floats:
+        return rng.poisson(np.clip(means, 0, LARGEST_NUMBER)).astype(np.float64)
 
 
 def log_factorials(reported: Floats) -> float:

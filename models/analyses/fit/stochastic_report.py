@@ -1,0 +1,308 @@
+"""The result of a fit by a particle filter."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from epifit.models.analyses.analysis import Context
+from epifit.models.analyses.fit.bayesian import central, credible
+from epifit.models.analyses.fit.curves import curves_of, without_lead
+from epifit.models.analyses.fit.estimates import estimates_of, with_medians
+from epifit.models.analyses.fit.report import loss_result, weekdays_of
+from epifit.models.analyses.fit.request import FitRequest
+from epifit.models.analyses.fit.result import (
+    ActingTogether,
+    Correlations,
+    Estimate,
+    FilterResult,
+    FitResult,
+    FittedCurves,
+    GoodnessOfFit,
+    HistoryPoint,
+    Optimum,
+    SearchResult,
+    kept_draws,
+)
+from epifit.models.analyses.fit.searching import restored
+from epifit.models.analyses.patches import with_renaming
+from epifit.models.analyses.rows import Band, Interval
+from epifit.models.arrays import Floats, rounded
+from epifit.models.data.observations import LEVEL, Observations
+from epifit.models.data.series import series_named
+from epifit.models.density.particle_filter import ParticleFilter, Record, spreads_of
+from epifit.models.density.problem import Problem
+from epifit.models.density.unknowns import dispersion_name
+from epifit.models.dynamics.chance import Filtering
+from epifit.models.dynamics.compartments.model import CompartmentModel
+from epifit.models.dynamics.compartments.stratified import StratifiedModel
+from epifit.models.dynamics.states import Role
+from epifit.models.formulas.tree import POPULATION
+from epifit.models.inference.diagnosis.adequacy import goodness
+from epifit.models.inference.diagnosis.reports import of_the_reports
+from epifit.models.inference.diagnosis.search import of_the_derived, of_the_search, of_the_values
+from epifit.models.inference.draws import Draws
+from epifit.models.inference.fitted import FittedModel
+from epifit.models.inference.intervals.confidence import judged_intervals
+from epifit.models.inference.particles.noisy_loss import NoisyLoss, of_the_mean
+from epifit.models.inference.particles.states import FilteredCourse, FilteredParticles, StateFilter
+from epifit.models.inference.posterior.checks import Expected
+from epifit.models.inference.posterior.sampling import Sample
+from epifit.models.limits import LIMITS
+from epifit.models.notices import Notice, Patch, arranged
+from epifit.models.observation.noise.normal import Normal
+
+EXTINCTION = "extinction_probability"
+_FINAL_ERROR, _FEWEST_FILTERS, _MOST_FILTERS = 0.3, 10, 40
+# Of `loss.value`: what more filters aim for, and what is warned of.
+_GOOD_ERROR, _ROUGH_ERROR = 0.05, 0.5
+_STATES_DRAWN, _MOST_NUMBERS, _MOST_TRACED = 512, 4_000_000, 30_000_000
+
+
+def stochastic_report(
+    request: FitRequest, loss: NoisyLoss, found: SearchResult, drawn: Sample | Floats, context: Context
+) -> FitResult:
+    """`drawn` is the posterior's sample, or else one of the likelihood."""
+    settings, problem, rng, working = request.stochastic, loss.problem, loss.rng, loss.particles
+    assert settings is not None
+    fitted, unknowns, dynamics, data = restored(request, found), problem.unknowns, problem.dynamics, problem.data
+    best = best_of(problem, found)
+    points = rng.permutation(drawn.flat) if isinstance(drawn, Sample) else drawn
+    records = _final_filters(loss, settings, best)
+    value, error = of_the_mean(np.array([record.loss for record in records]))
+    states, size = StateFilter(problem, settings, rng, context.checkpoint), len(dynamics.states) * len(data.times)
+    course = states.course(
+        best, min(loss.particles, _MOST_TRACED // size) if settings.paths else loss.particles, settings.paths
+    )
+    ensemble = states.ensemble(
+        points,
+        working if points[1:].size else loss.particles,
+        int(np.clip(_MOST_NUMBERS // size, 64, _STATES_DRAWN)),
+        every_row=True,
+    )
+    derived, rt = _derived(fitted, drawn.flat if isinstance(drawn, Sample) else points, ensemble)
+    if isinstance(drawn, Sample):
+        bayesian = credible(
+            fitted, drawn, derived, rt, _expectation(problem, settings, rng, context.checkpoint), None, rng
+        )
+        intervals, ends, band = bayesian.intervals, bayesian.derived, bayesian.rt
+    else:
+        bayesian, draws = None, Draws(problem.space, fitted.best, points[:, : problem.space.dimensions])
+        intervals = judged_intervals(draws.central(), draws, draws.ellipse(), [])
+        ends, band = _around_the_estimate(fitted, derived), None if rt is None else central(rt)
+    if dynamics.having(Role.INFECTED):
+        ends[EXTINCTION] = _holding(float(ensemble.over.mean()), ensemble.over)
+    parameters, initial = estimates_of(problem, intervals)
+    parameters |= dict(_sigmas(problem, best, points))
+    if bayesian:
+        parameters, initial = (with_medians(each, bayesian.posterior) for each in (parameters, initial))
+    filtering = _filter_result(problem, loss.particles, records, course, error)
+    measures = {own.name: goodness(own, _predicted(problem, course, own)) for own in problem.loss.series}
+    warnings = [
+        *problem.notices,
+        *_of_the_filter(problem, settings, filtering),
+        *of_the_reports(problem),
+        *(notice for notice in of_the_values(problem, intervals) if not (bayesian and notice.code == "at_bound")),
+        *(bayesian.notices if bayesian else ()),
+        *of_the_derived(problem, {name: own[0] for name, own in ends.items()}),
+        *_of_the_searches(found),
+    ]
+    names = problem.space.model_names
+    result = FitResult(
+        model=dynamics.name,
+        parameters=parameters,
+        initial={
+            name: _in_whole_people(each) if name in dynamics.initial_states else each for name, each in initial.items()
+        },
+        population=parameters[POPULATION] if POPULATION in names else None,
+        derived={name: Interval.of(own) for name, own in ends.items()},
+        rt=None if band is None else Band.of(band),
+        groups=[ActingTogether(members=[names[axis] for axis in g.axes], exact=g.exact) for g in intervals.groups],
+        correlations=Correlations(names=names, matrix=intervals.correlations.tolist()),
+        sensitivity=[],
+        bootstrap=None,
+        weekdays=weekdays_of(request, problem),
+        preparation=problem.prepared.steps,
+        loss=loss_result(request, problem, found, value, _by_series(problem, filtering, value)),
+        goodness=GoodnessOfFit(series=measures, aicc=None if filtering.collapsed else problem.aicc(value)),
+        fitted=_curves(problem, unknowns.candidates(best[None]), course),
+        w_against_x=None,
+        search=found if len(best) else found.model_copy(update=_of_no_search(value)),
+        draws=kept_draws(zip(unknowns.names, unknowns.axes.values(points[:256]).T, strict=True), 7),
+        intervals="credible" if bayesian else "confidence",
+        posterior=bayesian.posterior if bayesian else None,
+        stochastic=filtering,
+        warnings=arranged(with_renaming(warnings, request.data)),
+    )
+    return without_lead(result, data)
+
+
+def best_of(problem: Problem, found: SearchResult) -> Floats:
+    """Among the problem's `unknowns`."""
+    own, unknowns = found.optima[0], problem.unknowns
+    values = own.parameters | own.initial | {dispersion_name(name): each for name, each in own.dispersion.items()}
+    return np.clip(unknowns.axes.points(np.array([values[name] for name in unknowns.names])), 0, 1)
+
+
+def _final_filters(loss: NoisyLoss, settings: Filtering, best: Floats) -> list[Record]:
+    if settings.particles:
+        loss.particles = loss.most_particles
+    loss.sharpen(best, _FINAL_ERROR)
+    records = loss.records(np.tile(best, (_FEWEST_FILTERS, 1)))
+    while len(records) < _MOST_FILTERS and of_the_mean(np.array([own.loss for own in records]))[1] > _GOOD_ERROR:
+        records += loss.records(np.tile(best, (_FEWEST_FILTERS, 1)))
+    return records
+
+
+def _of_no_search(value: float) -> dict[str, object]:
+    optimum = Optimum(loss=value, parameters={}, initial={}, dispersion={})
+    return {"history": [HistoryPoint(evaluations=1, loss=value)], "optima": [optimum]}
+
+
+def _derived(
+    fitted: FittedModel, points: Floats, ensemble: FilteredParticles
+) -> tuple[dict[str, Floats], Floats | None]:
+    """For each point, or where it depends on the state, for each of the ensemble's particles. And Rt."""
+    dynamics, grid, unknowns = fitted.problem.dynamics, fitted.density.grid, fitted.problem.unknowns
+    assert isinstance(dynamics, CompartmentModel | StratifiedModel)
+    derived = dynamics.derive(unknowns.candidates(points), grid)
+    if not dynamics.has_transmission:
+        return derived, None
+    # One short, so that these are never taken for the points' own.
+    some = slice(len(ensemble.points) - (len(ensemble.points) == len(points)))
+    candidates, true = unknowns.candidates(ensemble.points[some]), ensemble.true[:, some]
+    rt = dynamics.numbers_along(candidates, grid, true)
+    derived |= dynamics.attack_rates_at(candidates, true[:, :, -1]) | {"rt_now": rt[:, -1]}
+    return derived, rt if np.isfinite(rt).all(axis=1).any() else None
+
+
+def _around_the_estimate(fitted: FittedModel, derived: dict[str, Floats]) -> dict[str, Floats]:
+    own = fitted.problem.dynamics.derive(fitted.problem.space.model_values(fitted.best[None]), fitted.density.grid)
+    known = {
+        name: values[np.isfinite(values)] for name, values in derived.items() if np.isfinite(values).mean() >= 0.975
+    }
+    centres = {name: float(own[name][0] if name in own else np.median(values)) for name, values in known.items()}
+    return {name: _holding(centre, known[name]) for name, centre in centres.items() if np.isfinite(centre)}
+
+
+def _holding(value: float, draws: Floats) -> Floats:
+    _, low, high = central(draws)
+    return np.array([value, min(low, value), max(high, value)])
+
+
+def _sigmas(problem: Problem, best: Floats, points: Floats) -> Iterator[tuple[str, Estimate]]:
+    unknowns = problem.unknowns
+    values = dict(zip(unknowns.names, unknowns.axes.values(np.vstack([best, points])).T, strict=True))
+    for noise in (own for own in problem.loss.noises if isinstance(own, Normal) and not own.sigma_state):
+        own = values.get(noise.label, np.full(2, noise.fixed_spread / noise.multiple))
+        value, low, high = _holding(own[0], own[1:])
+        is_known = bool(high < 10 * low) if noise.fits_its_scale else None
+        yield noise.label, Estimate(value=value, low=low, high=high, fixed=is_known is None, identifiable=is_known)
+
+
+def _in_whole_people(start: Estimate) -> Estimate:
+    return start.model_copy(update={end: float(np.floor(dict(start)[end] + 0.5)) for end in Interval.model_fields})
+
+
+def _expectation(
+    problem: Problem, settings: Filtering, rng: np.random.Generator, checkpoint: Callable[[], None]
+) -> Callable[[Floats], list[Expected]]:
+    """For predictive checks: a new outbreak from each point, which has not seen the reports."""
+    scoring = ParticleFilter(problem, settings, checkpoint)
+
+    def expected(points: Floats) -> list[Expected]:
+        candidates, process = problem.unknowns.candidates(points), scoring.process
+        rows = process.run(candidates, process.started(candidates, len(points)), int(rng.integers(2**63)), checkpoint)
+        paths = dict(zip(scoring.outputs, np.stack(list(rows), axis=2)[:, : len(points)], strict=True))
+        spreads, found = spreads_of(problem, problem.unknowns.axes.values(points)).T[:, :, None], []
+        for reports, noise, spread in zip(problem.loss.series, problem.loss.noises, spreads, strict=True):
+            means = reports.expected(paths[problem.model.observables[reports.name].state.name])
+            sigmas = paths[noise.sigma_state][:, reports.rows] if noise.sigma_state else spread
+            found.append(Expected(means, np.broadcast_to(sigmas, means.shape)))
+        return found
+
+    return expected
+
+
+def _predicted(problem: Problem, course: FilteredCourse, reports: Observations) -> Floats:
+    """Each report, from the rows before it."""
+    state = problem.model.output_of(reports.name)
+    is_level = (reports.since == LEVEL).all()
+    return reports.expected(course.expected[state] if is_level else course.expected_rises[state].cumsum())
+
+
+def _by_series(problem: Problem, filtering: FilterResult, value: float) -> Floats:
+    """A row's loss is shared equally among its reports."""
+    rows = problem.loss.rows
+    shares = -np.array(filtering.log_likelihoods)[rows] / np.bincount(rows)[rows]
+    shares += (value - shares.sum()) / len(shares)
+    return np.array([own.sum() for own in problem.loss.by_series(shares)])
+
+
+def _curves(problem: Problem, candidate: Floats, course: FilteredCourse) -> FittedCurves:
+    dynamics, data, series = problem.dynamics, problem.data, {}
+    for name in data.series:
+        state, own = problem.model.output_of(name), series_named(name)
+        totals = course.means[state, 0] + course.rises[state].cumsum()
+        series[name] = (
+            np.diff(totals, prepend=np.nan) if own.is_incidence else totals if own.is_count else course.means[state]
+        )
+    true = {name: course.true_means[dynamics.numbers[name]] for name in dynamics.levels}
+    return curves_of(problem, candidate, series, true)
+
+
+def _filter_result(
+    problem: Problem, particles: int, records: Sequence[Record], course: FilteredCourse, error: float
+) -> FilterResult:
+    dynamics, data = problem.dynamics, problem.data
+    logs, is_collapsed = (
+        np.array([own.log_likelihoods for own in records]),
+        np.mean([own.is_collapsed for own in records], axis=0) > 0.5,
+    )
+    traced = (name for name in (*dynamics.levels, *dynamics.having(Role.COUNTER)) if course.paths.size)
+    return FilterResult(
+        particles=particles,
+        filters=len(records),
+        monte_carlo_error=error,
+        filter_sd=logs.sum(axis=1).std(ddof=1),
+        log_likelihoods=(logs.max(axis=0) + np.log(np.exp(logs - logs.max(axis=0)).mean(axis=0))).round(4).tolist(),
+        effective_particles=np.median([own.effective * ~own.is_impossible for own in records], axis=0)
+        .round(1)
+        .tolist(),
+        collapsed=data.clock.labels(data.times[is_collapsed]),
+        paths={name: rounded(course.paths[dynamics.numbers[name]], 7).tolist() for name in traced},
+    )
+
+
+def _of_the_filter(problem: Problem, settings: Filtering, filtering: FilterResult) -> Iterator[Notice]:
+    more = min(8 * filtering.particles, LIMITS.particles)
+    patch: Patch | None = {"stochastic": {"particles": more}} if more > filtering.particles else None
+    advice = (
+        "Take more `stochastic.particles`, or allow the model more: `negbin` reports, `stochastic.noise` on "
+        f"transmission, or infections from outside{'' if settings.step else '. A large outbreak needs a `step`'}."
+    )
+    if rows := filtering.collapsed:
+        message = (
+            f"The particle filter collapsed at {rows[0]}{f', and on {len(rows) - 1} later rows' * (len(rows) > 1)}: at "
+            f"most one of its {filtering.particles:,} particles could have given what was reported there. Its "
+            f"likelihood and its states mean nothing from that row on. Check that report. {advice}"
+        )
+        yield Notice(code="filter_collapsed", severity="error", subject=None, dates=rows, message=message, patch=patch)
+    elif filtering.monte_carlo_error > _ROUGH_ERROR or filtering.filter_sd > 4 * _ROUGH_ERROR:
+        worst = problem.data.clock.labels(problem.data.times[[np.argmin(filtering.effective_particles)]])
+        message = (
+            f"One filter's log-likelihood varies by {filtering.filter_sd:.2g}, so the estimates and their "
+            "intervals are "
+            f"rough. The fewest particles are left at {worst[0]}. {advice}"
+        )
+        yield Notice(code="filter_noisy", subject=None, dates=worst, message=message, patch=patch)
+
+
+def _of_the_searches(found: SearchResult) -> Iterator[Notice]:
+    if found.stop == "budget_spent":
+        message = (
+            "No search settled, so a better fit may exist. Narrow the bounds, fix what is known, or take "
+            "more particles."
+        )
+        yield Notice(code="budget_spent", subject=None, message=message)
+    else:
+        yield from of_the_search(found.stop, found.runs, found.evaluations)

@@ -1,0 +1,1 @@
+"""Bayesian posteriors: their samplers, the tests of their chains, and predictive checks."""

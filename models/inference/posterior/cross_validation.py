@@ -1,0 +1,70 @@
+"""How well a posterior would predict each report had that been left out, without fitting it again.
+
+For the report y and draws with the likelihoods p(y), the draws are weighted by w = 1 / p(y), and the score is
+
+    elpd = Σ log(Σ w p(y) / Σ w)
+
+over the reports. The largest weights are replaced by the quantiles of a generalized Pareto distribution that is fitted
+to them. Where its shape is over 0.7, the report has too much influence for its score to be trusted.
+
+Sources: Vehtari, Gelman and Gabry (2017), arXiv:1507.04544; and for the fit, Zhang and Stephens (2009), Technometrics
+51, 316-325, as cited there.
+"""
+
+import math
+
+import numpy as np
+from pydantic import Field
+
+from epifit.models.arrays import Floats
+from epifit.models.schema import Output
+
+_WORST_SHAPE = 0.7
+
+
+class PredictiveScore(Output):
+    """Leave-one-out cross-validation, by Pareto-smoothed importance sampling."""
+
+    elpd: float = Field(description="The expected log predictive density. Higher is better, for the same reports.")
+    se: float = Field(description="Its standard error.")
+    effective_values: float = Field(description="How many fitted values the model acts as if it had.")
+    unreliable: int = Field(description="The reports whose Pareto shape is over 0.7, which makes their part too high.")
+    pointwise: list[float] = Field(description="Each report's part, one series after another.")
+
+
+def leave_one_out(log_likelihoods: Floats) -> PredictiveScore:
+    """From a table [draw, report]."""
+    logs = -np.sort(-log_likelihoods.T)
+    count = logs.shape[1]
+    weights, length = np.exp(logs[:, -1:] - logs), math.ceil(min(count / 5, 3 * math.sqrt(count)))
+    floors = weights[:, -length - 1, None]
+    shapes, scales = _pareto(np.maximum(weights[:, -length:] - floors, 1e-300))
+    quantiles = scales * np.expm1(-shapes * np.log1p(-(np.arange(length) + 0.5) / length)) / shapes
+    weights[:, -length:] = np.minimum(floors + quantiles, 1)
+    log_weights = np.log(np.maximum(weights, 1e-300))
+    pointwise = _log_sums(log_weights + logs) - _log_sums(log_weights)
+    return PredictiveScore(
+        elpd=pointwise.sum(),
+        se=math.sqrt(len(pointwise) * pointwise.var()),
+        effective_values=np.sum(_log_sums(logs) - math.log(count) - pointwise),
+        unreliable=np.sum(shapes > _WORST_SHAPE),
+        pointwise=pointwise.round(4).tolist(),
+    )
+
+
+def _pareto(excesses: Floats) -> tuple[Floats, Floats]:
+    """The shape and the scale of each row, which is sorted. The shape is drawn a little towards 0.5."""
+    count = excesses.shape[1]
+    tries, quartile = 30 + int(math.sqrt(count)), np.maximum(excesses[:, [int(count / 4 + 0.5) - 1]], 1e-100)
+    ratios = 1 / excesses[:, -1:] + (1 - np.sqrt(tries / (np.arange(tries) + 0.5))) / (3 * quartile)
+    with np.errstate(all="ignore"):
+        shapes = np.array([np.log1p(-own[:, None] * excesses).mean(axis=1) for own in ratios.T]).T
+        logs = np.nan_to_num(count * (np.log(-ratios / shapes) - shapes - 1), nan=-1e300)
+        ratio = np.sum(ratios * np.exp(logs - _log_sums(logs)[:, None]), axis=1, keepdims=True)
+        shape = np.log1p(-ratio * excesses).mean(axis=1, keepdims=True)
+        return np.nan_to_num((count * shape + 5) / (count + 10), nan=1e-9), np.nan_to_num(-shape / ratio)
+
+
+def _log_sums(logs: Floats) -> Floats:
+    highest = logs.max(axis=1)
+    return np.asarray(highest + np.log(np.exp(logs - highest[:, None]).sum(axis=1)))

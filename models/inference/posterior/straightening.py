@@ -1,0 +1,66 @@
+"""A change of variables that takes the bend out of a curved ridge, and keeps every volume as it is.
+
+A cloud's principal axes are divided into wide and thin ones. Where it lies along the thin ones is regressed on the
+squares and products of where it lies along the wide ones, and that part is taken away. The wide places do not change,
+so adding it again is the exact inverse. The number of wide axes is chosen by the volume saved on points left out.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from epifit.models.arrays import Floats, Ints
+
+_LEAST_GAIN, _POINTS_A_TERM = 0.15, 12
+
+
+@dataclass(frozen=True)
+class Straightening:
+    centre: Floats
+    onto_wide: Floats  # [axis, wide axis]
+    reach: Floats  # [low or high, wide axis]: beyond the cloud, the bend goes no further
+    bends: Floats  # [product, axis]
+
+    @classmethod
+    def fitted(cls, points: Floats) -> Self:
+        """The points are in the order of their chains, so that its two halves are independent."""
+        centre, scales, size = points.mean(axis=0), points.std(axis=0) + 1e-12, points.shape[1]
+        standard = (points - centre) / scales
+        axes = np.linalg.eigh(standard.T @ standard)[1][:, ::-1]
+        places, half = standard @ axes, len(points) // 2
+        best, most = cls(centre, axes[:, :0], np.empty((2, 0)), np.empty((0, size))), _LEAST_GAIN
+        for count in (count for count in (1, 2, 3, 4, 6, 8, 10, 12) if count < size):
+            wide, thin = places[:, :count], places[:, count:]
+            first, second = np.triu_indices(count)
+            terms = np.column_stack([wide[:, first] * wide[:, second], wide, np.ones(len(points))])
+            if half < _POINTS_A_TERM * terms.shape[1]:
+                break
+            left = thin[half:] - terms[half:] @ _regressed(terms[:half], thin[:half])
+            if (gain := (_log_volume(thin[half:]) - _log_volume(left))) > most:
+                bends = _regressed(terms, thin)[: len(first)] @ axes[:, count:].T * scales
+                reach = np.array([wide.min(axis=0), wide.max(axis=0)]) * 1.3
+                best, most = cls(centre, axes[:, :count] / scales[:, None], reach, bends), gain
+        return best
+
+    @cached_property
+    def _pairs(self) -> tuple[Ints, ...]:
+        return np.triu_indices(self.onto_wide.shape[1])
+
+    def bend(self, points: Floats) -> Floats | float:
+        """To be taken from points, or added to straightened ones."""
+        if not len(self.bends):
+            return 0.0
+        wide = np.minimum(np.maximum((points - self.centre) @ self.onto_wide, self.reach[0]), self.reach[1])
+        return np.asarray((wide[:, self._pairs[0]] * wide[:, self._pairs[1]]) @ self.bends)
+
+
+def _regressed(terms: Floats, values: Floats) -> Floats:
+    products = terms.T @ terms
+    return np.asarray(np.linalg.solve(products + np.diag(1e-9 * np.diag(products) + 1e-12), terms.T @ values))
+
+
+def _log_volume(points: Floats) -> float:
+    offsets = points - points.mean(axis=0)
+    return float(np.linalg.slogdet(offsets.T @ offsets + 1e-20 * np.eye(points.shape[1]))[1]) / 2
