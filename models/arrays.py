@@ -1,5 +1,7 @@
 """The array types in use."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -32,3 +34,10 @@ def rounded(values: Floats, digits: int) -> Floats:
     """To so many significant digits, but never beyond whole numbers."""
     scales = 10 ** np.clip(digits - 1 - np.floor(np.log10(np.abs(values) + 1e-300)), 0, 22)
     return np.asarray(np.round(values * scales) / scales)
+
+
+def sorted_quantiles(table: Floats, levels: Sequence[float]) -> Floats:
+    """[level, ...] along the last axis. Sorting once is several times quicker than `np.quantile`."""
+    ordered, places = np.sort(table), np.array(levels) * (table.shape[-1] - 1)
+    below, above = ordered[..., np.floor(places).astype(int)], ordered[..., np.ceil(places).astype(int)]
+    return np.moveaxis(np.minimum(below + (above - below) * (places % 1), above), -1, 0)

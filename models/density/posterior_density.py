@@ -31,7 +31,7 @@ class RegionPosterior:
             sigmas = unknowns.spreads(unknowns.axes.values(points)) if self._rescorers else losses
             for index, rescored in self._rescorers.items():
                 losses[:, index] = factors[index] * rescored(losses[:, index] / factors[index], sigmas[:, index])
-            energies: Floats = losses.sum(axis=1) + self.prior.energies(points)
+            energies: Floats = losses @ np.ones(len(factors)) + self.prior.energies(points)
         return energies
 
     def finer(self) -> Self:

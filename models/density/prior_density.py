@@ -66,7 +66,8 @@ class PriorDensity:
 
     def _by_axis(self, points: Floats, values: Floats) -> Floats:
         table: Floats = -points * self.unknowns.axes.log_widths
-        table[:, self._in_logs] += np.log(values[:, self._in_logs])
+        if self._in_logs.any():
+            table[:, self._in_logs] += np.log(values[:, self._in_logs])
         for axis, is_inverse, prior in self._on_axes:
             table[:, axis] += _energies(prior, is_inverse, values[:, axis])
         return table

@@ -54,6 +54,7 @@ class Problem:
     further_priors: FurtherPriors = field(default_factory=FurtherPriors)
     walks: Mapping[str, RandomWalk] = field(default_factory=dict)  # by drifting parameter
     coarser: Callable[[], "Problem"] | None = None  # with drift: the same with only a few knots
+    is_bayesian: bool = False  # then its likelihood is taken for true, and its priors keep their own weight
     penalties: tuple[Term, ...] = ()  # further terms of its log density
 
     @property
@@ -88,6 +89,10 @@ class Problem:
         """Which of the model's fitted values are a drifting parameter's."""
         columns = [column for walk in self.walks.values() for column in walk.columns]
         return np.isin(self.space.free_columns[: self.space.model_dimensions], columns)
+
+    def as_bayesian(self) -> Self:
+        """Its search only finds where the chains start, and is much quicker without priors on dispersions."""
+        return replace(self, is_bayesian=True, further_priors=self.unknowns.further_priors(self.given_priors, False))
 
     def with_drift(self, deviations: Mapping[str, float]) -> Self:
         return replace(self, priors=with_walks(self.priors, self.walks, deviations))
@@ -179,7 +184,7 @@ def build_problem(
         tuple(notices),
         unknowns,
         priors,
-        unknowns.further_priors(unknowns.resolved(priors)) if priors else FurtherPriors(),
+        unknowns.further_priors(priors),
         walks,
     )
     _check_size(problem)

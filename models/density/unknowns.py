@@ -113,16 +113,19 @@ class Unknowns:
             detail = "This model has no R0 that depends on its fitted values. Put the prior on a parameter."
             raise InputError(("priors", name), "not_applicable", detail)
 
-    def further_priors(self, priors: Mapping[str, Prior]) -> FurtherPriors:
-        """Of `resolved` ones: those on R0 and on dispersions."""
+    def further_priors(self, given: Mapping[str, Prior], on_dispersions: bool = True) -> FurtherPriors:
+        """Those on R0 and on dispersions. It refuses any that is on no fitted value."""
+        priors = self.resolved(given) if given else {}
 
         def values(name: str, points: Floats) -> Floats:
             bare = name.removeprefix(INVERSE)
             own = self.space.free_values(points)[:, self.names.index(bare)] if bare in self.names else self.r0(points)
             return own if bare == name else 1 / own
 
-        others = {*self.space.model_names, *self.names[self.space.dimensions :]}
-        further = (name for name in priors if name.removeprefix(INVERSE) not in others)
+        dispersions = [
+            dispersion_name(each.name) for each in self.space.free if each.group == DISPERSION
+        ] * on_dispersions
+        further = (n for n in priors if (bare := n.removeprefix(INVERSE)) in dispersions or bare not in self.names)
         return FurtherPriors(tuple((priors[name], partial(values, name)) for name in further))
 
     def priors_on_sigmas(self, priors: Mapping[str, Prior]) -> Iterator[str]:

@@ -10,7 +10,8 @@ from epifit.models.solvers.grid import Grid
 
 # The start of the name of a derived value that is a mean stay in an infected compartment.
 DURATION = "duration_"
-R0, GENERATION_TIME, ATTACK_RATE = "R0", "generation_time", "attack_rate"
+R0, RT_NOW, GENERATION_TIME, ATTACK_RATE = "R0", "rt_now", "generation_time", "attack_rate"
+_AT_A_TIME = 256
 
 
 class Reproducing(Dynamics):
@@ -25,6 +26,15 @@ class Reproducing(Dynamics):
     def basic_numbers(self, candidates: Floats, grid: Grid) -> Floats:
         """R0 alone, which may cost much less than all that `derive` gives."""
         return self.derive(candidates, grid).get(R0, np.full(len(candidates), np.nan))
+
+    def on_the_last_row(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
+        """The attack rates and Rt, for candidates that may be too many to hold all their rows."""
+        parts = (
+            self.reproduction_numbers(candidates[first : first + _AT_A_TIME], grid)
+            for first in range(0, len(candidates), _AT_A_TIME)
+        )
+        numbers = [own[:, -1].copy() for own in parts if own is not None]
+        return self.named_attack_rates(candidates, grid) | ({RT_NOW: np.concatenate(numbers)} if numbers else {})
 
     def named_attack_rates(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
         return {ATTACK_RATE: self.attack_rates(candidates, grid)}

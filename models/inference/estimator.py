@@ -90,7 +90,7 @@ class Optimizer(Estimator):
         # Squares have no scale of their own until there is a fit whose errors give one.
         weight = problem.loss.resolution
         found = calibrate(ProblemDensity.on(problem, grid, weight), strategy, rng, progress, None, spare_cores)
-        for _ in range(2 if problem.has_priors else 0):
+        for _ in range(2 if problem.has_priors and not problem.is_bayesian else 0):
             data_alone = ProblemDensity.on(problem, found.density.grid, prior_weight=0)
             temperature = measure_curvature(data_alone, found.optima.points[0]).temperature
             if not 1 / _REWEIGHING < temperature / weight < _REWEIGHING:

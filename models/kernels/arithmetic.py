@@ -104,10 +104,12 @@ def log_of_positive(x: float) -> float:
 
 
 @inlined
-def log1p(x: float) -> float:
-    """log(1 + x), to full precision however small x is. The second term undoes the rounding of the sum."""
-    rounded = 1 + x
-    return log_of_positive(rounded) + (x - (rounded - 1)) / rounded
+def log_ratio(above: float, below: float) -> float:
+    """log(above / below) with one division, to twelve digits even near 1. For normal positive numbers only."""
+    shifted = _bits(above) - _bits(below) + _HALF_A_DOUBLING + _ONE_BITS
+    scaled: float = _from_bits(_bits(below) + (shifted & ~_MANTISSA) - _ONE_BITS)
+    twos: float = _from_bits((shifted >> _EXPONENT_SHIFT) | _TWO_TO_52_BITS) - (2.0**52 + 1023)
+    return twos * math.log(2) + twice_artanh((above - scaled) / (above + scaled))
 
 
 @inlined

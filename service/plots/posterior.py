@@ -46,10 +46,8 @@ def pairs(fit: Any, choices: Choices) -> Picture:
     figure.suptitle(f"{plain(fit['model'])}, posterior{rest}", x=0.01, ha="left", fontsize=13, fontweight="bold")
     is_log = {name: _is_wide(own) or (choices.log and own.min() > 0) for name, own in draws.items()}
     # A few far draws would leave the rest no room.
-    limits = {name: tuple(np.quantile(own, [0.001, 0.999])) for name, own in draws.items()}
-    limits = {
-        name: ends if ends[0] < ends[1] else (draws[name].min(), draws[name].max()) for name, ends in limits.items()
-    }
+    limits = {name: np.quantile(own, [0.001, 0.999]) for name, own in draws.items()}
+    limits = {name: ends if ends[0] < ends[1] else np.quantile(draws[name], [0, 1]) for name, ends in limits.items()}
     for column, (across, x) in enumerate(draws.items()):
         for row, (up, y) in list(enumerate(draws.items()))[column:]:
             panel = figure.add_subplot(count, count, row * count + column + 1)
@@ -57,7 +55,9 @@ def pairs(fit: Any, choices: Choices) -> Picture:
                 _histogram(
                     panel,
                     x,
-                    (np.geomspace if is_log[across] else np.linspace)(*limits[across], 36).tolist(),
+                    (np.geomspace if is_log[across] else np.linspace)(
+                        limits[across][0], limits[across][1], 36
+                    ).tolist(),
                     posterior["summary"][across],
                 )
             else:

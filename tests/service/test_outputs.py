@@ -20,7 +20,7 @@ JOBS = {
     "forecast": (
         "forecasts",
         {"fit": FIT, "scenarios": {TRICKY: {"transmission": 0.5}}},
-        "95% interval",
+        "95% prediction interval",
         "<script>$x^</b>",
     ),
     "auto": (

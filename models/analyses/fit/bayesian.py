@@ -7,12 +7,12 @@ import numpy as np
 
 from epifit.models.analyses.analysis import Context
 from epifit.models.analyses.fit.posterior_result import Posterior, of_the_chains, summarized
-from epifit.models.arrays import Floats
+from epifit.models.arrays import Floats, sorted_quantiles
 from epifit.models.density.likelihood import Likelihood
 from epifit.models.density.posterior_density import PosteriorDensity
 from epifit.models.density.prior import INVERSE
 from epifit.models.density.prior_density import PriorDensity
-from epifit.models.dynamics.reproduction import Reproducing
+from epifit.models.dynamics.reproduction import RT_NOW, Reproducing
 from epifit.models.errors import listed
 from epifit.models.inference.draws import Draws
 from epifit.models.inference.fitted import FittedModel
@@ -27,7 +27,7 @@ from epifit.models.parameters import SHARE
 
 # The share of a job's progress that its search takes.
 SEARCH_SHARE = 0.1
-_CHECKED_DRAWS, _SCORED_DRAWS, _MOST_NUMBERS, _MOST_SOLVED = 800, 4000, 2_000_000, 20_000_000
+_CHECKED_DRAWS, _SCORED_DRAWS, _MOST_NUMBERS = 600, 4000, 2_000_000
 _CONFLICT, _NEAR_A_BOUND, _PRESSED = 3.5, 0.05, 0.02
 
 
@@ -79,16 +79,11 @@ def of_equations(
     table = np.hstack([noise.log_likelihoods(reports, *own) for noise, reports, own in scored])
     derived, rt = dynamics.derive(candidates, grid), None
     if isinstance(dynamics, Reproducing):
-        derived |= dynamics.named_attack_rates(candidates, grid)
+        checkpoint()
+        derived |= dynamics.on_the_last_row(candidates, grid)
+        checkpoint()
         size = len(grid.times) * len(dynamics.states)
-        some = _some(candidates, len(candidates), size, _MOST_SOLVED // (len(dynamics.groups) or 1))
-        parts = []
-        for part in np.array_split(some, 1 + len(some) * size // _MOST_NUMBERS):
-            checkpoint()
-            parts.append(dynamics.reproduction_numbers(part, grid))
-        if parts[0] is not None:
-            rt = np.vstack([part for part in parts if part is not None])
-            derived["rt_now"] = rt[:, -1]
+        rt = dynamics.reproduction_numbers(_some(candidates, _CHECKED_DRAWS, size), grid)
     return credible(fitted, sample, derived, rt, expected, table, rng)
 
 
@@ -119,28 +114,35 @@ def credible(
         evaluations=sample.evaluations,
     )
     draws = Draws(problem.space, fitted.best, points[:, : problem.space.dimensions]).shuffled(np.random.default_rng(0))
-    limits = np.quantile(draws.points[:, : problem.space.model_dimensions], [0.025, 0.975], axis=0)
+    limits = sorted_quantiles(draws.points[:, : problem.space.model_dimensions].T, [0.025, 0.975])
     intervals = replace(judged_intervals(limits, draws, draws.ellipse(), []), limits=limits, are_credible=True)
     notices = [
         *of_the_chains(posterior),
         *of_the_checks(posterior.checks, has_chance=log_likelihoods is None),
         *_of_the_priors(fitted, prior, posterior, values),
     ]
-    ends = {name: central(own) for name, own in derived.items() if np.isfinite(own).mean() >= 0.975}
-    ends |= {name: posterior.summary[name].ends for name in whole.keys() & posterior.summary.keys()}
-    is_known = rt is not None and np.isfinite(rt).all(axis=1).any()
-    return Credible(posterior, intervals, ends, central(rt) if rt is not None and is_known else None, notices)
+    ends = {
+        name: central(own)
+        for name, own in derived.items()
+        if name not in posterior.summary and np.isfinite(own).mean() >= 0.975
+    }
+    ends |= {name: posterior.summary[name].ends for name in derived.keys() & posterior.summary.keys()}
+    ends = {name: ends[name] for name in derived if name in ends}
+    band = central(rt) if rt is not None and np.isfinite(rt).all(axis=1).any() else None
+    if band is not None and RT_NOW in ends:
+        band[:, -1] = ends[RT_NOW]
+    return Credible(posterior, intervals, ends, band, notices)
 
 
 def central(draws: Floats) -> Floats:
     """[median, low, high] of the rows that are finite."""
     is_finite = np.isfinite(draws).reshape(len(draws), -1).all(axis=1)
-    return np.asarray(np.quantile(draws[is_finite], [0.5, 0.025, 0.975], axis=0))
+    return sorted_quantiles(draws[is_finite].T, [0.5, 0.025, 0.975])
 
 
-def _some(rows: Floats, most: int, size: int, numbers: int = _MOST_NUMBERS) -> Floats:
+def _some(rows: Floats, most: int, size: int) -> Floats:
     """Evenly spread, and fewer where each is to give many numbers."""
-    count = min(len(rows), most, max(numbers // size, 100))
+    count = min(len(rows), most, max(_MOST_NUMBERS // size, 100))
     return rows.take(np.arange(count) * len(rows) // count, axis=0)
 
 
@@ -168,7 +170,7 @@ def _of_the_priors(
         own_values, parameter = values[quantity.name], problem.dynamics.parameters.get(quantity.name)
         if problem.knot_axes[axis] or quantity.name in chosen or quantity.whole:
             continue
-        width = np.ptp(np.quantile(own_values, [0.025, 0.975]))
+        width = np.ptp(sorted_quantiles(own_values, [0.025, 0.975]))
         # A bound at which the value has all but vanished, or is a whole share, cuts nothing off.
         is_natural = abs(quantity.low) < 0.1 * width, bool(parameter and parameter.unit == SHARE and quantity.high == 1)
         for side, bound, is_fine in zip(("lower", "upper"), (quantity.low, quantity.high), is_natural, strict=True):

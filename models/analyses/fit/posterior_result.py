@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from epifit.models.analyses.tables import TidyTable
-from epifit.models.arrays import Floats, rounded
+from epifit.models.arrays import Floats, rounded, sorted_quantiles
 from epifit.models.data.series import in_group
 from epifit.models.errors import InputError, listed
 from epifit.models.inference.posterior.checks import PredictiveCheck
@@ -56,7 +56,7 @@ def summarized(draws: Mapping[str, Floats], chains: int) -> dict[str, Any]:
     """The fields `summary`, `draws` and `chains`. A value that some draw lacks is left out."""
     kept = {name: rounded(own, _DIGITS) for name, own in draws.items() if (np.abs(own) < 1e100).all()}
     table = np.array(list(kept.values()))
-    columns = (table.mean(axis=1), table.std(axis=1, ddof=1), *np.quantile(table, [0.025, 0.5, 0.975], axis=1))
+    columns = (table.mean(axis=1), table.std(axis=1, ddof=1), *sorted_quantiles(table, [0.025, 0.5, 0.975]))
     rows = np.array([*columns, *Mixing.of(table.reshape(len(table), chains, -1))]).T.tolist()
     summary = {
         name: Marginal(**dict(zip(Marginal.model_fields, row, strict=True)))

@@ -208,6 +208,7 @@ class FitRequest(FitSettings, ModelRequest):
         )
         values = (parameters, self.initial, by_group(priors | self.priors, dynamics))
         problem = build_problem(model, people, prepared, *values, self.loss, cleaning, notices, bool(self.stochastic))
+        problem = problem.as_bayesian() if self.posterior else problem
         estimator.check(problem)
         self._check_uncertainty(problem)
         check_filtering(problem, self.stochastic)

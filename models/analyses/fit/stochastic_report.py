@@ -33,8 +33,8 @@ from epifit.models.density.particle_filter import ParticleFilter, Record, spread
 from epifit.models.density.problem import Problem
 from epifit.models.density.unknowns import dispersion_name
 from epifit.models.dynamics.chance import Filtering
-from epifit.models.dynamics.compartments.model import CompartmentModel
-from epifit.models.dynamics.compartments.stratified import StratifiedModel
+from epifit.models.dynamics.compartments.flowing import Flowing
+from epifit.models.dynamics.reproduction import RT_NOW
 from epifit.models.dynamics.states import Role
 from epifit.models.formulas.tree import POPULATION
 from epifit.models.inference.diagnosis.adequacy import goodness
@@ -163,7 +163,7 @@ def _derived(
 ) -> tuple[dict[str, Floats], Floats | None]:
     """For each point, or where it depends on the state, for each of the ensemble's particles. And Rt."""
     dynamics, grid, unknowns = fitted.problem.dynamics, fitted.density.grid, fitted.problem.unknowns
-    assert isinstance(dynamics, CompartmentModel | StratifiedModel)
+    assert isinstance(dynamics, Flowing)
     derived = dynamics.derive(unknowns.candidates(points), grid)
     if not dynamics.has_transmission:
         return derived, None
@@ -171,7 +171,7 @@ def _derived(
     some = slice(len(ensemble.points) - (len(ensemble.points) == len(points)))
     candidates, true = unknowns.candidates(ensemble.points[some]), ensemble.true[:, some]
     rt = dynamics.numbers_along(candidates, grid, true)
-    derived |= dynamics.attack_rates_at(candidates, true[:, :, -1]) | {"rt_now": rt[:, -1]}
+    derived |= dynamics.attack_rates_at(candidates, true[:, :, -1]) | {RT_NOW: rt[:, -1]}
     return derived, rt if np.isfinite(rt).all(axis=1).any() else None
 
 

@@ -20,7 +20,7 @@ from epifit.models.analyses.forecast.result import (
     WeeklyForecast,
 )
 from epifit.models.analyses.rows import Interval
-from epifit.models.arrays import Floats, Ints, rounded
+from epifit.models.arrays import Floats, Ints, rounded, sorted_quantiles
 from epifit.models.data.periods import WEEK, Step
 from epifit.models.data.series import series_named
 from epifit.models.data.table import Data
@@ -124,10 +124,7 @@ def interval_of(values: Floats) -> Interval:
 
 
 def fan_of(paths: Floats, levels: list[float]) -> Fan:
-    # Sorting once is several times quicker than `np.quantile` at this many levels.
-    ordered, places = np.sort(paths.T), np.array([0.5, *levels]) * (len(paths) - 1)
-    below, above = ordered[:, np.floor(places).astype(int)], ordered[:, np.ceil(places).astype(int)]
-    median, *rows = rounded(np.minimum(below + (above - below) * (places % 1), above), _DIGITS).T
+    median, *rows = rounded(sorted_quantiles(paths.T, [0.5, *levels]), _DIGITS)
     return Fan(median=median, quantiles=dict(zip(map(np.format_float_positional, levels), rows, strict=True)))
 
 

@@ -8,16 +8,15 @@ import numpy as np
 
 from epifit.models.arrays import Floats, Ints
 from epifit.models.data.series import DEATHS, cumulative_name, series_named
+from epifit.models.dynamics.compartments.flowing import Flowing
 from epifit.models.dynamics.compartments.generations import Generations, jacobian
 from epifit.models.dynamics.compartments.interventions import affected, vaccination, with_changes
 from epifit.models.dynamics.compartments.transmission import Transmission, reachable
-from epifit.models.dynamics.interventions import Intervenable
 from epifit.models.dynamics.reproduction import (
     ATTACK_RATE,
     DURATION,
     GENERATION_TIME,
     R0,
-    Reproducing,
     doubling_and_coverage,
 )
 from epifit.models.dynamics.states import Role
@@ -28,7 +27,7 @@ from epifit.models.notices import Notice
 from epifit.models.solvers.fractional import fractional_solver, stable_steps
 from epifit.models.solvers.grid import Grid
 from epifit.models.solvers.rk4 import STABLE_RATE_TIMES_STEP, rk4_solver
-from epifit.models.solvers.solver import Solver, solve_all
+from epifit.models.solvers.solver import Solver
 from epifit.models.solvers.stiff.stepping import stiff_solver
 from epifit.models.solvers.system import System, Transfer
 
@@ -38,7 +37,7 @@ _LONGEST_FRACTIONAL_STEP = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
-class CompartmentModel(Reproducing, Intervenable):
+class CompartmentModel(Flowing):
     transfers: tuple[Transfer, ...]
     transmission: Transmission
     orders: Mapping[str, str]  # each fractional compartment, and the parameter that is its order
@@ -183,28 +182,18 @@ class CompartmentModel(Reproducing, Intervenable):
         bindings = self._bindings(candidates, grid.times[:1], grid.covariates[:1])
         return bindings | self.varying_at(candidates, np.array([self.early_time]))
 
-    def reproduction_numbers(self, candidates: Floats, grid: Grid) -> Floats | None:
-        return self.numbers_along(candidates, grid, self.solve(candidates, grid)) if self.has_transmission else None
-
     def numbers_along(self, candidates: Floats, grid: Grid, paths: Floats) -> Floats:
-        """Rt with these states, as [state, candidate, row]."""
         bindings = {name: values[:, None] for name, values in self.named(candidates).items()}
-        bindings |= dict(zip(self.by_name, paths, strict=True))
+        bindings |= dict(zip(self.initial_states, paths, strict=False))
         bindings |= dict(zip(self.covariates, grid.covariates.T, strict=True)) | {TIME: grid.times}
         bindings |= {name: values.T for name, values in self.varying_at(candidates, grid.times[:, None]).items()}
         numbers = Generations(self.system, self.transmission, bindings).reproduction_number()
         return np.broadcast_to(numbers, (len(candidates), len(grid.times)))
 
-    def attack_rates(self, candidates: Floats, grid: Grid) -> Floats:
-        if not self.transmission.infections:
-            return np.full(len(candidates), np.nan)
-        count = len(self.states)
-        last = solve_all(self.solver(grid, np.arange(count)), candidates, count, 1)[:, :, 0]
-        return self.attack_rates_at(candidates, last)[ATTACK_RATE]
-
     def attack_rates_at(self, candidates: Floats, states: Floats) -> dict[str, Floats]:
-        """With these states, as [state, candidate]."""
-        return {ATTACK_RATE: self.attacked(self.named(candidates), dict(zip(self.by_name, states, strict=True)))}
+        return {
+            ATTACK_RATE: self.attacked(self.named(candidates), dict(zip(self.initial_states, states, strict=False)))
+        }
 
     def attacked(self, first: Bindings, last: Bindings) -> Floats:
         """The attack rate of the first host. Those who were immune at t = 0 count as attacked."""

@@ -10,16 +10,16 @@ import numpy as np
 
 from epifit.models.arrays import Floats, Ints
 from epifit.models.data.series import in_group, without_group
+from epifit.models.dynamics.compartments.flowing import Flowing
 from epifit.models.dynamics.compartments.group_generations import GroupGenerations
 from epifit.models.dynamics.compartments.interventions import switched
 from epifit.models.dynamics.compartments.mixing import weights_of
 from epifit.models.dynamics.compartments.model import CompartmentModel, probed_rows
-from epifit.models.dynamics.interventions import Intervenable, Intervention, Value
+from epifit.models.dynamics.interventions import Intervention, Value
 from epifit.models.dynamics.reproduction import (
     ATTACK_RATE,
     DURATION,
     GENERATION_TIME,
-    Reproducing,
     doubling_and_coverage,
 )
 from epifit.models.dynamics.states import Role
@@ -29,13 +29,13 @@ from epifit.models.notices import Notice
 from epifit.models.parameters import Parameter
 from epifit.models.solvers.grid import Grid
 from epifit.models.solvers.groups import MEAN, SUM, Groups, groups_solver
-from epifit.models.solvers.solver import Solver, solve_all
+from epifit.models.solvers.solver import Solver
 from epifit.models.solvers.system import Mixture, System
 from epifit.models.solvers.unrolled import MOST_UNROLLED_STATES, unrolled_solver
 
 
 @dataclass(frozen=True, kw_only=True)
-class StratifiedModel(Reproducing, Intervenable):
+class StratifiedModel(Flowing):
     """A name in the model of one group means that group's own column if there is one, and else the shared one."""
 
     one: CompartmentModel  # its flows that infect use the mixtures
@@ -175,13 +175,7 @@ class StratifiedModel(Reproducing, Intervenable):
         )
         return names(*(each.rate for each in one.transfers if {one.states[s].name for s in each.sources} & set(stages)))
 
-    def reproduction_numbers(self, candidates: Floats, grid: Grid) -> Floats:
-        count = len(self.initial_states)
-        paths = solve_all(self.solver(grid, np.arange(count)), candidates, count, len(grid.times))
-        return self.numbers_along(candidates, grid, paths)
-
     def numbers_along(self, candidates: Floats, grid: Grid, paths: Floats) -> Floats:
-        """As that of one group."""
         one, paths = self.current, paths[: len(self.initial_states)]
         bindings = {name: own[:, None] for name, own in self._named(candidates).items()}
         by_group = np.moveaxis(paths.reshape(-1, len(self.groups), *paths.shape[1:]), 1, -1)
@@ -189,14 +183,6 @@ class StratifiedModel(Reproducing, Intervenable):
         bindings |= self._covariates(grid.covariates) | {TIME: grid.times[:, None]}
         bindings |= {name: own.T[..., None] for name, own in self.varying_at(candidates, grid.times[:, None]).items()}
         return np.broadcast_to(self._generations(bindings).reproduction_number(), (len(candidates), len(grid.times)))
-
-    def attack_rates(self, candidates: Floats, grid: Grid) -> Floats:
-        return self.named_attack_rates(candidates, grid)[ATTACK_RATE]
-
-    def named_attack_rates(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
-        count = len(self.initial_states)
-        last = solve_all(self.solver(grid, np.arange(count)), candidates, count, 1)[:, :, 0]
-        return self.attack_rates_at(candidates, last)
 
     def attack_rates_at(self, candidates: Floats, states: Floats) -> dict[str, Floats]:
         by_group = states[: len(self.initial_states)].reshape(-1, len(self.groups), len(candidates)).swapaxes(1, 2)

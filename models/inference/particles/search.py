@@ -14,12 +14,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from epifit.models.arrays import Floats
 from epifit.models.inference.particles.noisy_loss import NoisyLoss, of_the_mean
 from epifit.models.inference.posterior.annealing import effective_count, resampled, tempering
-from epifit.models.inference.posterior.mixture import Mixture
+from epifit.models.inference.posterior.mixture import Frame, Mixture, products
 from epifit.models.inference.posterior.moves import Energies
 
 MOST_GENERATIONS, _KEPT = 60, 512
@@ -83,7 +82,7 @@ def searched(
         if (settled := settled + 1 if power > 0.7 else 0) == 3:
             break
         _add_particles(loss, cloud, power)
-        cloud = cloud_from(Mixture(np.ones(1), centre[None], _root(covariance)[None]), loss.with_priors, count, rng)
+        cloud = cloud_from(Mixture.single(Frame.of(centre, covariance)), loss.with_priors, count, rng)
     return cloud.sample(count / 5, rng), settled == 3
 
 
@@ -119,10 +118,10 @@ def maximum(loss: NoisyLoss, cloud: Cloud) -> Floats:
         nearest = np.argsort(cloud.energies)
         near = nearest[: max(int(np.sum(cloud.energies < cloud.energies[nearest[4]] + reach)), count)]
         tops.append(_top_of_a_quadratic(cloud.points[near], cloud.energies[near]))
-        root = _root(np.cov(cloud.points[near].T) / 2)
-        cloud += cloud_from(Mixture(np.ones(1), tops[-1][None], root[None]), loss.with_priors, count, rng)
+        frame = Frame.of(tops[-1], np.cov(cloud.points[near].T) / 2)
+        cloud += cloud_from(Mixture.single(frame), loss.with_priors, count, rng)
     # Chosen by place, since those chosen by their own losses would be the lucky ones.
-    distances = np.sum(np.linalg.solve(root, (cloud.points - tops[-1]).T) ** 2, axis=0)
+    distances = np.sum(frame.places(cloud.points) ** 2, axis=0)
     near = np.argsort(distances)[: 3 * count]
     near = near[cloud.energies[near] < np.median(cloud.energies[near]) + 10]
     tried = np.vstack(
@@ -141,28 +140,17 @@ def maximum(loss: NoisyLoss, cloud: Cloud) -> Floats:
 
 def _top_of_a_quadratic(points: Floats, energies: Floats) -> Floats:
     """Within the cube, and no further out than the points themselves."""
-    centre, size = points.mean(axis=0), points.shape[1]
-    root = _root(np.cov(points.T))
-    places, (first, second) = np.linalg.solve(root, (points - centre).T).T, np.triu_indices(size)
-
-    def terms(own: Floats) -> Floats:
-        return np.column_stack([np.ones(len(own)), own, own[:, first] * own[:, second]])
-
-    coefficients = np.linalg.lstsq(terms(places), energies - energies.min())[0]
+    frame, size = Frame.around(points), points.shape[1]
+    coefficients = np.linalg.lstsq(products(frame.places(points)).T, energies - energies.min())[0]
     hessian = np.zeros((size, size))
-    hessian[first, second] = coefficients[size + 1 :]
+    hessian[np.triu_indices(size)] = coefficients[size + 1 :]
     curvatures, axes = np.linalg.eigh(hessian + hessian.T)
     pulls = axes.T @ coefficients[1 : size + 1]
     # Ever shorter steps, each drawn back into the cube.
-    dampings = max(-curvatures.min(), 0) + np.geomspace(1e-3, 30, 30)[:, None]
-    tried = np.clip(centre + (-pulls / (curvatures + dampings)) @ axes.T @ root.T, 0, 1)
-    reached = np.linalg.solve(root, (tried - centre).T).T
-    is_near = np.sum(reached**2, axis=1) <= 2 * size + 2
+    dampings = max(-curvatures.min(), 0) + np.geomspace(1e-3, 1e4, 40)[:, None]
+    tried = np.clip(frame.points(axes @ (-pulls / (curvatures + dampings)).T), 0, 1)
+    reached = frame.places(tried)
+    is_near = np.sum(reached**2, axis=0) <= 2 * size + 2
     return np.asarray(
-        tried[np.where(is_near, terms(reached) @ coefficients, np.inf).argmin()] if is_near.any() else centre
+        tried[np.where(is_near, coefficients @ products(reached), np.inf).argmin()] if is_near.any() else frame.centre
     )
-
-
-def _root(covariance: ArrayLike) -> Floats:
-    matrix = np.atleast_2d(np.asarray(covariance, dtype=np.float64))
-    return np.asarray(np.linalg.cholesky(matrix + 1e-14 * np.eye(len(matrix))), dtype=np.float64)

@@ -9,12 +9,13 @@ Source: Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analys
 documentation of `rhat` and `ess`.
 """
 
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
 
-from epifit.models.arrays import Floats
+from epifit.models.arrays import Floats, sorted_quantiles
 
 # Beyond the first of each, the summaries are rough. Beyond the second, they cannot be used.
 GOOD_R_HAT, WORST_R_HAT, GOOD_SIZE, LEAST_SIZE = 1.01, 1.05, 400, 100
@@ -28,7 +29,7 @@ class Mixing(NamedTuple):
     @classmethod
     def of(cls, draws: Floats) -> Self:
         halves = _split(draws)
-        low, median, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=(1, 2), keepdims=True)
+        low, median, high = sorted_quantiles(draws.reshape(len(draws), -1), [0.05, 0.5, 0.95])[:, :, None, None]
         scores = _normal_scores(halves)
         r_hat = np.maximum(_r_hat(scores), _r_hat(_normal_scores(np.abs(halves - median))))
         return cls(
@@ -58,11 +59,18 @@ def _split(draws: Floats) -> Floats:
 def _normal_scores(draws: Floats) -> Floats:
     """Ties share their mean rank."""
     flat = draws.reshape(len(draws), -1)
-    scores, count = np.empty(flat.shape), flat.shape[1]
+    scores, table = np.empty(flat.shape), _scores_of_ranks(flat.shape[1])
     for own, row in zip(flat, scores, strict=True):
-        _, places, counts = np.unique(own, return_inverse=True, return_counts=True)
-        row[:] = ndtri((counts.cumsum() - (counts - 1) / 2 - 3 / 8) / (count + 1 / 4))[places]
+        order = np.argsort(own)
+        edges = np.flatnonzero(np.concatenate([[True], np.diff(own[order]) != 0, [True]]))
+        row[order] = table[edges[1:] + edges[:-1] - 1].repeat(np.diff(edges))
     return scores.reshape(draws.shape)
+
+
+@lru_cache(maxsize=2)
+def _scores_of_ranks(count: int) -> Floats:
+    """Of the ranks 1, 1.5, 2, ..., by Blom's formula."""
+    return np.asarray(ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)), dtype=np.float64)
 
 
 def _r_hat(draws: Floats) -> Floats:

@@ -24,6 +24,7 @@ import numpy as np
 from epifit.models.arrays import Floats
 from epifit.models.inference.posterior.mixture import Mixture
 from epifit.models.inference.posterior.straightening import Straightening
+from epifit.models.kernels.compiling import kernel
 
 Energies = Callable[[Floats], Floats]
 
@@ -40,20 +41,20 @@ class Chains:
 
 
 class Moves:
-    """A sweep is so many `jumps`, and then so many `steps`."""
+    """A sweep is so many `jumps`. A step follows each sweep, or each few."""
 
-    def __init__(self, archive: Floats, components: int, rng: np.random.Generator) -> None:
-        archive = archive[np.sort(rng.permutation(len(archive))[:_MOST_ARCHIVED])]
-        self._bend = Straightening.fitted(archive).bend
+    def __init__(self, archive: Floats, components: int, rng: np.random.Generator, is_rough: bool = False) -> None:
+        archive = archive[:: -(-len(archive) // _MOST_ARCHIVED)]
+        self._bend = Straightening.fitted(archive[: 1 if is_rough else None]).bend
         archive = archive - self._bend(archive)
-        self.mixture = Mixture.fitted(archive, components, rng)
+        self.mixture = Mixture.fitted(archive, components, rng, rounds=2 if is_rough else 4 + components // 2)
         owners = self.mixture.owners(archive)
         order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
         self._archive, self._counts = archive[order], counts[owners[order]]
         self._firsts = (counts.cumsum() - counts)[owners[order]]
-        self.jumps = self.steps = 1
+        self.jumps = self.sweeps_to_a_step = 1
         self.at_a_time = 2048  # the jumps of one call, between which a job looks whether it should stop
-        self.taken = 0  # of the jumps
+        self.tried = self.taken = 0  # of the jumps
 
     def run(self, energies: Energies, chains: Chains, records: int, sweeps: int, rng: np.random.Generator) -> Floats:
         """The states after each of `records` stretches of so many sweeps, as [record, chain, axis]."""
@@ -68,35 +69,32 @@ class Moves:
 
     def _run(self, energies: Energies, chains: Chains, records: int, sweeps: int, rng: np.random.Generator) -> Floats:
         """All here is straightened."""
-        count, size = chains.points.shape
-        states, total = np.empty((records, count, size)), records * sweeps
-        together = max(self.at_a_time // (count * self.jumps), 1)
+        (count, size), total, stride = chains.points.shape, records * sweeps, self.sweeps_to_a_step
+        states, together = (
+            np.empty((records, count, size)),
+            stride * max(self.at_a_time // (count * self.jumps * stride), 1),
+        )
         for first in range(0, total, together):
             length = min(together, total - first)
             tried = self.mixture.drawn(length * self.jumps * count, rng)
-            found = energies(tried).reshape(length, self.jumps, count)
-            excesses = found + self.mixture.log_densities(tried).reshape(found.shape)
-            limits, tried = excesses - rng.exponential(size=found.shape), tried.reshape(length, self.jumps, count, size)
-            differences = self._differences(length * self.steps * count, rng).reshape(length, self.steps, count, size)
-            allowances = rng.exponential(size=differences.shape[:3])
-            for sweep in range(length):
-                self._jump(chains, tried[sweep], found[sweep], excesses[sweep], limits[sweep])
-                for difference, allowance in zip(differences[sweep], allowances[sweep], strict=True):
-                    reached = energies(proposed := chains.points + difference)
-                    is_taken = reached < chains.energies + allowance
-                    chains.points[is_taken], chains.energies[is_taken] = proposed[is_taken], reached[is_taken]
-                states[(first + sweep) // sweeps] = chains.points
+            found = energies(tried)
+            excesses = found + self.mixture.log_densities(tried)
+            jumps = np.column_stack([excesses - rng.exponential(size=len(found)), excesses, found, tried])
+            jumps, passed = jumps.reshape(length, self.jumps, count, -1), np.empty((length, count, size))
+            differences = self._differences(-(-length // stride) * count, rng).reshape(-1, count, size)
+            for index, (difference, allowances) in enumerate(
+                zip(differences, rng.exponential(size=differences.shape[:2]), strict=True)
+            ):
+                own, current = slice(index * stride, (index + 1) * stride), self.mixture.log_densities(chains.points)
+                self.taken += _jump(chains.points, chains.energies, current, jumps[own], passed[own])
+                reached = energies(proposed := chains.points + difference)
+                is_taken = reached < chains.energies + allowances
+                chains.points[is_taken], chains.energies[is_taken] = proposed[is_taken], reached[is_taken]
+                passed[own][-1] = chains.points
+            self.tried += len(found)
+            last = np.flatnonzero((first + 1 + np.arange(length)) % sweeps == 0)
+            states[(first + last) // sweeps] = passed[last]
         return states
-
-    def _jump(self, chains: Chains, tried: Floats, found: Floats, excesses: Floats, limits: Floats) -> None:
-        """Each table is [jump, chain]. An excess is log(q / p)."""
-        current, last = chains.energies + self.mixture.log_densities(chains.points), np.full(len(chains.points), -1)
-        for jump in range(self.jumps):
-            is_taken = limits[jump] < current
-            current[is_taken], last[is_taken] = excesses[jump, is_taken], jump
-            self.taken += int(np.count_nonzero(is_taken))
-        moved = np.flatnonzero(last >= 0)
-        chains.points[moved], chains.energies[moved] = tried[last[moved], moved], found[last[moved], moved]
 
     def _differences(self, count: int, rng: np.random.Generator) -> Floats:
         first, anywhere = rng.integers(len(self._archive), size=(2, count))
@@ -108,9 +106,35 @@ class Moves:
         return differences
 
 
+@kernel
+def _jump(points: Floats, energies: Floats, log_densities: Floats, jumps: Floats, passed: Floats) -> int:
+    """Fill passed[sweep, chain, axis], and return how many jumps were taken.
+
+    jumps[sweep, jump, chain] has its excess log(q / p) less an exponential draw, that excess, its energy and its point.
+    """
+    taken = 0
+    for chain in range(len(points)):
+        excess = energies[chain] + log_densities[chain]
+        for sweep in range(len(jumps)):
+            for jump in range(jumps.shape[1]):
+                if jumps[sweep, jump, chain, 0] < excess:
+                    excess, energies[chain], taken = (
+                        jumps[sweep, jump, chain, 1],
+                        jumps[sweep, jump, chain, 2],
+                        taken + 1,
+                    )
+                    for axis in range(points.shape[1]):
+                        points[chain, axis] = jumps[sweep, jump, chain, 3 + axis]
+            for axis in range(points.shape[1]):
+                passed[sweep, chain, axis] = points[chain, axis]
+    return taken
+
+
 def within_the_cube(energies: Energies, points: Floats) -> Floats:
     """A point outside it costs nothing."""
-    is_inside = (np.abs(points - 0.5) <= 0.5).all(axis=1)
+    is_inside = (np.abs(points - 0.5) > 0.5) @ np.ones(points.shape[1]) == 0
+    if is_inside.all():
+        return energies(points)
     found = np.full(len(points), np.inf)
     if is_inside.any():
         found[is_inside] = energies(points[is_inside])

@@ -116,7 +116,7 @@ class _Sampler:
             if not len(stray := stray[~is_near]):
                 break
         if count == _WALKERS:
-            others = annealed(self._energies, size, count, rng)[:count]
+            others = annealed(self._energies, size, count, rng)
             walkers.points[1::2], walkers.energies[1::2] = others.points[1::2], others.energies[1::2]
         if not np.isfinite(walkers.energies).any():
             detail = "No values within the bounds are possible under both the priors and the data. Widen the priors."
@@ -144,10 +144,14 @@ class _Sampler:
     def by_jumps(self, walkers: Chains) -> Floats | None:
         """None where trajectories should do it. The walkers are left as the warm-up ended."""
         archive, components, jumps, sweeps, rng = walkers.points.copy(), 4, 1, 1, self._rng
+        # Most posteriors are simple, and a few sweeps give the first round moves that suffice.
+        states = Moves(archive, components, rng, is_rough=True).run(self._energies, walkers, 6, 1, rng)
+        archive = states[2:].swapaxes(0, 1).reshape(-1, archive.shape[1])
         while True:
             moves = Moves(archive, components, rng)
             moves.jumps = jumps
             states = moves.run(self._energies, walkers, _RECORDS, sweeps, rng)
+            is_easy = moves.taken > moves.tried / 2
             self._rescue(walkers)
             self._refine(walkers)
             memory = _RECORDS / 2 * _WALKERS / effective_sizes(states[_RECORDS // 2 :].T).min()
@@ -161,15 +165,16 @@ class _Sampler:
             if memory >= 3:
                 components = min(2 * components, _MOST_COMPONENTS)
                 jumps, sweeps = (jumps * 2, sweeps) if jumps < 4 else (jumps, math.ceil(1.3 * sweeps))
-        sweeps = math.ceil(sweeps * memory / 1.5)
+        sweeps = math.ceil(sweeps * memory / (3 if is_easy else 1.5))
         while True:
             affordable = max((self._budget - self.spent) // (self._draws * (1 + 2 * jumps)), 1)
             moves, is_last = Moves(archive, components, rng), 3 * sweeps > affordable
             # With few chains in a call, a step costs many jumps.
             moves.jumps, sweeps = 2 * jumps + 2, affordable if is_last else sweeps
+            moves.sweeps_to_a_step, is_easy = 5 if is_easy else 1, False
             self._expected = self.spent + sweeps * self._draws * (1 + moves.jumps)
             chains = far_apart(walkers, chain_count(self._draws), rng)
-            moves.run(self._energies, chains, 8, sweeps, rng)
+            moves.run(self._energies, chains, 5, sweeps, rng)
             states = moves.run(self._energies, chains, self._draws // len(chains.points), sweeps, rng)
             if is_last or _have_mixed(states):
                 return states.swapaxes(0, 1)

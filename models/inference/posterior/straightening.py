@@ -26,11 +26,14 @@ class Straightening:
     @classmethod
     def fitted(cls, points: Floats) -> Self:
         """The points are in the order of their chains, so that its two halves are independent."""
-        centre, scales, size = points.mean(axis=0), points.std(axis=0) + 1e-12, points.shape[1]
+        size = points.shape[1]
+        best, most = cls(points[0], np.empty((size, 0)), np.empty((2, 0)), np.empty((0, size))), _LEAST_GAIN
+        if size < 2 or len(points) < 6 * _POINTS_A_TERM:
+            return best
+        centre, scales = points.mean(axis=0), points.std(axis=0) + 1e-12
         standard = (points - centre) / scales
         axes = np.linalg.eigh(standard.T @ standard)[1][:, ::-1]
         places, half = standard @ axes, len(points) // 2
-        best, most = cls(centre, axes[:, :0], np.empty((2, 0)), np.empty((0, size))), _LEAST_GAIN
         for count in (count for count in (1, 2, 3, 4, 6, 8, 10, 12) if count < size):
             wide, thin = places[:, :count], places[:, count:]
             first, second = np.triu_indices(count)

@@ -92,6 +92,9 @@ class Assembler:
         return slots[: len(outputs)]
 
     def machine(self, most_events: int) -> m.Machine:
+        w = empty_block(1, self._count, BLOCK)[0]
+        scratch = empty_block(1, 1, SCRATCH)[0, 0]
+        w[:] = scratch[:] = 0
         return m.Machine(
             np.array([line for part in self._lines for line in part], dtype=np.int64),
             np.cumsum([0, *map(len, self._lines)]),
@@ -100,8 +103,8 @@ class Assembler:
             np.array(self._columns, dtype=np.int64),
             most_events,
             address_of(m.through_row, m.THROUGH_ROW),
-            empty_block(1, self._count, BLOCK)[0],
-            np.zeros(SCRATCH),
+            w,
+            scratch,
         )
 
     def _binomials(self) -> list[tuple[Event, int]]:

@@ -10,7 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from epifit.models.arrays import Floats, Ints
-from epifit.models.kernels.arithmetic import blend, chance_within, cos, exp, greater, lesser, log, power, sin, step
+from epifit.models.kernels.arithmetic import (
+    blend,
+    chance_within,
+    cos,
+    exp,
+    greater,
+    lesser,
+    log,
+    log_ratio,
+    power,
+    sin,
+    step,
+)
 from epifit.models.kernels.calling import call_kernel
 from epifit.models.kernels.compiling import borrowing, inlined, kernel
 from epifit.models.kernels.random_draws import BLOCK, binomial, hashed, uniform, unit_gamma
@@ -89,7 +101,9 @@ def _execute(program: Ints, reals: Floats, w: Floats, s: Floats, key: np.uint64,
                 out[j] += sign * a[j]
         elif operation == CHANCE:
             for j in range(BLOCK):
-                out[j] = chance_within(greater(a[j], 0.0) * b[j])
+                out[j] = greater(a[j], 0.0) * b[j]
+            for j in range(BLOCK):
+                out[j] = chance_within(out[j])
         elif operation == COPY:
             for j in range(BLOCK):
                 out[j] = a[j]
@@ -112,7 +126,7 @@ def _execute(program: Ints, reals: Floats, w: Floats, s: Floats, key: np.uint64,
         elif operation == WAIT:
             # The time left, b, falls by a wait at the total rate a. An event within it gets a place among the rates.
             for j in range(BLOCK):
-                b[j] += log(uniform(key, j)) / a[j]
+                b[j] += log_ratio(uniform(key, j), 1.0) / a[j]
                 place = uniform(key, BLOCK + j) * a[j] if may_go_on else math.nan
                 out[j] = place if b[j] > 0 else -1.0 + 0.0 * a[j]
                 events += b[j] > 0
@@ -143,12 +157,29 @@ def through_row(
     key: np.uint64,
 ) -> None:
     """Take a block through one row's records. With none, it only does the setup. `first` is its first particle."""
+    _through_row(program, parts, reals, held, most_events, w, s, inputs, curves, first, key)
+
+
+@borrowing
+def _through_row(
+    program: Ints,
+    parts: Ints,
+    reals: Floats,
+    held: int,
+    most_events: int,
+    w: Floats,
+    s: Floats,
+    inputs: Floats,
+    curves: Floats,
+    first: int,
+    key: np.uint64,
+) -> None:
     if not len(inputs):
         _execute(program[: parts[BEFORE]], reals, w, s, key, True)
     for record in range(len(inputs)):
         for index in range(inputs.shape[1]):
             value, out = inputs[record, index], w[held + index]
-            for j in range(BLOCK):
+            for j in range(BLOCK if out[0] != value else 0):
                 out[j] = value
         for index in range(curves.shape[1]):
             line, out = curves[record, index], w[held + inputs.shape[1] + index]
@@ -157,7 +188,11 @@ def through_row(
         own = hashed(key, record)
         for part in range(READ, PARTS) if record == len(inputs) - 1 else range(BEFORE, READ):
             lines, count = program[parts[part] : parts[part + 1]], 0
-            while _execute(lines, reals, w, s, hashed(own, count), count < most_events) and count < most_events:
+            while (
+                len(lines)
+                and _execute(lines, reals, w, s, hashed(own, count), count < most_events)
+                and count < most_events
+            ):
                 count += 1
 
 
