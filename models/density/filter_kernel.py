@@ -3,9 +3,6 @@
 Particles are moved by the model from row to row. On a row with reports, each is weighted by their likelihood. The mean
 weight estimates the row's likelihood given the rows before, and the particles are then resampled systematically. The
 product of those means is an unbiased estimate of the whole likelihood. Only two rows of particles are ever held.
-
-Source: King, Nguyen and Ionides (2016), "Statistical inference for partially observed Markov processes via the R
-package pomp", arXiv:1509.00503, algorithms 1 and 2.
 """
 
 import math

@@ -7,8 +7,9 @@ A binomial with a small mean is found by inversion: the probabilities of 0, 1, 2
 until it is used up. A larger one comes from Hörmann's transformed rejection (BTRS). Both are exact. A gamma is from
 Marsaglia and Tsang's rejection method. The lanes that were rejected try again together.
 
-Sources: Hörmann (1993), "The generation of binomial random variates", J. Stat. Comput. Simul. 46, 101-110; Marsaglia
-and Tsang (2000), ACM TOMS 26, 363-372; Steele, Lea and Flood (2014), "Fast splittable pseudorandom number generators".
+Sources, as open implementations of each cite them: Hörmann (1993), "The generation of binomial random variates";
+Marsaglia and Tsang, "A simple method for generating gamma variables"; and Steele, Lea and Flood (2014), "Fast
+splittable pseudorandom number generators".
 """
 
 import math

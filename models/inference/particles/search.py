@@ -7,7 +7,7 @@ evolution strategy. Near it b is 1, and as a filter's likelihood is unbiased, th
 of the likelihood itself. Particles are added only once their error would decide the weights.
 
 The maximum is then that of a quadratic fitted to the losses around it, which averages their errors out. The scheme is
-epifit's own. For the tempered weights, see Korba and Portier (2022), arXiv:2110.15590.
+epifit's own.
 """
 
 from collections.abc import Callable

@@ -3,7 +3,7 @@
 Points start evenly spread, and are brought to the posterior p through the tempered densities p^b. Each rise in b is the
 largest that leaves their weights an effective size of half their number. They are then resampled, and moved.
 
-Source: Del Moral, Doucet and Jasra (2006), "Sequential Monte Carlo samplers", J. R. Stat. Soc. B 68, 411-436.
+This is a sequential Monte Carlo sampler, of which only the last points are used.
 """
 
 from functools import partial

@@ -7,8 +7,7 @@ For the report y and draws with the likelihoods p(y), the draws are weighted by 
 over the reports. The largest weights are replaced by the quantiles of a generalized Pareto distribution that is fitted
 to them. Where its shape is over 0.7, the report has too much influence for its score to be trusted.
 
-Sources: Vehtari, Gelman and Gabry (2017), arXiv:1507.04544; and for the fit, Zhang and Stephens (2009), Technometrics
-51, 316-325, as cited there.
+Source: Vehtari, Gelman and Gabry (2017), doi:10.1007/s11222-016-9696-4, as cited in ArviZ's documentation of `compare`.
 """
 
 import math

@@ -5,7 +5,7 @@ the leapfrog scheme v -= h C g / 2, x += h v, v -= h C g / 2, for the energy's g
 of the cube. The end is taken with the probability exp(-rise in energy and in v' C⁻¹ v / 2). So the gradient may be
 approximate. The step and the number of steps are random, which avoids orbits and gets a chain out of a narrow place.
 
-Source: Neal (2011), "MCMC using Hamiltonian dynamics", arXiv:1206.1901.
+Source: Neal, "MCMC using Hamiltonian dynamics", as cited in NumPyro's documentation of `HMC`.
 """
 
 import math

@@ -11,8 +11,8 @@ local shape. The length s is random, and now and then 1, which leads from one mo
 Neither changes while chains use it, so each chain is a Markov chain of its own. A chain keeps the energy at which it
 arrived, so both are right for an unbiased estimate of the density too, such as a particle filter's.
 
-Source: ter Braak and Vrugt (2008), Statistics and Computing 18, 435-446, doi:10.1007/s11222-008-9104-9, for steps from
-an archive.
+Source, for steps from an archive: ter Braak and Vrugt (2008), doi:10.1007/s11222-008-9104-9, as cited in the
+documentation of the R package demc2.
 """
 
 from collections.abc import Callable

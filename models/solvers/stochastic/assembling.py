@@ -7,8 +7,8 @@ Poisson. White noise of intensity s multiplies a rate by a gamma variable with t
 With exact events, each particle waits an exponential time at its total rate, and one event then happens, chosen in
 proportion to the rates. A step is then only the stretch for which whatever depends on time is held.
 
-Sources: He, Ionides and King (2010), doi:10.1098/rsif.2009.0151, for the steps and the noise, as in pomp's
-documentation of `reulermultinom` and `rgammawn`; Gillespie (1977), J. Phys. Chem. 81, 2340-2361, for exact events.
+Source, for the steps and the noise: pomp's documentation of `reulermultinom` and `rgammawn`. Exact events are
+Gillespie's direct method.
 """
 
 import zlib
