@@ -15,7 +15,7 @@ from epifit.models.schema import Input, Number, refusal
 
 # Before a name, it stands for one over that value.
 INVERSE = "1/"
-_Z95, _TAILS = 1.959964, np.array([0.025, 0.975])
+_Z95, _TAILS = 1.959964, np.array([0.025, 0.5, 0.975])
 # A point fit meets a wall beyond a uniform's ends, whose deviation is this share of its width.
 _WALL = 1e-3
 
@@ -103,16 +103,16 @@ class Prior(Input):
 
     @cached_property
     def normal_form(self) -> tuple[float, float]:
-        """The centre and deviation, on its `transform`, of the normal distribution that has its central 95%."""
+        """The centre and deviation, on its `transform`, of a normal distribution with its median and 95% width."""
         first, second = self.terms
         if self.distribution in ("normal", "lognormal"):
             return first, second
-        ends = np.array(self.terms)
+        ends = np.linspace(first, second, 3)
         if self.distribution != "uniform":
             is_beta = self.distribution == "beta"
             ends = betaincinv(first, second, _TAILS) if is_beta else gammaincinv(first, _TAILS) / second
-        low, high = transformed(self.transform, ends).tolist()
-        return (low + high) / 2, (high - low) / (2 * _Z95)
+        low, median, high = transformed(self.transform, ends).tolist()
+        return median, (high - low) / (2 * _Z95)
 
     def scores(self, values: Floats) -> Floats:
         """z, of which a point fit adds z² / 2 to its loss."""

@@ -2,7 +2,7 @@
 
 A prior adds weight z² / 2 to the loss, where z = (u - centre) / deviation. Here u is the value or its inverse, on the
 scale on which its distribution is most nearly normal: the logarithm for a lognormal, the cube root for a gamma or an
-exponential, and the logit for a beta. The centre and the deviation give u the prior's central 95%. A uniform prior
+exponential, and the logit for a beta. The centre is its median, and the deviation gives its 95% width. A uniform prior
 narrows the bounds instead.
 
 No Jacobian of the change from the value to u is added, so a prior pulls towards its median and not its mode. The

@@ -29,7 +29,8 @@ class Mixing(NamedTuple):
     @classmethod
     def of(cls, draws: Floats) -> Self:
         halves = _split(draws)
-        low, median, high = sorted_quantiles(draws.reshape(len(draws), -1), [0.05, 0.5, 0.95])[:, :, None, None]
+        low, high = sorted_quantiles(draws.reshape(len(draws), -1), [0.05, 0.95])[:, :, None, None]
+        median = sorted_quantiles(halves.reshape(len(draws), -1), [0.5])[0, :, None, None]
         scores = _normal_scores(halves)
         r_hat = np.maximum(_r_hat(scores), _r_hat(_normal_scores(np.abs(halves - median))))
         return cls(

@@ -28,6 +28,8 @@ Method = Literal["differential_evolution", "hamiltonian", "particle_mcmc"]
 FEWEST_CHAINS, _MOST_CHAINS, _SHORTEST_CHAIN = 4, 40, 100
 _WALKERS, _RECORDS, _MOST_COMPONENTS = 256, 16, 32
 _MOST_FOR_JUMPS, _WARM_UP_SHARE = 24, 0.3
+# Trajectories cannot leave a mode, so they start only in those whose energy is within this of the lowest.
+_RIVAL = 6
 # The solver's error may change the log density by this much from one draw to another.
 _SOLVER_ERROR, _MOST_HALVINGS = 0.05, 4
 
@@ -63,7 +65,7 @@ def sampled(
     """With the density on the solver's steps that were used. `draws` is a multiple of FEWEST_CHAINS."""
     sampler = _Sampler(density, draws, budget, rng, progress)
     is_small = density.dimensions <= _MOST_FOR_JUMPS
-    walkers = sampler.first_walkers(modes if is_small else modes[:1], _WALKERS if is_small else 16)
+    walkers = sampler.first_walkers(modes, _WALKERS if is_small else 16)
     points = sampler.by_jumps(walkers) if is_small else None
     method: Method = "hamiltonian" if points is None else "differential_evolution"
     if points is None:
@@ -101,7 +103,7 @@ class _Sampler:
         size, rng = self.density.dimensions, self._rng
         centres = np.array([mode.point for mode in modes])
         heights = self._energies(centres)
-        near = np.flatnonzero(heights <= heights.min() + _negligible(size))
+        near = np.flatnonzero(heights <= heights.min() + (_negligible(size) if count == _WALKERS else _RIVAL))
         owners = np.resize(near, count)
         offsets = np.einsum(
             "nij,nj->ni", np.array([root_of(m.covariance) for m in modes])[owners], rng.standard_normal((count, size))
@@ -187,7 +189,8 @@ class _Sampler:
         hamiltonian, length = Hamiltonian(self._gradients, root_of(covariance)), 16
         ceiling = self.spent + _WARM_UP_SHARE * (self._budget - self.spent)
         while length <= 512:
-            states = hamiltonian.run(chains, length, 1, rng, tune=True)[length // 4 :].reshape(-1, size)
+            states = hamiltonian.run(chains, length, 1, rng, tune=True)[length // 4 :]
+            states = (states - states.mean(axis=0)).reshape(-1, size)
             share = len(states) / (len(states) + 3 * size)
             covariance = share * np.cov(states.T).reshape(size, size) + (1 - share) * covariance
             hamiltonian.root, length = root_of(covariance), 2 * length

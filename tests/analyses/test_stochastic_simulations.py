@@ -1,0 +1,177 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import epifit
+from tests.support.chance import after_a_step, after_events, final_sizes
+from tests.support.requests import simulated, warning_codes
+
+SIR = {"model": "sir", "parameters": {"beta": 1.5, "gamma": 0.5}, "seed": 1}
+STRATA = {"groups": {"young": 3e7, "old": 1e7}, "contacts": [[3, 0.5], [1.5, 1]]}
+
+
+def is_like(shares, chances, runs):
+    kept = chances > 0
+    return not shares[~kept].any() and stats.chisquare(shares[kept] * runs, chances[kept] * runs).pvalue > 1e-3
+
+
+def size_shares(result, people):
+    return np.bincount(np.array(result["final_size"]["sizes"], dtype=int), result["final_size"]["chances"], people + 1)
+
+
+def test_exact_events_give_a_tiny_populations_exact_final_sizes():
+    result = simulated(
+        SIR | {"population": 8, "initial": {"I": 2}, "horizon": 60, "stochastic": {"runs": 100_000, "major": 5}}
+    )
+    exact = final_sizes(8, 2, 1.5, 0.5)
+    assert is_like(size_shares(result, 8), exact, 100_000)
+    assert result["derived"]["extinction_probability"] == 1
+    assert result["derived"]["major_outbreak_probability"] == pytest.approx(exact[5:].sum(), abs=0.005)
+
+
+@pytest.mark.parametrize("step", [None, 1, 0.5])
+def test_a_tiny_population_after_two_days_is_as_exact_sums_have_it(step):
+    chances = np.zeros((7, 7))
+    chances[5, 1] = 1
+    for _ in range(round(2 / (step or 2))):
+        chances = after_a_step(chances, 6, 1.5, 0.5, step) if step else after_events(chances, 6, 1.5, 0.5, 2)
+    result = simulated(
+        SIR | {"population": 6, "initial": {"I": 1}, "horizon": 2, "stochastic": {"runs": 200_000, "step": step}}
+    )
+    assert is_like(size_shares(result, 6), chances.sum(axis=1)[::-1], 200_000)
+    assert result["derived"]["extinction_probability"] == pytest.approx(chances[:, 0].sum(), abs=0.004)
+    assert result["means"]["I"][2] == pytest.approx(chances.sum(axis=0) @ range(7), abs=0.012)
+    assert ("outbreaks_unfinished", None) in warning_codes(result)
+
+
+@pytest.mark.parametrize("step", [None, 0.02])
+def test_the_chance_of_a_major_outbreak_is_the_branching_process(step):
+    request = SIR | {
+        "population": 2000,
+        "initial": {"I": 2},
+        "horizon": 10,
+        "stochastic": {"runs": 10_000, "step": step, "major": 40},
+    }
+    assert simulated(request)["derived"]["major_outbreak_probability"] == pytest.approx(1 - 3**-2, abs=0.012)
+
+
+DECLARED = {
+    "compartments": ["S", "I", "H", "R"],
+    "parameters": {"b": 0.6, "g": 0.2, "births": 2000},
+    "covariates": ["mobility"],
+    "flows": [
+        {"to": "S", "rate": "births"},
+        {
+            "from": "S",
+            "to": "I",
+            "rate": "b * mobility * (1 + 0.3 * sin(t / 3)) * S * I^1.001 / (S + I + H + R)",
+            "counts": "cases",
+        },
+        {"from": "I", "to": "R", "rate": "g * I"},
+        {"from": "I", "to": "H", "rate": "if(t > 10, 0.05, 0.01) * I * exp(-H / N)"},
+        {"from": "H", "rate": "min(0.1 * H, 3e4) + sqrt(H)"},
+    ],
+    "observables": {"share": "I / N", "new_tests": "0.3 * new_cases + 0.01 * H"},
+}
+LARGE = {
+    "declared": {"model": DECLARED, "population": 4e7, "covariates": {"mobility": [1] * 12 + [0.7]}},
+    "varying": {
+        "model": "seir",
+        "population": 4e7,
+        "parameters": {"sigma": 0.4, "gamma": 0.3},
+        "stages": {"E": 3},
+        "varying": {"beta": {"days": [5, 20], "values": [0.9, 0.3], "shape": "smooth"}},
+    },
+    "strata": {
+        "model": "seir",
+        "strata": STRATA,
+        "stages": {"I": 2},
+        "observables": {"immune": "R / N"},
+        "parameters": {"beta": 0.25, "sigma": 0.4, "gamma": 0.3, "gamma:old": 0.2},
+    },
+}
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_a_large_population_follows_the_differential_equations(name):
+    request = LARGE[name] | {"initial": {"I": 200_000}, "horizon": 25}
+    smooth, runs = simulated(request), simulated(request | {"stochastic": {"step": 0.002, "runs": 9}, "seed": 1})
+    assert runs["series"].keys() == smooth["series"].keys()
+    for series, values in smooth["series"].items():
+        np.testing.assert_allclose(runs["means"][series], values, atol=0.005 * max(values), err_msg=series)
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_so_do_exact_events(name):
+    smaller = (
+        {"strata": STRATA | {"groups": {"young": 30_000, "old": 10_000}}}
+        if name == "strata"
+        else {"population": 40_000}
+    )
+    request = LARGE[name] | smaller | {"initial": {"I": 2000}, "horizon": 15}
+    smooth, runs = simulated(request), simulated(request | {"stochastic": {"runs": 128}, "seed": 1})
+    for series, values in smooth["series"].items():
+        np.testing.assert_allclose(runs["means"][series], values, atol=0.025 * max(values), err_msg=series)
+
+
+def test_noise_on_a_rate_has_the_variance_that_was_asked_for():
+    model = {"compartments": ["B"], "parameters": {"k": 1e6}, "flows": [{"to": "B", "rate": "k"}]}
+    chance = {"step": 0.25, "noise": {"k": 0.5}, "runs": 20_000}
+    bands = simulated({"model": model, "population": 1, "horizon": 2, "stochastic": chance, "seed": 1})["quantiles"][
+        "B"
+    ]
+    for level, values in bands.items():
+        assert values[2] / 1e6 == pytest.approx(stats.gamma(2 / 0.25, scale=0.25).ppf(float(level)), rel=0.02)
+
+
+def test_people_stay_whole_and_one_person_is_not_lost_among_stages_and_groups():
+    request = LARGE["strata"] | {
+        "strata": STRATA | {"groups": {"young": 30, "old": 31}},
+        "initial": {"I": 1},
+        "horizon": 30,
+    }
+    result = simulated(request | {"stochastic": {"step": 0.5, "runs": 50, "paths": 50}, "seed": 1})
+    paths = {name: np.array(own) for name, own in result["paths"].items() if "immune" not in name}
+    assert all((own % 1 == 0).all() and (own >= 0).all() for own in paths.values())
+    assert (paths["I"][:, 0] == 1).all()
+    assert (sum(paths[f"{name}:old"] for name in "SEIR") == 31).all()
+    assert (paths["new_cases"].cumsum(axis=1) == paths["total_cases"]).all()
+
+
+def test_a_seed_repeats_its_runs_and_more_runs_begin_with_the_same():
+    request = SIR | {"population": 100, "initial": {"I": 3}, "horizon": 9, "seed": None}
+    first = epifit.run("simulation", **request, stochastic={"runs": 100, "paths": 5})
+    assert epifit.simulate(**first.request) == first
+    assert epifit.simulate(**first.request | {"stochastic": {"runs": 700, "paths": 5}}).paths == first.paths
+    assert epifit.simulate(**first.request | {"seed": first.request["seed"] + 1}).paths != first.paths
+
+
+@pytest.mark.parametrize(
+    ("change", "pointer", "words"),
+    [
+        ({"parameters": SIR["parameters"] | {"order": 0.8}}, "/stochastic", "remembers"),
+        ({"model": "logistic", "parameters": {"a": 1e-3, "K": 100}, "initial": {}}, "/stochastic", "growth curve"),
+        ({"stochastic": {"noise": {"beta": 0.1}}}, "/stochastic/noise/beta", "Add a `step`"),
+        ({"stochastic": {"step": 1, "noise": {"bta": 0.1}}}, "/stochastic/noise/bta", "'beta'"),
+        (
+            {"stochastic": {"step": 1, "noise": {"beta": {"min": 0, "max": 1}}}},
+            "/stochastic/noise/beta",
+            "fits nothing",
+        ),
+        ({"stochastic": {"step": 2}}, "/stochastic/step", "at most 1"),
+        ({"stochastic": {"step": 1e-6}}, "/stochastic/step", "limit"),
+        ({"stochastic": {"runs": 2_000_000}}, "/stochastic/runs", "EPIFIT_MAX_RUNS"),
+        ({"stochastic": {"runs": 5, "paths": 6}}, "/stochastic/paths", "one of the `runs`"),
+    ],
+)
+def test_refusals_give_the_reason(change, pointer, words):
+    with pytest.raises(epifit.RequestError, match=words) as refusal:
+        simulated(SIR | {"population": 100, "initial": {"I": 1}, "horizon": 9, "stochastic": {}} | change)
+    assert refusal.value.pointer == pointer
+
+
+@pytest.mark.parametrize("step", [None, 0.5])
+def test_a_rate_without_a_value_fails_and_does_not_hang(step):
+    model = {"compartments": ["A", "B"], "flows": [{"from": "A", "to": "B", "rate": "A * sqrt(3 - B)"}]}
+    with pytest.raises(epifit.JobFailedError, match="no value"):
+        simulated({"model": model, "population": 50, "initial": {"B": 4}, "horizon": 3, "stochastic": {"step": step}})
