@@ -1,5 +1,7 @@
 """NumPyro's NUTS with a dense mass matrix, over RK4 that is written out by hand as a `scan`, in float64."""
 
+import os
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,6 +9,8 @@ import numpyro
 from numpyro import distributions as dist
 from numpyro.infer import NUTS, init_to_value
 
+# XLA then compiles each loop whole, and a gradient takes a third of the time.
+os.environ["XLA_FLAGS"] = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 jax.config.update("jax_enable_x64", True)
 
 

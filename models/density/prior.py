@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 from scipy.special import betaincinv, gammaincinv, logit
 
@@ -107,11 +108,11 @@ class Prior(Input):
         first, second = self.terms
         if self.distribution in ("normal", "lognormal"):
             return first, second
-        ends = np.linspace(first, second, 3)
+        ends: ArrayLike = np.linspace(first, second, 3)
         if self.distribution != "uniform":
             is_beta = self.distribution == "beta"
             ends = betaincinv(first, second, _TAILS) if is_beta else gammaincinv(first, _TAILS) / second
-        low, median, high = transformed(self.transform, ends).tolist()
+        low, median, high = transformed(self.transform, np.asarray(ends, dtype=np.float64)).tolist()
         return median, (high - low) / (2 * _Z95)
 
     def scores(self, values: Floats) -> Floats:

@@ -96,15 +96,17 @@ def credible(
     log_likelihoods: Floats | None,
     rng: np.random.Generator,
 ) -> Credible:
-    """`derived` and `rt` have a row for each draw, or for some. `expected` is of each series, at given points."""
+    """`derived` is of each draw, and `rt` of some. `expected` is of each series, at given points.
+
+    A model with chance of its own has no `log_likelihoods` of single reports.
+    """
     problem, points = fitted.problem, sample.flat
     unknowns, loss, prior = problem.unknowns, problem.loss, PriorDensity(problem)
     values = dict(zip(unknowns.names, unknowns.axes.values(points).T, strict=True))
-    whole = {name: own for name, own in derived.items() if len(own) == len(points) and name not in values}
     checked = _some(points, _CHECKED_DRAWS, len(loss.reported))
     every = zip(loss.series, loss.noises, expected(prior.drawn(len(checked), rng)), expected(checked), strict=True)
     posterior = Posterior(
-        **summarized(values | whole, len(sample.points)),
+        **summarized(values | derived | values, len(sample.points)),
         priors=dict(prior.described()),
         checks={
             own.name: check_of(own, noise, problem.data, before, after, rng) for own, noise, before, after in every

@@ -79,16 +79,22 @@ def stochastic_report(
         int(np.clip(_MOST_NUMBERS // size, 64, _STATES_DRAWN)),
         every_row=True,
     )
-    derived, rt = _derived(fitted, drawn.flat if isinstance(drawn, Sample) else points, ensemble)
+    of_states, rt = _of_the_states(fitted, ensemble)
+    derived = dynamics.derive(
+        unknowns.candidates(drawn.flat if isinstance(drawn, Sample) else points), fitted.density.grid
+    )
     if isinstance(drawn, Sample):
         bayesian = credible(
-            fitted, drawn, derived, rt, _expectation(problem, settings, rng, context.checkpoint), None, rng
+            fitted, drawn, derived, None, _expectation(problem, settings, rng, context.checkpoint), None, rng
         )
-        intervals, ends, band = bayesian.intervals, bayesian.derived, bayesian.rt
+        intervals, ends = bayesian.intervals, bayesian.derived
     else:
         bayesian, draws = None, Draws(problem.space, fitted.best, points[:, : problem.space.dimensions])
-        intervals = judged_intervals(draws.central(), draws, draws.ellipse(), [])
-        ends, band = _around_the_estimate(fitted, derived), None if rt is None else central(rt)
+        intervals, ends = (
+            judged_intervals(draws.central(), draws, draws.ellipse(), []),
+            _around_the_estimate(fitted, derived),
+        )
+    ends |= {name: central(own) for name, own in of_states.items() if np.isfinite(own).any()}
     if dynamics.having(Role.INFECTED):
         ends[EXTINCTION] = _holding(float(ensemble.over.mean()), ensemble.over)
     parameters, initial = estimates_of(problem, intervals)
@@ -115,7 +121,7 @@ def stochastic_report(
         },
         population=parameters[POPULATION] if POPULATION in names else None,
         derived={name: Interval.of(own) for name, own in ends.items()},
-        rt=None if band is None else Band.of(band),
+        rt=None if rt is None else Band.of(central(rt)),
         groups=[ActingTogether(members=[names[axis] for axis in g.axes], exact=g.exact) for g in intervals.groups],
         correlations=Correlations(names=names, matrix=intervals.correlations.tolist()),
         sensitivity=[],
@@ -158,20 +164,14 @@ def _of_no_search(value: float) -> dict[str, object]:
     return {"history": [HistoryPoint(evaluations=1, loss=value)], "optima": [optimum]}
 
 
-def _derived(
-    fitted: FittedModel, points: Floats, ensemble: FilteredParticles
-) -> tuple[dict[str, Floats], Floats | None]:
-    """For each point, or where it depends on the state, for each of the ensemble's particles. And Rt."""
-    dynamics, grid, unknowns = fitted.problem.dynamics, fitted.density.grid, fitted.problem.unknowns
+def _of_the_states(fitted: FittedModel, ensemble: FilteredParticles) -> tuple[dict[str, Floats], Floats | None]:
+    """The derived values that depend on the last state, and Rt on each row, for each particle."""
+    dynamics, candidates = fitted.problem.dynamics, fitted.problem.unknowns.candidates(ensemble.points)
     assert isinstance(dynamics, Flowing)
-    derived = dynamics.derive(unknowns.candidates(points), grid)
     if not dynamics.has_transmission:
-        return derived, None
-    # One short, so that these are never taken for the points' own.
-    some = slice(len(ensemble.points) - (len(ensemble.points) == len(points)))
-    candidates, true = unknowns.candidates(ensemble.points[some]), ensemble.true[:, some]
-    rt = dynamics.numbers_along(candidates, grid, true)
-    derived |= dynamics.attack_rates_at(candidates, true[:, :, -1]) | {RT_NOW: rt[:, -1]}
+        return {}, None
+    rt = dynamics.numbers_along(candidates, fitted.density.grid, ensemble.true)
+    derived = dynamics.attack_rates_at(candidates, ensemble.true[:, :, -1]) | {RT_NOW: rt[:, -1]}
     return derived, rt if np.isfinite(rt).all(axis=1).any() else None
 
 
@@ -180,8 +180,7 @@ def _around_the_estimate(fitted: FittedModel, derived: dict[str, Floats]) -> dic
     known = {
         name: values[np.isfinite(values)] for name, values in derived.items() if np.isfinite(values).mean() >= 0.975
     }
-    centres = {name: float(own[name][0] if name in own else np.median(values)) for name, values in known.items()}
-    return {name: _holding(centre, known[name]) for name, centre in centres.items() if np.isfinite(centre)}
+    return {name: _holding(own[name][0], values) for name, values in known.items() if np.isfinite(own[name][0])}
 
 
 def _holding(value: float, draws: Floats) -> Floats:
