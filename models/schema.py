@@ -36,6 +36,8 @@ Flag = Annotated[bool, Strict()]
 Identifier = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_]*$", max_length=100)]
 Prose = Annotated[str, StringConstraints(max_length=1000)]
 
+_PARTS = {"draws": "posterior", **dict.fromkeys(("runs", "particles", "step"), "stochastic")}
+
 # Leaves the calendar room for any horizon.
 _LATEST_YEAR = 9000
 
@@ -140,6 +142,8 @@ class Input(_Schema):
                     detail = f"There is no field {quoted(name)}. {suggestion(name, known)}"
                     if name in ("generation_time", "serial_interval") and "disease" in known:
                         detail = 'Give it as `"disease": {"generation_time": {"mean": DAYS, "sd": DAYS}}`.'
+                    if (part := _PARTS.get(name)) in known:
+                        detail = f'Give it within `{part}`, as in `"{part}": {{"{name}": ...}}`.'
                     raise refusal("unknown_field", detail, name)
         return given
 

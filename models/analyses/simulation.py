@@ -21,7 +21,7 @@ from epifit.models.density.initial import initial_settings
 from epifit.models.density.model_space import model_space
 from epifit.models.density.quantities import idle_parameters, parameter_settings
 from epifit.models.dynamics.base import Dynamics
-from epifit.models.dynamics.chance import Repetitions
+from epifit.models.dynamics.chance import Repetitions, of_the_step
 from epifit.models.dynamics.choice import ModelRequest
 from epifit.models.dynamics.family import Setup
 from epifit.models.dynamics.states import Role
@@ -148,6 +148,7 @@ class SimulationAnalysis(Analysis[SimulationRequest, SimulationResult]):
                     *_nobody_infected(dynamics, series),
                     *dynamics.cautions(candidate, series),
                     *warnings,
+                    *of_the_step(dynamics, candidate, grid),
                 ]
             ),
         )
@@ -194,7 +195,7 @@ def _dynamics_and_days(request: SimulationRequest) -> tuple[Dynamics, Data]:
     covariates = {name: held(name, column(given, 0), rows, past) for name, given in request.covariates.items()}
     days = Data(Clock(request.start or 0.0), times, series, covariates, rows).windowed()
     dynamics = request.dynamics(Setup(days, parameters=request.parameters), ("covariates",), request.initial)
-    dynamics = request.stochastic.added_to(dynamics) if request.stochastic else dynamics
+    dynamics = request.stochastic.added_to(dynamics, days.times) if request.stochastic else dynamics
     known = [
         series_named(name).incidence.name
         for name in dynamics.having(Role.COUNTER)

@@ -9,22 +9,26 @@ from pydantic import Field
 from epifit.models.analyses.analysis import Context
 from epifit.models.arrays import Flags, Floats, rounded
 from epifit.models.dynamics.chance import Repetitions, check_sizes
+from epifit.models.dynamics.compartments.events import people_of
 from epifit.models.dynamics.states import Role
 from epifit.models.errors import ComputationError, InputError
+from epifit.models.formulas.tree import POPULATION
+from epifit.models.kernels.random_draws import BLOCK
 from epifit.models.notices import Notice, Severity
 from epifit.models.observation.observables import ObservationModel
-from epifit.models.observation.process import MOST_EVENTS, Process, steps_between
+from epifit.models.observation.process import MOST_EVENTS, Process
 from epifit.models.schema import Output, Range
-from epifit.models.solvers.grid import Grid
+from epifit.models.solvers.grid import Grid, steps_between
 from epifit.models.solvers.stochastic.system import INFECTIONS
 
 LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 _MOST_STEPS, _MOST_WORK, _MOST_HELD, _MOST_NUMBERS = 1_000_000, 200_000_000_000, 20_000_000, 2_000_000
+_MOST_EVENTS_IN_ALL = 10_000_000_000
 _MOST_SIZES, _UNDECIDED, _DIGITS = 2000, 0.02, 7
 
 
 class FinalSize(Output):
-    """The distribution of the people ever infected by the horizon, with those who were at the start."""
+    """The distribution of the infections of people by the horizon, with those who were infected at the start."""
 
     sizes: list[float] = Field(description="Those that occurred. Over 2,000 of them are rounded to three digits.")
     chances: list[float] = Field(description="The share of the runs with each.")
@@ -61,6 +65,8 @@ def runs_of(
 ) -> tuple[dict[str, Any], dict[str, float], list[Notice]]:
     """Fields of the result, derived values, and warnings."""
     dynamics, names, runs = model.dynamics, list(model.observables), settings.runs
+    if not settings.step:
+        _check_events(model, runs, candidate, grid)
     process = Process(model, settings, grid, [*dynamics.by_name, INFECTIONS])
     infected = [dynamics.numbers[name] for name in dynamics.having(Role.INFECTED) if name in dynamics.initial_states]
     read = [model.output_of(name) for name in names]
@@ -88,17 +94,29 @@ def runs_of(
     }
     if not infected:
         return fields, {}, []
-    seeded, people = (
-        float(start[infected].sum()),
-        float(start[[dynamics.numbers[n] for n in dynamics.having(Role.COMPARTMENT)]].sum()),
-    )
-    major = settings.major or seeded + np.ceil((people - seeded) ** (2 / 3))
+    susceptible, seeded = (float(start[[dynamics.numbers[name] for name in own]].sum()) for own in people_of(dynamics))
+    major = settings.major or seeded + max(np.ceil(susceptible ** (2 / 3) - 1e-9), 1)
     sizes, is_over = seeded + outputs[-1, :runs], outputs[infected, :runs].sum(axis=0) == 0
     derived = {
         "extinction_probability": float(is_over.mean()),
         "major_outbreak_probability": float(np.mean(sizes >= major)),
     }
     return fields | {"final_size": _final_size(sizes, major)}, derived, list(_of_the_outcomes(sizes, is_over, major))
+
+
+def _check_events(model: ObservationModel, runs: int, candidate: Floats, grid: Grid) -> None:
+    """In a large population, the equations tell at once how many single events there would be."""
+    if (runs := runs + -runs % BLOCK) * model.dynamics.named(candidate)[POPULATION][0] < _MOST_EVENTS_IN_ALL / 100:
+        return
+    series = model.accurate_series(candidate, grid, 1e-2)
+    daily = sum(np.abs(np.diff(series[name])) for name in model.dynamics.having(Role.COMPARTMENT))
+    if np.max(daily) > MOST_EVENTS / 2 or runs * np.sum(daily) > _MOST_EVENTS_IN_ALL:
+        detail = (
+            f"A large outbreak of this model has some {np.sum(daily):,.0f} events, which are too many to run one "
+            "by one "
+            "so often. Give `stochastic.step`, such as 0.1."
+        )
+        raise ComputationError("too_many_events", detail)
 
 
 def _quantiles(values: Floats) -> Floats:

@@ -131,7 +131,7 @@ class ParticleFilter:
     def _started(self, candidate: Floats, particles: int) -> Swarm:
         count = particles + -particles % BLOCK
         both = np.empty((2, len(self.process.held), count))
-        both[0] = self.process.started(candidate, 1)[:, :1]
+        both[0] = self.process.started(candidate, count)
         return Swarm(both, np.arange(count), np.empty(count), np.zeros((len(self.problem.data.times), RECORD)))
 
     def _run(

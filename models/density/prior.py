@@ -113,7 +113,9 @@ class Prior(Input):
             is_beta = self.distribution == "beta"
             ends = betaincinv(first, second, _TAILS) if is_beta else gammaincinv(first, _TAILS) / second
         low, median, high = transformed(self.transform, np.asarray(ends, dtype=np.float64)).tolist()
-        return median, (high - low) / (2 * _Z95)
+        # A very vague gamma has nearly all its weight next to 0, where no bounds reach. This is Wilson and Hilferty's.
+        least = (first / second) ** (1 / 3) / math.sqrt(9 * first) if self.distribution == "gamma" and first < 1 else 0
+        return median, max((high - low) / (2 * _Z95), least)
 
     def scores(self, values: Floats) -> Floats:
         """z, of which a point fit adds z² / 2 to its loss."""

@@ -1,17 +1,23 @@
 """What a request says of a model's chance."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
 
+from epifit.models.arrays import Floats
 from epifit.models.dynamics.base import Dynamics
 from epifit.models.dynamics.compartments.events import noise_name, one_group_of
+from epifit.models.dynamics.compartments.flowing import Flowing
 from epifit.models.errors import InputError, quoted, suggestion
 from epifit.models.limits import value_within
+from epifit.models.notices import Notice
 from epifit.models.parameters import Parameter, bounds_of
 from epifit.models.schema import LARGEST_NUMBER, Finite, Input, Setting, Whole
+from epifit.models.solvers.grid import Grid, usual_step
 
-_MOST_PATHS, _MOST_NOISE = 1000, 100
+_MOST_PATHS, _MOST_NOISE, _COARSE = 1000, 100, 1.1
 
 
 class Chance(Input):
@@ -32,8 +38,8 @@ class Chance(Input):
     )
     paths: Whole = Field(0, ge=0, le=_MOST_PATHS, description="How many whole sample paths the result has.")
 
-    def added_to(self, dynamics: Dynamics) -> Dynamics:
-        """With the intensities as parameters. It refuses a model that cannot have whole people."""
+    def added_to(self, dynamics: Dynamics, times: Floats) -> Dynamics:
+        """With its step, and the intensities as parameters. It refuses a model that cannot have whole people."""
         known = one_group_of(dynamics).changeable
         for name, setting in self.noise.items():
             location, (low, high) = ("stochastic", "noise", name), bounds_of(setting)
@@ -47,7 +53,8 @@ class Chance(Input):
         added = {
             noise_name(name): Parameter(each, "Of white noise.", adapts=False) for name, each in self.noise.items()
         }
-        return dynamics.with_parameters(added)
+        assert isinstance(dynamics, Flowing)
+        return replace(dynamics.with_parameters(added), step=usual_step(times, self.step) if self.step else 0.0)
 
 
 class Filtering(Chance):
@@ -71,7 +78,7 @@ class Repetitions(Chance):
         ge=1,
         le=LARGEST_NUMBER,
         description="The final size from which an outbreak is major. By default those infected at the start, and the "
-        "rest of the people to the power 2/3.",
+        "susceptible to the power 2/3.",
     )
 
 
@@ -81,3 +88,17 @@ def check_sizes(*limits: tuple[str, str, int, int, str]) -> None:
         if size > most:
             detail = f"{what} to {size:,}, and the limit is {most:,}. {remedy}."
             raise InputError(("stochastic", *filter(None, [field])), "problem_too_large", detail)
+
+
+def of_the_step(dynamics: Dynamics, candidate: Floats, grid: Grid) -> Iterator[Notice]:
+    if not isinstance(dynamics, Flowing) or not dynamics.step or not dynamics.has_transmission:
+        return
+    stepped, plain = (own.basic_numbers(candidate, grid)[0] for own in (dynamics, replace(dynamics, step=0.0)))
+    if stepped > _COARSE * plain:
+        message = (
+            f"Steps of {dynamics.step:.3g} lengthen each stay by about half a step. R0 and the other derived "
+            "values are "
+            f"those of the steps: R0 is {stepped:.3g}, where the same rates in continuous time would give {plain:.3g}. "
+            "Take a shorter step before you use these rates in another model."
+        )
+        yield Notice(code="coarse_step", severity="note", subject=None, message=message)

@@ -50,6 +50,10 @@ class Projection:
         grid = settled(model.solve, candidates[:1], grid, 1e-4)[0]
         return self._anchored(model.solve(candidates[1:], grid, first_row=self._rows - 1))
 
+    def unchanged(self, interventions: Sequence[Intervention]) -> Floats:
+        """What a scenario with these is set against."""
+        return self.baseline
+
     def _anchor_factors(self, rng: np.random.Generator) -> dict[int, Floats]:
         """For each draw, by the number of the state. States that rise together share theirs."""
         model, factors = self._problem.model, dict[int, Floats]()

@@ -1,6 +1,7 @@
 """A stochastic model's particles, moved on from where the reports leave them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,11 +17,11 @@ from epifit.models.forecasting.paths import MOST_NUMBERS, STILL_INFECTED, Series
 from epifit.models.forecasting.policies import Curves
 from epifit.models.forecasting.projection import reported_paths
 from epifit.models.inference.particles.states import StateFilter
-from epifit.models.observation.process import TRUE, Process, steps_between
-from epifit.models.solvers.grid import Grid
+from epifit.models.observation.process import TRUE, Process
+from epifit.models.solvers.grid import Grid, usual_step
 
 # With a path for each particle, the states of a large model ahead take so many times a series' numbers.
-_SERIES_AT_A_TIME = 16
+_SERIES_AT_A_TIME, _FILTERS = 16, 128
 
 
 class StochasticProjection:
@@ -43,10 +44,10 @@ class StochasticProjection:
         count = min(
             path_count(horizon), max(_SERIES_AT_A_TIME * MOST_NUMBERS // (horizon * len(problem.dynamics.states)), 128)
         )
-        self._ensemble, self._seed = states.ensemble(points, particles, count), int(rng.integers(2**63))
+        self._ensemble, self._seed = states.ensemble(points[:_FILTERS], particles, count), int(rng.integers(2**63))
         course = states.course(best, particles)
         is_total = np.array([bool(state.rises_with) for state in problem.dynamics.states])[:, None]
-        self._fitted = np.where(is_total, course.means[:, :1] + course.rises.cumsum(axis=1), course.means)
+        self._fitted = np.where(is_total, np.round(course.means[:, :1] + course.rises.cumsum(axis=1)), course.means)
         self._candidates = problem.unknowns.candidates(self._ensemble.points)
         self.anchors: list[Anchor] = []  # the filter has already met the last reports
         self.baseline = self.changed([], grid)
@@ -59,6 +60,10 @@ class StochasticProjection:
         )
         ahead = self._ahead(interventions, grid, [*dynamics.by_name, *infected], first)
         return np.vstack([ahead[: len(dynamics.states)], ahead[len(dynamics.states) :].sum(axis=0, keepdims=True)])
+
+    def unchanged(self, interventions: Sequence[Intervention]) -> Floats:
+        """The baseline again, with the steps and so the luck of a scenario."""
+        return self.changed([replace(each, end=each.start) for each in interventions], self._grid)
 
     def curves(self, series: str, draws: int) -> Curves:
         state = self._problem.dynamics.series[series]
@@ -75,8 +80,7 @@ class StochasticProjection:
         count, rows, days = first.shape[1], self._rows, grid.times[self._rows - 1 :]
         dynamics, candidates = intervenable(self._problem.dynamics).intervened(interventions, self._candidates[:count])
         # Shorter steps would be another model. So longer ones than a day are kept, and shared among their days.
-        gaps = np.diff(grid.times[:rows])
-        step = max(float(np.median(gaps / steps_between(grid.times[:rows], self._chance.step or 1))), 1)
+        step = max(usual_step(grid.times[:rows], self._chance.step or 1), 1)
         times = days[0] + step * np.arange(np.ceil((len(days) - 1) / step - 1e-9) + 1)
         covariates = grid.covariates[rows - 1 :][np.minimum(times - days[0] + 1e-9, len(days) - 1).astype(np.int64)]
         process = Process(

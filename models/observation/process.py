@@ -13,7 +13,7 @@ from epifit.models.formulas.tree import ONE, TIME, Constant, Name, Node, call, n
 from epifit.models.kernels.random_draws import BLOCK
 from epifit.models.observation.observables import ObservationModel
 from epifit.models.observation.reporting import ReportingModel
-from epifit.models.solvers.grid import Grid
+from epifit.models.solvers.grid import Grid, steps_between
 from epifit.models.solvers.stochastic.assembling import LENGTH, Assembler
 from epifit.models.solvers.stochastic.machine import Schedule, advance
 from epifit.models.solvers.stochastic.system import INFECTIONS
@@ -26,11 +26,6 @@ _IS_FIRST = "#first"
 _PIECE = 1 / 16
 # In lines of the program times blocks: a few hundredths of a second.
 _WORK_AT_A_STRETCH, _USUAL_EVENTS = 500_000, 50
-
-
-def steps_between(times: Floats, step: float) -> Ints:
-    """A step such as 0.142857 is taken for the seventh that was meant."""
-    return np.asarray(np.maximum(np.ceil(np.diff(times) / step * (1 - 1e-3)), 1), dtype=np.int64)
 
 
 class Process:
@@ -128,8 +123,10 @@ class Process:
 
     def started(self, candidates: Floats, count: int) -> Floats:
         """[held slot, particle], for whole blocks of particles. Each has its own candidate, or else the last."""
-        starts, particles = whole_starts(self.dynamics, candidates), np.zeros((len(self.held), count + -count % BLOCK))
-        particles[: starts.shape[1]] = starts[np.minimum(np.arange(particles.shape[1]), len(starts) - 1)].T
+        particles = np.zeros((len(self.held), count + -count % BLOCK))
+        is_one = len(candidates) == 1 and not self.dynamics.groups
+        starts = whole_starts(self.dynamics, candidates, 1 if is_one else particles.shape[1])
+        particles[: starts.shape[1]] = starts.T
         return particles
 
     def continued(self, particles: Mapping[str, Floats]) -> Floats:

@@ -123,3 +123,13 @@ def _ranked(table: bytes, row_bytes: int) -> Ints:
     ranks = np.argsort(np.argsort(-counts, kind="stable")) + 1
     numbers: Ints = np.where((counts > 1) & (ranks <= MOST_RECURRING), ranks, 0)[kinds.ravel()]
     return numbers
+
+
+def steps_between(times: Floats, step: float) -> Ints:
+    """A step such as 0.142857 is taken for the seventh that was meant."""
+    return np.asarray(np.maximum(np.ceil(np.diff(times) / step * (1 - 1e-3)), 1), dtype=np.int64)
+
+
+def usual_step(times: Floats, step: float) -> float:
+    """As it is shortened to divide the time between rows."""
+    return float(np.median(np.diff(times) / steps_between(times, step)))

@@ -101,6 +101,8 @@ class RequestBuilder:
             elif entries is not None:
                 detail = f'Give a list with a dict for each {own}, as in [{{"data": frame, ...}} for frame in frames].'
                 raise InputError((group,), "wrong_type", detail)
+        if isinstance(models := request.get("models"), list | tuple):
+            request["models"] = [self._compared(each) for each in models]
         if kind == "nowcast" and "triangle" in request:
             with within("triangle"):
                 request["triangle"] = self._triangle(request["triangle"])
@@ -132,6 +134,9 @@ class RequestBuilder:
         self.fits |= own.fits
         self.entry_notes[group, index] = tuple(own.notes)
         return request
+
+    def _compared(self, entry: Any) -> Any:
+        return self._short_forms(entry) if isinstance(entry, Mapping) and "model" in entry else entry
 
     def _vintage(self, fit: dict[str, Any], index: int, data: Any) -> Any:
         with within("vintages", index):
@@ -173,24 +178,10 @@ class RequestBuilder:
                 fit = _over(
                     fit_request(files_at(Path(fit.pop("data")).expanduser(), computing_settings().max_file_bytes)), fit
                 )
-        fit = self._written_out(fit)
+        fit = self._short_forms(fit)
         for name in ("start", "days", "strength"):
             if name in fit:
                 fit[name] = _setting(fit[name])
-        for name in ("posterior", "stochastic"):
-            if isinstance(fit.get(name), bool):
-                fit |= {name: {}} if fit.pop(name) else {}
-        if isinstance(chance := fit.get("stochastic"), Mapping) and isinstance(chance.get("noise"), Mapping):
-            fit["stochastic"] = {**chance, "noise": {name: _setting(own) for name, own in chance["noise"].items()}}
-        if isinstance(reporting := fit.get("reporting"), Mapping):
-            fit["reporting"] = {
-                name: {part: own if part == "weekdays" else _setting(own) for part, own in each.items()}
-                if isinstance(each, Mapping)
-                else each
-                for name, each in reporting.items()
-            }
-        if isinstance(fit.get("loss"), str):
-            fit["loss"] = {"kind": fit["loss"]}
         if isinstance(fit.get("disease"), Mapping):
             fit["disease"] = {name: _setting(value) for name, value in fit["disease"].items()}
         has_several = isinstance(fit.get("data"), Dataset) and len(fit["data"].regions) > 1
@@ -210,6 +201,25 @@ class RequestBuilder:
             return fit
         with within("data"):
             return with_data(fit, *self._data(fit["data"], fit, _plain(compared), ensemble))
+
+    def _short_forms(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Of a fit, a simulation or a compared model."""
+        fit = self._written_out(given)
+        for name in ("posterior", "stochastic"):
+            if isinstance(fit.get(name), bool):
+                fit |= {name: {}} if fit.pop(name) else {}
+        if isinstance(chance := fit.get("stochastic"), Mapping) and isinstance(chance.get("noise"), Mapping):
+            fit["stochastic"] = {**chance, "noise": {name: _setting(own) for name, own in chance["noise"].items()}}
+        if isinstance(reporting := fit.get("reporting"), Mapping):
+            fit["reporting"] = {
+                name: {part: own if part == "weekdays" else _setting(own) for part, own in each.items()}
+                if isinstance(each, Mapping)
+                else each
+                for name, each in reporting.items()
+            }
+        if isinstance(fit.get("loss"), str):
+            fit["loss"] = {"kind": fit["loss"]}
+        return fit
 
     def _written_out(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Of a fit, or of one of its regions."""

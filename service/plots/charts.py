@@ -28,8 +28,9 @@ def comparison(request: Any, result: Any, choices: Choices) -> Picture:
         measures = {
             "holdout_error": "error on the held-out days, over the mean report",
             "aicc_difference": "AICc above the lowest",
-            "elpd_difference": "elpd below the highest",
+            "elpd_difference": "elpd below the highest, with two standard errors",
         }
+        measures = dict(reversed(measures.items())) if request.get("rank_by") == "elpd" else measures
         measures = {
             key: label for key, label in measures.items() if any(entry.get(key) is not None for entry in ranking)
         }
@@ -41,6 +42,9 @@ def comparison(request: Any, result: Any, choices: Choices) -> Picture:
             label,
             choices.log,
         )
+        for place, entry in enumerate(ranking if key == "elpd_difference" else ()):
+            if error := entry["elpd_difference_se"]:
+                panel.hlines(place, entry[key] - 2 * error, entry[key] + 2 * error, color=MAIN, lw=1)
     return figure
 
 

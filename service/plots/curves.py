@@ -149,6 +149,18 @@ def _paths(panel: Axes, at: Any, paths: Any) -> None:
 def fit_panel(panel: Axes, name: str, request: Any, result: Any, log: bool) -> None:
     _past(panel, name, result, _reports(request, result["fitted"]))
     _repeats(panel, name, request)
+    for scored, check in (result.get("posterior") or {}).get("checks", {}).items():
+        # Reports that span several rows are on another scale than the panel's.
+        is_by_row = len(set(check["times"])) == len(check["times"]) >= len(result["fitted"]["times"]) - 1
+        if (
+            per_period_name(scored) == name
+            and is_by_row
+            and (name == scored or request["loss"].get("totals") != "as_given")
+        ):
+            ends = check["posterior"]["low"], check["posterior"]["high"]
+            panel.fill_between(
+                moments(panel, check), *ends, color=OTHERS[1][0], alpha=0.15, lw=0, label="95% prediction interval"
+            )
     if (paths := (result.get("stochastic") or {}).get("paths", {}).get(name)) and not request["reporting"]:
         _paths(panel, moments(panel, result["fitted"]), paths)
     loss = result.get("loss") or {}

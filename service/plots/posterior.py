@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from epifit.models.analyses.fit.posterior_result import draws_of
 from epifit.models.arrays import Floats
 from epifit.models.data.series import per_period_name
 from epifit.models.errors import InputError
@@ -20,6 +21,8 @@ def _posterior(fit: Any, part: str) -> Any:
     if not (posterior := fit.get("posterior")):
         detail = 'Only a fit with a posterior has this view. Add `"posterior": {}` to its request.'
         raise InputError(("?view",), "not_applicable", detail)
+    if fit.get("regions"):
+        posterior = posterior | {"draws": draws_of(fit)[0]}
     if not posterior[part]:
         raise InputError(("?region",), "missing", "Each region has its own picture of this. Choose one.")
     return posterior

@@ -130,7 +130,7 @@ def test_consett_has_its_published_likelihood_and_a_search_from_wide_bounds_reac
     for is_searched in (False, True):
         result = fitted(consett(is_searched))
         assert result["loss"]["value"] == pytest.approx(CONSETT_LOSS, abs=0.3)
-        assert not result["warnings"]
+        assert warning_codes(result) == {("coarse_step", None)}
     assert result["search"]["stop"] == "converged"
 
 
@@ -245,3 +245,16 @@ def test_refusals_give_the_reason(change, pointer, words):
     with pytest.raises(epifit.RequestError, match=words) as refusal:
         fitted(tiny({"new_cases": CASES}) | change)
     assert refusal.value.pointer == pointer
+
+
+@pytest.mark.parametrize("step", [None, 0.5])
+def test_a_scenario_that_changes_nothing_averts_nothing(step):
+    ahead = forecasted({"fit": tiny({"I": ILL}, step), "horizon": 5, "scenarios": {"same": {"transmission": 1}}})
+    assert ahead["scenarios"]["same"]["averted"]["cases"] == {"value": 0, "low": 0, "high": 0}
+
+
+def test_each_report_is_predicted_from_the_rows_before_and_rt_begins_at_r0():
+    result, state = fitted(tiny({"I": ILL})), a_day_on(START, 0.5)
+    assert result["fitted"]["series"]["I"][1] == pytest.approx(np.sum(state * I), abs=0.03)
+    assert result["fitted"]["compartments"]["I"][1] == pytest.approx(ILL[1])
+    assert result["rt"]["value"][0] == pytest.approx(result["derived"]["R0"]["value"] * 11 / 12, rel=1e-5)

@@ -233,8 +233,10 @@ def test_the_leave_one_out_score_is_that_of_leaving_each_out():
 
 def test_a_comparison_ranks_by_elpd_across_families_of_counts():
     shared = {name: own for name, own in school(priors={}).items() if name not in ("model", "posterior")}
-    entries = [{"model": "sir", "label": kind, "loss": {"kind": kind}} for kind in ("poisson", "negbin")]
-    best, worst = epifit.compare(shared, models=entries, rank_by="elpd").ranking
+    entries = [{"model": "sir", "label": kind, "loss": kind} for kind in ("poisson", "negbin", "normal")]
+    compared = epifit.compare(shared, models=entries, rank_by="elpd")
+    best, worst, _ = compared.ranking
+    assert ("elpd_not_comparable", "normal") in warning_codes(compared.to_dict())
     assert (best.label, best.elpd_difference, best.holdout_job) == ("negbin", 0, None)
     assert worst.elpd_difference == pytest.approx(best.elpd - worst.elpd)
     assert worst.elpd_difference > worst.elpd_difference_se > 0
@@ -278,6 +280,7 @@ def test_pooled_regions_have_a_posterior_for_their_centre():
     point, result = fitted(request), fitted(request | {"posterior": {"draws": 1000}})
     ours, theirs = result["pooled"]["beta"], point["pooled"]["beta"]
     assert ours["centre"]["value"] == pytest.approx(theirs["centre"]["value"], rel=0.05)
+    assert result["posterior"]["summary"]["beta.centre"]["median"] == pytest.approx(ours["centre"]["value"], rel=1e-3)
     assert ours["low"] < min(own["parameters"]["beta"]["value"] for own in result["regions"].values())
 
 
@@ -360,3 +363,23 @@ def test_any_prior_is_refused_or_has_a_spread(distribution, terms):
         prior = Prior(distribution=distribution, **terms)
         assert np.isfinite([*prior.terms, *prior.normal_form]).all()
         assert prior.normal_form[1] > 0
+
+
+def test_a_very_vague_gamma_prior_leaves_the_best_fit_alone():
+    vague = {name: {"distribution": "gamma", "shape": 0.001, "rate": 0.001} for name in ("beta", "gamma")}
+    result = fitted(school(priors=vague))
+    assert result["loss"]["value"] == pytest.approx(
+        fitted(school(priors={}, posterior=None))["loss"]["value"], abs=0.01
+    )
+    assert "prior_conflict" not in dict(warning_codes(result))
+
+
+def test_the_curves_are_a_typical_draws_where_the_best_fit_is_a_spike_with_no_weight():
+    spike = "a + 3 * exp(-(b * 1e4)^2) * t"
+    request = regression(
+        spike, {"a": bounds(-50, 50), "b": bounds(0, 1)}, 3 * TIMES, loss={"kind": "normal", "sigmas": {"y": 9}}
+    )
+    result = fitted(request)
+    assert result["search"]["optima"][0]["parameters"]["b"] < 1e-4
+    assert result["fitted"]["series"]["y"] == pytest.approx([12] * 9, abs=0.5)
+    assert result["posterior"]["draws"]["a"][result["posterior"]["typical_draw"]] == pytest.approx(12, abs=0.5)

@@ -1,10 +1,13 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import epifit
 from tests.support.chance import after_a_step, after_events, final_sizes
-from tests.support.requests import simulated, warning_codes
+from tests.support.requests import simulated, values, warning_codes
 
 SIR = {"model": "sir", "parameters": {"beta": 1.5, "gamma": 0.5}, "seed": 1}
 STRATA = {"groups": {"young": 3e7, "old": 1e7}, "contacts": [[3, 0.5], [1.5, 1]]}
@@ -97,8 +100,8 @@ def test_a_large_population_follows_the_differential_equations(name):
     request = LARGE[name] | {"initial": {"I": 200_000}, "horizon": 25}
     smooth, runs = simulated(request), simulated(request | {"stochastic": {"step": 0.002, "runs": 9}, "seed": 1})
     assert runs["series"].keys() == smooth["series"].keys()
-    for series, values in smooth["series"].items():
-        np.testing.assert_allclose(runs["means"][series], values, atol=0.005 * max(values), err_msg=series)
+    for series, own in smooth["series"].items():
+        np.testing.assert_allclose(runs["means"][series], own, atol=0.005 * max(own), err_msg=series)
 
 
 @pytest.mark.parametrize("name", LARGE)
@@ -110,8 +113,8 @@ def test_so_do_exact_events(name):
     )
     request = LARGE[name] | smaller | {"initial": {"I": 2000}, "horizon": 15}
     smooth, runs = simulated(request), simulated(request | {"stochastic": {"runs": 128}, "seed": 1})
-    for series, values in smooth["series"].items():
-        np.testing.assert_allclose(runs["means"][series], values, atol=0.025 * max(values), err_msg=series)
+    for series, own in smooth["series"].items():
+        np.testing.assert_allclose(runs["means"][series], own, atol=0.025 * max(own), err_msg=series)
 
 
 def test_noise_on_a_rate_has_the_variance_that_was_asked_for():
@@ -120,8 +123,8 @@ def test_noise_on_a_rate_has_the_variance_that_was_asked_for():
     bands = simulated({"model": model, "population": 1, "horizon": 2, "stochastic": chance, "seed": 1})["quantiles"][
         "B"
     ]
-    for level, values in bands.items():
-        assert values[2] / 1e6 == pytest.approx(stats.gamma(2 / 0.25, scale=0.25).ppf(float(level)), rel=0.02)
+    for level, own in bands.items():
+        assert own[2] / 1e6 == pytest.approx(stats.gamma(2 / 0.25, scale=0.25).ppf(float(level)), rel=0.02)
 
 
 def test_people_stay_whole_and_one_person_is_not_lost_among_stages_and_groups():
@@ -175,3 +178,41 @@ def test_a_rate_without_a_value_fails_and_does_not_hang(step):
     model = {"compartments": ["A", "B"], "flows": [{"from": "A", "to": "B", "rate": "A * sqrt(3 - B)"}]}
     with pytest.raises(epifit.JobFailedError, match="no value"):
         simulated({"model": model, "population": 50, "initial": {"B": 4}, "horizon": 3, "stochastic": {"step": step}})
+
+
+def test_derived_values_are_those_of_the_steps():
+    request = SIR | {"population": 1e12, "initial": {"I": 1e6}, "horizon": 6, "stochastic": {"step": 1, "runs": 1}}
+    result, stay = simulated(request), 1 / -np.expm1(-0.5)
+    ill, derived = result["series"]["I"], result["derived"]
+    assert (derived["R0"], derived["duration_I"]) == pytest.approx((1.5 * stay, stay), rel=1e-4)
+    assert derived["growth_rate"] == pytest.approx(np.log(ill[6] / ill[0]) / 6, rel=2e-3)
+    assert ("coarse_step", None) in warning_codes(result)
+    grouped = request | {"population": None, "strata": {"groups": {"a": 5e11, "b": 5e11}, "contacts": [[0.5, 0.5]] * 2}}
+    for name in ("R0", "growth_rate", "generation_time"):
+        assert simulated(grouped)["derived"][name] == pytest.approx(derived[name], rel=1e-4)
+
+
+def test_a_major_outbreak_is_judged_against_the_susceptible():
+    request = SIR | {"population": 10_000, "initial": {"I": 1, "R": 9700}, "parameters": {"beta": 50, "gamma": 0.5}}
+    result = simulated(request | {"horizon": 40, "stochastic": {"runs": 4000}})
+    assert result["derived"]["major_outbreak_probability"] == pytest.approx(2 / 3, abs=0.03)
+
+
+def test_the_first_case_starts_in_the_first_stage_and_in_each_group_by_its_size():
+    request = SIR | {"strata": STRATA, "stages": {"I": 3}, "initial": {"I": 1}, "horizon": 1, "stochastic": {}}
+    means = simulated(request)["means"]
+    starts = [means[name][0] for name in ("I.1:young", "I.1:old", "I.2:young", "I.3:old")]
+    assert starts == pytest.approx([0.75, 0.25, 0, 0], abs=0.005)
+
+
+def test_a_final_size_counts_no_mosquitoes():
+    request = json.loads((Path(__file__).parents[2] / "examples" / "vector_borne.json").read_text())
+    fit = epifit.run("fit", **request)
+    given = {"model": "vector_borne", "population": 2000, "parameters": values(fit.to_dict()), "initial": {"I": 20}}
+    result = simulated(given | {"horizon": 400, "stochastic": {"step": 0.5, "runs": 100}, "seed": 1})
+    assert 20 < result["final_size"]["mean"] == pytest.approx(2000 - result["means"]["S"][-1])
+
+
+def test_too_many_exact_events_are_refused_before_they_are_run():
+    with pytest.raises(epifit.JobFailedError, match="too many to run one by one"):
+        simulated(SIR | {"population": 8e7, "initial": {"I": 10}, "horizon": 60, "stochastic": {}})

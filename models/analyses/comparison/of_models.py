@@ -87,8 +87,14 @@ def ranked(request: ComparisonRequest, parts: Iterator[Part]) -> ComparisonResul
     warnings += [
         Notice(code="aicc_not_comparable", subject=entry.label, message=_NOT_COMPARABLE)
         for entry in entries
-        if entry.aicc is None and entry.loss is not None and entry.elpd is None
+        if entry.aicc is None and entry.loss is not None and request.rank_by != "elpd"
     ]
+    for entry in (each for each in entries if request.rank_by == "elpd" and each.elpd is None and not each.error):
+        message = (
+            f"{entry.label} has no rank, as its likelihood is not of the same points as the others', or is a density "
+            "where theirs are chances of counts. Rank by `holdout` to include it."
+        )
+        warnings.append(Notice(code="elpd_not_comparable", subject=entry.label, message=message))
     for index, own in scores.items() if request.rank_by == "elpd" else ():
         if own.unreliable:
             message = (

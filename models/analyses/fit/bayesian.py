@@ -1,6 +1,6 @@
 """A named model's posterior: sampling it, and all that a result says of its draws."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from epifit.models.errors import listed
 from epifit.models.inference.draws import Draws
 from epifit.models.inference.fitted import FittedModel
 from epifit.models.inference.intervals.confidence import ConfidenceIntervals, judged_intervals
-from epifit.models.inference.posterior.checks import Expected, check_of, of_the_checks
+from epifit.models.inference.posterior.checks import Expected, check_of, expected_of, of_the_checks
 from epifit.models.inference.posterior.cross_validation import leave_one_out
 from epifit.models.inference.posterior.modes import mode_of, with_precision
 from epifit.models.inference.posterior.sampling import Sample, sampled
@@ -40,6 +40,7 @@ class Credible:
     derived: dict[str, Floats]  # each as [median, low, high]
     rt: Floats | None
     notices: list[Notice]
+    typical: Floats | None = None  # the point whose curves stand for it, where the best fit's would mislead
 
 
 def progress_after(context: Context, searched: int, loss: float) -> Callable[[float, int], None]:
@@ -69,11 +70,8 @@ def of_equations(
 
     def expected(own: Floats) -> list[Expected]:
         checkpoint()
-        spreads = problem.unknowns.spreads(problem.unknowns.axes.values(own)).T[:, :, None]
-        pairs = zip(likelihood.means_and_sigmas(own[:, : problem.space.dimensions]), spreads, strict=True)
-        return [
-            Expected(m, np.broadcast_to(spread, m.shape) if sigmas is None else sigmas) for (m, sigmas), spread in pairs
-        ]
+        spreads = problem.unknowns.spreads(problem.unknowns.axes.values(own))
+        return expected_of(likelihood.means_and_sigmas(own[:, : problem.space.dimensions]), spreads)
 
     scored = zip(loss.noises, loss.series, expected(_some(points, _SCORED_DRAWS, len(loss.reported))), strict=True)
     table = np.hstack([noise.log_likelihoods(reports, *own) for noise, reports, own in scored])
@@ -84,7 +82,19 @@ def of_equations(
         checkpoint()
         size = len(grid.times) * len(dynamics.states)
         rt = dynamics.reproduction_numbers(_some(candidates, _CHECKED_DRAWS, size), grid)
-    return credible(fitted, sample, derived, rt, expected, table, rng)
+    found = credible(fitted, sample, derived, rt, (expected, expected), table, rng)
+    found.posterior.typical_draw = typical = _typical(likelihood, points[:, : problem.space.dimensions], fitted.best)
+    return found if typical is None else replace(found, typical=points[typical, : problem.space.dimensions])
+
+
+def _typical(likelihood: Likelihood, points: Floats, best: Floats) -> int | None:
+    """The draw whose curves are nearest the median ones. None if the best fit's are as near as most draws'."""
+    numbers = np.arange(len(points), dtype=np.float64)
+    some = _some(numbers, _CHECKED_DRAWS, len(likelihood.loss.reported)).astype(np.int64)
+    means = likelihood.means(np.vstack([best, points[some]]))
+    low, median, high = sorted_quantiles(means[1:].T, [0.1, 0.5, 0.9])
+    distances = np.sum(((means - median) / (high - low + 1e-6 * np.abs(median) + 1e-100)) ** 2, axis=1)
+    return None if distances[0] <= np.median(distances[1:]) else int(some[distances[1:].argmin()])
 
 
 def credible(
@@ -92,11 +102,11 @@ def credible(
     sample: Sample,
     derived: dict[str, Floats],
     rt: Floats | None,
-    expected: Callable[[Floats], list[Expected]],
+    expected: Sequence[Callable[[Floats], list[Expected]]],
     log_likelihoods: Floats | None,
     rng: np.random.Generator,
 ) -> Credible:
-    """`derived` is of each draw, and `rt` of some. `expected` is of each series, at given points.
+    """`derived` is of each draw, and `rt` of some. `expected` is of points of the prior, and of the posterior.
 
     A model with chance of its own has no `log_likelihoods` of single reports.
     """
@@ -104,7 +114,9 @@ def credible(
     unknowns, loss, prior = problem.unknowns, problem.loss, PriorDensity(problem)
     values = dict(zip(unknowns.names, unknowns.axes.values(points).T, strict=True))
     checked = _some(points, _CHECKED_DRAWS, len(loss.reported))
-    every = zip(loss.series, loss.noises, expected(prior.drawn(len(checked), rng)), expected(checked), strict=True)
+    every = zip(
+        loss.series, loss.noises, expected[0](prior.drawn(len(checked), rng)), expected[1](checked), strict=True
+    )
     posterior = Posterior(
         **summarized(values | derived | values, len(sample.points)),
         priors=dict(prior.described()),
@@ -120,7 +132,7 @@ def credible(
     intervals = replace(judged_intervals(limits, draws, draws.ellipse(), []), limits=limits, are_credible=True)
     notices = [
         *of_the_chains(posterior),
-        *of_the_checks(posterior.checks, has_chance=log_likelihoods is None),
+        *of_the_checks(posterior.checks),
         *_of_the_priors(fitted, prior, posterior, values),
     ]
     ends = {

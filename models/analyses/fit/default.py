@@ -38,7 +38,8 @@ def default_problem(request: FitRequest) -> RenewalProblem:
         raise InputError(("population",), "not_applicable", detail)
     for name in (*_NEEDS_A_MODEL, *_NEEDS_FLOWS):
         if getattr(request, name):
-            detail = f"Only a named model takes `{name}`. Remove it, or add `model`. {suggestion('', CATALOG)}"
+            models = [own for own, family in CATALOG.items() if family.has_flows or name in _NEEDS_A_MODEL]
+            detail = f"Only a named model takes `{name}`. Remove it, or add `model`. {suggestion('', models)}"
             raise InputError((name,), "not_applicable", detail)
     if request.loss != LossSettings():
         raise InputError(("loss",), "not_applicable", "Only a named model takes a `loss`. Remove it, or add `model`.")

@@ -109,10 +109,11 @@ def _together(problem: JointProblem, context: Context) -> tuple[dict[str, FitRes
         progress = progress_after(context, found.evaluations, float(found.optima.losses[0]))
         sample, parts = joint_sample(request.posterior, found.density, best, rng, progress)
         every = [of_equations(fit, *own, rng, context.checkpoint) for fit, own in zip(fits, parts, strict=True)]
-        pools = list(pooled_from(found.density, sample, rng))
+        drawn = list(pooled_from(found.density, sample, rng))
+        pools, centres = [pool for pool, _ in drawn], {n: own for n, (_, own) in zip(problem.pools, drawn, strict=True)}
     else:
         every, limits = joint_intervals(found.density, best, rng, context.checkpoint)
-        pools = list(_pooled(found.density, best, limits))
+        pools, centres = list(_pooled(found.density, best, limits)), {}
     results = {}
     for name, fitted, uncertainty in zip(problem.joined, fits, every, strict=True):
         context.checkpoint()
@@ -128,7 +129,7 @@ def _together(problem: JointProblem, context: Context) -> tuple[dict[str, FitRes
         results[name] = result
     shared, intervals = problem.shared, [own.intervals if isinstance(own, Credible) else own for own in every]
     draws = np.column_stack([_draws_of(label, problem, intervals) for label in shared]) if shared else np.empty((0, 0))
-    return results, Joined(found, dict(zip(problem.pools, pools, strict=True)), shared, draws)
+    return results, Joined(found, dict(zip(problem.pools, pools, strict=True)), shared, draws, centres)
 
 
 def _draws_of(label: str, problem: JointProblem, every: list[ConfidenceIntervals]) -> Floats:

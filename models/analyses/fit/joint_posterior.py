@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epifit.models.analyses.fit.posterior_result import Posterior
+from epifit.models.analyses.fit.posterior_result import Posterior, summarized
 from epifit.models.analyses.fit.result import FitResult, PooledParameter
 from epifit.models.analyses.rows import Interval
 from epifit.models.arrays import Floats, Ints
@@ -51,7 +51,10 @@ def joint_sample(
     return sample, [(part.likelihood, replace(sample, points=sample.points[:, :, own])) for part, own in pairs]
 
 
-def pooled_from(joint: JointDensity, sample: Sample, rng: np.random.Generator) -> Iterator[PooledParameter]:
+def pooled_from(
+    joint: JointDensity, sample: Sample, rng: np.random.Generator
+) -> Iterator[tuple[PooledParameter, Floats]]:
+    """With the draws of its centre."""
     points = sample.flat[:, : joint.space.dimensions]
     for pool in joint.regions.pools:
         squares = np.sum((points[:, pool.axes] - points[:, [pool.centre]]) ** 2, axis=1)
@@ -59,7 +62,7 @@ def pooled_from(joint: JointDensity, sample: Sample, rng: np.random.Generator) -
             len(pool.axes), len(points)
         )
         places = [*np.quantile(points[:, pool.centre], [0.5, 0.025, 0.975]), *np.quantile(others, [0.025, 0.975])]
-        yield pooled_at(joint, pool.centre, places)
+        yield pooled_at(joint, pool.centre, places), joint.space.free_values(points)[:, pool.centre]
 
 
 def pooled_at(joint: JointDensity, axis: int, places: Sequence[float]) -> PooledParameter:
@@ -69,7 +72,9 @@ def pooled_at(joint: JointDensity, axis: int, places: Sequence[float]) -> Pooled
     return PooledParameter(centre=Interval.of(np.array(centre)), low=low, high=high)
 
 
-def of_all_regions(results: Mapping[str, FitResult], shared: Mapping[str, tuple[str, str]]) -> Posterior | None:
+def of_all_regions(
+    results: Mapping[str, FitResult], shared: Mapping[str, tuple[str, str]], centres: Mapping[str, Floats]
+) -> Posterior | None:
     """Its summary has every value, and its draws only the shared. `shared` says where a label is a region's name."""
     every = {region: own.posterior for region, own in results.items() if own.posterior}
     if not every:
@@ -78,6 +83,10 @@ def of_all_regions(results: Mapping[str, FitResult], shared: Mapping[str, tuple[
     summary = {label: every[region].summary[name] for label, (region, name) in shared.items()}
     priors = {label: every[region].priors[name] for label, (region, name) in shared.items()}
     first, *others = every.values()
+    if centres:
+        found = summarized({f"{name}.centre": values for name, values in centres.items()}, first.chains)
+        draws, summary = draws | found["draws"], summary | found["summary"]
+        priors |= dict.fromkeys(found["draws"], "the centre of the regions' values")
     for name in (name for name in first.draws if others and name not in draws):
         if all(own.draws.get(name) == first.draws[name] for own in others):
             draws[name], summary[name] = first.draws[name], first.summary[name]

@@ -44,6 +44,7 @@ class Joined:
     pools: dict[str, PooledParameter]
     shared: list[str]
     draws: Floats  # [draw, shared value], in the cube
+    centres: dict[str, Floats]  # a posterior's draws, by pooled parameter
 
 
 def joint_result(
@@ -131,7 +132,7 @@ def joint_result(
         regions={name: as_a_region(own) for name, own in results.items()},
         pooled=joined.pools if joined else {},
         intervals=first.intervals,
-        posterior=of_all_regions(results, problem.homes if problem else {}),
+        posterior=of_all_regions(results, problem.homes if problem else {}, joined.centres if joined else {}),
     )
 
 

@@ -46,6 +46,11 @@ class Posterior(Output):
     priors: dict[str, str] = Field(description="Each one's prior in words, and so those that are uniform by default.")
     checks: dict[str, PredictiveCheck] = Field(description="By series: reports made up from the draws, and the real.")
     loo: PredictiveScore | None = Field(description="For comparing models; null with `stochastic`, and for `renewal`.")
+    typical_draw: int | None = Field(
+        None,
+        description="Where the best fit's curves are unlike the posterior's: the draw whose curves `fitted` and "
+        "`goodness` have instead.",
+    )
     method: Method = Field(description="How the chains moved.")
     chains: int = Field(description="How many there are.")
     evaluations: int = Field(description="The candidates that the sampler solved, warm-up included.")

@@ -54,11 +54,12 @@ def report(
     has_refits = bool(request.bootstrap and fitted.problem.space.model_dimensions)
     density, best, problem, grid = fitted.density, fitted.best, fitted.problem, fitted.density.grid
     dynamics, loss, space = problem.dynamics, problem.loss, problem.space
-    candidate = problem.space.model_values(best[None])
+    shown = credible.typical if credible and credible.typical is not None else best
+    candidate = problem.space.model_values(shown[None])
     series = problem.model.accurate_series(candidate, grid)
     derived, rt = (credible.derived, credible.rt) if credible else derived_intervals(dynamics, grid, intervals)
     by_series = density.likelihood.losses_by_series(best[None])[0]
-    means = loss.by_series(density.likelihood.means(best[None])[0])
+    means = loss.by_series(density.likelihood.means(shown[None])[0])
     measures = {scored.name: goodness(scored, mean) for scored, mean in zip(loss.series, means, strict=True)}
     parameters, initial = estimates_of(problem, intervals)
     parameters |= dict(sigma_estimates(problem, means))

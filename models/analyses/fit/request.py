@@ -195,7 +195,7 @@ class FitRequest(FitSettings, ModelRequest):
             sigmas=sigmas.formulas,
         )
         dynamics, people = self.dynamics(setup, ("data", "covariates"), self.initial), self.population_setting
-        dynamics = self.stochastic.added_to(dynamics) if self.stochastic else dynamics
+        dynamics = self.stochastic.added_to(dynamics, prepared.data.times) if self.stochastic else dynamics
         model = with_noises(
             ObservationModel.direct(dynamics, self.loss.noise), self.loss, self.data, sigmas, self.parameters, people
         )

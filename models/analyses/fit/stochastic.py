@@ -29,6 +29,7 @@ from epifit.models.inference.calibration import Stop
 from epifit.models.inference.particles.noisy_loss import NoisyLoss, of_the_mean
 from epifit.models.inference.particles.search import Cloud, explored, generation_size, maximum
 from epifit.models.inference.posterior.sampling import FEWEST_CHAINS, Sample
+from epifit.models.observation.noise.family import IMPOSSIBLE
 
 # The streams of random numbers that follow those of the searches and the chains.
 _ESTIMATING, _REPORTING = SEARCHES + FEWEST_CHAINS, SEARCHES + FEWEST_CHAINS + 1
@@ -91,8 +92,10 @@ def _estimated(
     started, unknowns = time.perf_counter(), loss.problem.unknowns
     ends = sorted(ends, key=lambda own: own.loss)
     agreeing = [own for own in ends if own.loss < ends[0].loss + _SAME_LOSS + _AND_FOR_EACH * unknowns.dimensions]
-    loss.particles = ends[0].particles
-    loss.sharpen(np.array(ends[0].points[0]), _WORKING_ERROR)
+    # Where every search ended on reports that no particle could give, more of them would only put the error off.
+    if ends[0].loss < -IMPOSSIBLE:
+        loss.particles = ends[0].particles
+        loss.sharpen(np.array(ends[0].points[0]), _WORKING_ERROR)
     cloud = explored(loss.with_priors, np.vstack([own.points for own in agreeing]), loss.rng)
     best = maximum(loss, cloud)
     lowest = of_the_mean(loss.repeated(best))[0] + float(loss.of_priors(best[None])[0])

@@ -7,7 +7,7 @@ from epifit.models.density.problem import Problem
 from epifit.models.dynamics.chance import Filtering, check_sizes
 from epifit.models.errors import InputError
 from epifit.models.observation.noise.exact import Exact
-from epifit.models.observation.process import steps_between
+from epifit.models.solvers.grid import steps_between
 
 _MOST_UNKNOWNS, _MOST_STEPS, _MOST_WORK = 16, 1_000_000, 20_000_000_000
 _MOST_HELD, _MOST_TRACED, _MOST_IN_PATHS = 20_000_000, 30_000_000, 1_000_000

@@ -19,7 +19,7 @@ from epifit.models.inference.posterior.sampling import FEWEST_CHAINS
 from epifit.models.schema import Input, Output
 
 SEARCHES = 4
-_JUMPS, _COMPONENTS, _WARM_UP = 2, 4, 20
+_JUMPS, _COMPONENTS, _WARM_UP, _USUAL_FILTERS = 2, 4, 20, 6000
 
 
 class ParticlesRequest(Input):
@@ -106,7 +106,7 @@ def _chain(request: ParticlesRequest, loss: NoisyLoss, archive: Floats, context:
     assert settings.draws is not None
     records, sweeps = (
         settings.draws // FEWEST_CHAINS,
-        max((settings.max_evaluations or 0) // (settings.draws * (_JUMPS + 1)), 1),
+        max((settings.max_evaluations or _USUAL_FILTERS) // (settings.draws * (_JUMPS + 1)), 1),
     )
     posterior, moves = posterior_energies(loss), Moves(archive, _COMPONENTS, loss.rng)
     moves.jumps, moves.at_a_time = _JUMPS, 32

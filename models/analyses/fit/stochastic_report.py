@@ -1,6 +1,7 @@
 """The result of a fit by a particle filter."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -32,7 +33,7 @@ from epifit.models.data.series import series_named
 from epifit.models.density.particle_filter import ParticleFilter, Record, spreads_of
 from epifit.models.density.problem import Problem
 from epifit.models.density.unknowns import dispersion_name
-from epifit.models.dynamics.chance import Filtering
+from epifit.models.dynamics.chance import Filtering, of_the_step
 from epifit.models.dynamics.compartments.flowing import Flowing
 from epifit.models.dynamics.reproduction import RT_NOW
 from epifit.models.dynamics.states import Role
@@ -45,7 +46,7 @@ from epifit.models.inference.fitted import FittedModel
 from epifit.models.inference.intervals.confidence import judged_intervals
 from epifit.models.inference.particles.noisy_loss import NoisyLoss, of_the_mean
 from epifit.models.inference.particles.states import FilteredCourse, FilteredParticles, StateFilter
-from epifit.models.inference.posterior.checks import Expected
+from epifit.models.inference.posterior.checks import Expected, expected_of
 from epifit.models.inference.posterior.sampling import Sample
 from epifit.models.limits import LIMITS
 from epifit.models.notices import Notice, Patch, arranged
@@ -55,7 +56,8 @@ EXTINCTION = "extinction_probability"
 _FINAL_ERROR, _FEWEST_FILTERS, _MOST_FILTERS = 0.3, 10, 40
 # Of `loss.value`: what more filters aim for, and what is warned of.
 _GOOD_ERROR, _ROUGH_ERROR = 0.05, 0.5
-_STATES_DRAWN, _MOST_NUMBERS, _MOST_TRACED = 512, 4_000_000, 30_000_000
+_STATE_FILTERS, _CHECKING_FILTERS, _FROM_EACH = 256, 60, 10
+_STATES_DRAWN, _MOST_NUMBERS, _MOST_TRACED = 1024, 4_000_000, 30_000_000
 
 
 def stochastic_report(
@@ -74,7 +76,7 @@ def stochastic_report(
         best, min(loss.particles, _MOST_TRACED // size) if settings.paths else loss.particles, settings.paths
     )
     ensemble = states.ensemble(
-        points,
+        points[:_STATE_FILTERS],
         working if points[1:].size else loss.particles,
         int(np.clip(_MOST_NUMBERS // size, 64, _STATES_DRAWN)),
         every_row=True,
@@ -84,9 +86,11 @@ def stochastic_report(
         unknowns.candidates(drawn.flat if isinstance(drawn, Sample) else points), fitted.density.grid
     )
     if isinstance(drawn, Sample):
-        bayesian = credible(
-            fitted, drawn, derived, None, _expectation(problem, settings, rng, context.checkpoint), None, rng
+        checking = (
+            partial(_anew, problem, settings, rng, context.checkpoint),
+            partial(_a_row_ahead, problem, states, working),
         )
+        bayesian = credible(fitted, drawn, derived, None, checking, None, rng)
         intervals, ends = bayesian.intervals, bayesian.derived
     else:
         bayesian, draws = None, Draws(problem.space, fitted.best, points[:, : problem.space.dimensions])
@@ -95,6 +99,10 @@ def stochastic_report(
             _around_the_estimate(fitted, derived),
         )
     ends |= {name: central(own) for name, own in of_states.items() if np.isfinite(own).any()}
+    band = None if rt is None else central(rt)
+    if band is not None and not bayesian:
+        band = _at_the_estimate(fitted, course, band)
+        ends[RT_NOW] = band[:, -1]
     if dynamics.having(Role.INFECTED):
         ends[EXTINCTION] = _holding(float(ensemble.over.mean()), ensemble.over)
     parameters, initial = estimates_of(problem, intervals)
@@ -107,6 +115,7 @@ def stochastic_report(
         *problem.notices,
         *_of_the_filter(problem, settings, filtering),
         *of_the_reports(problem),
+        *of_the_step(dynamics, unknowns.candidates(best[None]), fitted.density.grid),
         *(notice for notice in of_the_values(problem, intervals) if not (bayesian and notice.code == "at_bound")),
         *(bayesian.notices if bayesian else ()),
         *of_the_derived(problem, {name: own[0] for name, own in ends.items()}),
@@ -121,7 +130,7 @@ def stochastic_report(
         },
         population=parameters[POPULATION] if POPULATION in names else None,
         derived={name: Interval.of(own) for name, own in ends.items()},
-        rt=None if rt is None else Band.of(central(rt)),
+        rt=None if band is None else Band.of(band),
         groups=[ActingTogether(members=[names[axis] for axis in g.axes], exact=g.exact) for g in intervals.groups],
         correlations=Correlations(names=names, matrix=intervals.correlations.tolist()),
         sensitivity=[],
@@ -183,6 +192,15 @@ def _around_the_estimate(fitted: FittedModel, derived: dict[str, Floats]) -> dic
     return {name: _holding(own[name][0], values) for name, values in known.items() if np.isfinite(own[name][0])}
 
 
+def _at_the_estimate(fitted: FittedModel, course: FilteredCourse, band: Floats) -> Floats:
+    """Rt, so that it begins at the R0 of the same values."""
+    dynamics, candidate = fitted.problem.dynamics, fitted.problem.space.model_values(fitted.best[None])
+    assert isinstance(dynamics, Flowing)
+    own = dynamics.numbers_along(candidate, fitted.density.grid, course.true_means[:, None])[0]
+    own = np.where(np.isfinite(own), own, band[0])
+    return np.array([own, np.minimum(band[1], own), np.maximum(band[2], own)])
+
+
 def _holding(value: float, draws: Floats) -> Floats:
     _, low, high = central(draws)
     return np.array([value, min(low, value), max(high, value)])
@@ -202,24 +220,33 @@ def _in_whole_people(start: Estimate) -> Estimate:
     return start.model_copy(update={end: float(np.floor(dict(start)[end] + 0.5)) for end in Interval.model_fields})
 
 
-def _expectation(
-    problem: Problem, settings: Filtering, rng: np.random.Generator, checkpoint: Callable[[], None]
-) -> Callable[[Floats], list[Expected]]:
-    """For predictive checks: a new outbreak from each point, which has not seen the reports."""
-    scoring = ParticleFilter(problem, settings, checkpoint)
+def _anew(
+    problem: Problem, settings: Filtering, rng: np.random.Generator, checkpoint: Callable[[], None], points: Floats
+) -> list[Expected]:
+    """For the prior's check: a new outbreak from each point."""
+    scoring, candidates = ParticleFilter(problem, settings, checkpoint), problem.unknowns.candidates(points)
+    process = scoring.process
+    rows = process.run(candidates, process.started(candidates, len(points)), int(rng.integers(2**63)), checkpoint)
+    paths = dict(zip(scoring.outputs, np.stack(list(rows), axis=2)[:, : len(points)], strict=True))
+    pairs = [
+        (own.expected(paths[state]), paths[noise.sigma_state][:, own.rows] if noise.sigma_state else None)
+        for own, noise, state in zip(problem.loss.series, problem.loss.noises, scoring.outputs, strict=False)
+    ]
+    return expected_of(pairs, spreads_of(problem, problem.unknowns.axes.values(points)))
 
-    def expected(points: Floats) -> list[Expected]:
-        candidates, process = problem.unknowns.candidates(points), scoring.process
-        rows = process.run(candidates, process.started(candidates, len(points)), int(rng.integers(2**63)), checkpoint)
-        paths = dict(zip(scoring.outputs, np.stack(list(rows), axis=2)[:, : len(points)], strict=True))
-        spreads, found = spreads_of(problem, problem.unknowns.axes.values(points)).T[:, :, None], []
-        for reports, noise, spread in zip(problem.loss.series, problem.loss.noises, spreads, strict=True):
-            means = reports.expected(paths[problem.model.observables[reports.name].state.name])
-            sigmas = paths[noise.sigma_state][:, reports.rows] if noise.sigma_state else spread
-            found.append(Expected(means, np.broadcast_to(sigmas, means.shape)))
-        return found
 
-    return expected
+def _a_row_ahead(problem: Problem, states: StateFilter, particles: int, points: Floats) -> list[Expected]:
+    """For the posterior's check. A new outbreak would mostly take another course, or die out, and so test nothing."""
+    points = points[:: max(len(points) // _CHECKING_FILTERS, 1)]
+    by_series = zip(*(states.predicted(point, particles, _FROM_EACH) for point in points), strict=True)
+    pairs = [
+        (
+            np.vstack([means for means, _ in own]),
+            None if own[0][1] is None else np.vstack([sigmas for _, sigmas in own]),
+        )
+        for own in by_series
+    ]
+    return expected_of(pairs, spreads_of(problem, problem.unknowns.axes.values(points.repeat(_FROM_EACH, axis=0))))
 
 
 def _predicted(problem: Problem, course: FilteredCourse, reports: Observations) -> Floats:
@@ -238,14 +265,13 @@ def _by_series(problem: Problem, filtering: FilterResult, value: float) -> Float
 
 
 def _curves(problem: Problem, candidate: Floats, course: FilteredCourse) -> FittedCurves:
-    dynamics, data, series = problem.dynamics, problem.data, {}
-    for name in data.series:
-        state, own = problem.model.output_of(name), series_named(name)
-        totals = course.means[state, 0] + course.rises[state].cumsum()
-        series[name] = (
-            np.diff(totals, prepend=np.nan) if own.is_incidence else totals if own.is_count else course.means[state]
-        )
-    true = {name: course.true_means[dynamics.numbers[name]] for name in dynamics.levels}
+    """A series is as predicted from the rows before, since exact reports would leave nothing else to see."""
+    series = {}
+    for name in problem.data.series:
+        state = problem.model.output_of(name)
+        rises = np.append(np.nan, course.expected_rises[state, 1:])
+        series[name] = rises if series_named(name).is_incidence else course.expected[state]
+    true = {name: course.true_means[problem.dynamics.numbers[name]] for name in problem.dynamics.levels}
     return curves_of(problem, candidate, series, true)
 
 
@@ -283,7 +309,9 @@ def _of_the_filter(problem: Problem, settings: Filtering, filtering: FilterResul
         message = (
             f"The particle filter collapsed at {rows[0]}{f', and on {len(rows) - 1} later rows' * (len(rows) > 1)}: at "
             f"most one of its {filtering.particles:,} particles could have given what was reported there. Its "
-            f"likelihood and its states mean nothing from that row on. Check that report. {advice}"
+            "likelihood and its states mean nothing from that row on. Check that the model allows that report at "
+            "all, from its "
+            "population and its starts. If so: {advice[0].lower()}{advice[1:]}"
         )
         yield Notice(code="filter_collapsed", severity="error", subject=None, dates=rows, message=message, patch=patch)
     elif filtering.monte_carlo_error > _ROUGH_ERROR or filtering.filter_sd > 4 * _ROUGH_ERROR:

@@ -120,8 +120,8 @@ class ModelForecaster(Forecaster):
     def scenario(self, changes: Sequence[Change]) -> Changed:
         model, projection = self._ahead.problem.model, self._projection
         grid = with_covariates(self._ahead.grid, changes, model.dynamics, self.data)
-        ahead = projection.changed([change.intervention(self.data) for change in changes], grid)
-        fewer = projection.baseline[:, :, -1] - ahead[:, :, -1]
+        ahead = projection.changed(interventions := [change.intervention(self.data) for change in changes], grid)
+        fewer = projection.unchanged(interventions)[:, :, -1] - ahead[:, :, -1]
         fewer = fewer[:, np.isfinite(fewer).all(axis=0)]
         averted = {
             series_named(name).count: fewer[model.output_of(name)] for name in model.dynamics.having(Role.COUNTER)
@@ -155,10 +155,14 @@ def _of_a_posterior(fitted: FittedModel, posterior: Posterior) -> tuple[Draws, d
     """With each series' spreads. Any first few are a fair sample, and the same of every region."""
     problem = fitted.problem
     values = np.array([posterior.draws[name] for name in problem.unknowns.names]).T
+    typical = posterior.typical_draw
+    best = fitted.best if typical is None else np.clip(problem.unknowns.axes.points(values[typical]), 0, 1)
     values = np.random.default_rng(0).permutation(values)[: path_count(1)]
     pairs = zip(problem.loss.series, problem.unknowns.spreads(values).T, strict=True)
     spreads = {reports.name: own for reports, own in pairs if np.isfinite(own).all()}
-    return Draws.of_values(problem.space, fitted.best, values[:, : problem.space.dimensions].tolist()), spreads
+    return Draws.of_values(
+        problem.space, best[: problem.space.dimensions], values[:, : problem.space.dimensions].tolist()
+    ), spreads
 
 
 class RenewalForecaster(Forecaster):

@@ -1,11 +1,12 @@
 """A compartment model as events among whole people."""
 
+from collections import defaultdict
 from collections.abc import Collection
 
 import numpy as np
 
 from epifit.models.arrays import Floats
-from epifit.models.data.series import in_group, series_named
+from epifit.models.data.series import in_group, series_named, without_group
 from epifit.models.dynamics.base import Dynamics
 from epifit.models.dynamics.compartments.model import CompartmentModel
 from epifit.models.dynamics.compartments.stratified import StratifiedModel
@@ -13,6 +14,9 @@ from epifit.models.dynamics.states import Role
 from epifit.models.errors import InputError
 from epifit.models.formulas.tree import Name, Node, call, substitute
 from epifit.models.solvers.stochastic.system import INFECTIONS, Event, EventSystem
+
+# Its multiples lie as evenly between 0 and 1 as any can.
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def noise_name(parameter: str) -> str:
@@ -54,7 +58,10 @@ def event_system(dynamics: Dynamics, noisy: Collection[str]) -> EventSystem:
                 tallies[targets[0]] = substitute(transfer.rate, own)
                 continue
             rate, source = substitute(substitute(transfer.rate, shaken), own), [states[s] for s in transfer.sources]
-            targets += [INFECTIONS] * (index in one.transmission.infections)
+            is_infection = (
+                index in one.transmission.infections and one.compartments[transfer.sources[0]] in one.hosts[0][0]
+            )
+            targets += [INFECTIONS] * is_infection
             events.append(Event(rate, source[0] if source else None, tuple(targets)))
         outputs |= {
             in_group(s.name, group): substitute(node, own) for s, node in zip(one.states, readings, strict=True)
@@ -86,19 +93,46 @@ def _names_in_groups(dynamics: Dynamics, one: CompartmentModel) -> list[dict[str
     ]
 
 
-def whole_starts(dynamics: Dynamics, candidates: Floats) -> Floats:
-    """[candidate, state] in whole people.
+def people_of(dynamics: Dynamics) -> tuple[list[str], list[str]]:
+    """The susceptible and the infected compartments of the first host, in every group. Vectors are not among them."""
+    one = one_group_of(dynamics)
+    susceptible, members = one.hosts[0] if one.hosts else ([], list(one.compartments))
+    infected = [name for name in members if Role.INFECTED in one.by_name[name].roles]
+    first, second = ([n for n in dynamics.initial_states if without_group(n) in own] for own in (susceptible, infected))
+    return first, second
 
-    The infected are rounded as a running sum, so that one person who is spread over stages or groups is not lost.
-    Each group's first compartment makes up for the rounding of the others.
+
+def whole_starts(dynamics: Dynamics, candidates: Floats, count: int) -> Floats:
+    """[particle, state] in whole people. Each particle has its own candidate, or else the last.
+
+    The infected are rounded as a running sum, so that nobody is lost. Those left over among stages go to the earliest,
+    and those among groups to each group in turn, as often as its share. The first compartment makes up for the others.
     """
     first, states = len(dynamics.parameters), [dynamics.by_name[name] for name in dynamics.initial_states]
-    given = candidates[:, first : first + len(states)]
-    whole, infected = np.floor(given + 0.5), [n for n, state in enumerate(states) if Role.INFECTED in state.roles]
-    whole[:, infected] = np.diff(np.floor(given[:, infected].cumsum(axis=1) + 0.5 + 1e-9), prepend=0)
+    given, groups = candidates[:, first : first + len(states)], len(dynamics.groups) or 1
+    given = given[np.minimum(np.arange(count if groups > 1 else len(given)), len(given) - 1)]
+    whole, by_compartment = np.floor(given + 0.5), defaultdict[str, list[int]](list)
+    for number, state in enumerate(states):
+        if Role.INFECTED in state.roles:
+            by_compartment[without_group(state.name).partition(".")[0]].append(number)
+    turns = np.asarray(np.arange(len(given))[:, None, None] * _GOLDEN % 1 * 0.998 + 0.001, np.float64)
+    so_far = np.zeros(len(given))
+    for own in by_compartment.values():
+        table = given[:, own].reshape(len(given), -1, groups)
+        people = np.floor((so_far + (total := table.sum(axis=(1, 2)))) + 0.5 + 1e-9) - np.floor(so_far + 0.5 + 1e-9)
+        by_stage = _divided(people, table.sum(axis=2), 1 - 1e-6)
+        whole[:, own], so_far = _divided(by_stage, table, turns).reshape(len(given), -1), so_far + total
     for number, remainder in enumerate(states):
         if Role.REMAINDER in remainder.roles:
             kin = [n for n, s in enumerate(states) if Role.COMPARTMENT in s.roles and s.group == remainder.group]
             missing = np.floor(given[:, kin].sum(axis=1) + 0.5) - whole[:, kin].sum(axis=1)
             whole[:, number] = np.maximum(whole[:, number] + missing, 0)
-    return whole
+    return np.asarray(whole if len(whole) == count else whole[np.minimum(np.arange(count), len(whole) - 1)])
+
+
+def _divided(people: Floats, shares: Floats, offsets: Floats | float) -> Floats:
+    """Among the last axis. The nearer the offset is to 1, the more it favours the first."""
+    if shares.shape[-1] == 1:
+        return people[..., None]
+    sums = shares.cumsum(axis=-1)
+    return np.diff(np.floor(people[..., None] * (sums / np.maximum(sums[..., -1:], 1e-300)) + offsets), prepend=0)

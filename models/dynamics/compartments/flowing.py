@@ -1,7 +1,7 @@
 """What plain and grouped compartment models have in common: all that they tell follows from their present states."""
 
 from abc import abstractmethod
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,11 @@ from epifit.models.solvers.grid import Grid
 from epifit.models.solvers.solver import solve_all
 
 
+@dataclass(frozen=True, kw_only=True)
 class Flowing(Reproducing, Intervenable):
     """Its tables of states begin with the `initial_states`, and need no others."""
+
+    step: float = 0.0  # where its people move in binomial steps, whose R0 and stays are not those of the rates
 
     @abstractmethod
     def numbers_along(self, candidates: Floats, grid: Grid, paths: Floats) -> Floats:

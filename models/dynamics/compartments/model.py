@@ -11,6 +11,7 @@ from epifit.models.data.series import DEATHS, cumulative_name, series_named
 from epifit.models.dynamics.compartments.flowing import Flowing
 from epifit.models.dynamics.compartments.generations import Generations, jacobian
 from epifit.models.dynamics.compartments.interventions import affected, vaccination, with_changes
+from epifit.models.dynamics.compartments.stepping import growth_in_steps, in_steps
 from epifit.models.dynamics.compartments.transmission import Transmission, reachable
 from epifit.models.dynamics.reproduction import (
     ATTACK_RATE,
@@ -76,6 +77,10 @@ class CompartmentModel(Flowing):
         shapes = tuple((name, parameter.shape) for name, parameter in self.varying.items())
         return System(self.columns, self.initial_states, self.covariates, tuple(transfers), shapes, readouts)
 
+    @cached_property
+    def _as_it_runs(self) -> System:
+        return in_steps(self.system, self.step)
+
     def moves_people(self, transfer: Transfer) -> bool:
         return min(transfer.sources + transfer.targets) < len(self.compartments)
 
@@ -90,7 +95,7 @@ class CompartmentModel(Flowing):
 
     def cannot_exceed_population(self, state: str, zeros: Collection[str] = ()) -> bool:
         flowing, first = self._flowing(zeros), self.leaves(state)[0]
-        if self.orders or len(self._hosts) > 1 or not all(transfer.sources for transfer in flowing):
+        if self.orders or len(self.hosts) > 1 or not all(transfer.sources for transfer in flowing):
             return False
         is_counted = any(first == self.states[target].name for transfer in flowing for target in transfer.targets)
         return first in self.compartments or (is_counted and self._counts_each_once(flowing))
@@ -176,7 +181,9 @@ class CompartmentModel(Flowing):
         if R0 in self.derived or not self.transmission.infections:
             return super().basic_numbers(candidates, grid)
         bindings = self._early_bindings(candidates, grid)
-        return Generations(self.system, self.transmission, bindings | self.untouched(bindings)).reproduction_number()
+        return Generations(
+            self._as_it_runs, self.transmission, bindings | self.untouched(bindings)
+        ).reproduction_number()
 
     def _early_bindings(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
         bindings = self._bindings(candidates, grid.times[:1], grid.covariates[:1])
@@ -187,7 +194,7 @@ class CompartmentModel(Flowing):
         bindings |= dict(zip(self.initial_states, paths, strict=False))
         bindings |= dict(zip(self.covariates, grid.covariates.T, strict=True)) | {TIME: grid.times}
         bindings |= {name: values.T for name, values in self.varying_at(candidates, grid.times[:, None]).items()}
-        numbers = Generations(self.system, self.transmission, bindings).reproduction_number()
+        numbers = Generations(self._as_it_runs, self.transmission, bindings).reproduction_number()
         return np.broadcast_to(numbers, (len(candidates), len(grid.times)))
 
     def attack_rates_at(self, candidates: Floats, states: Floats) -> dict[str, Floats]:
@@ -197,14 +204,14 @@ class CompartmentModel(Flowing):
 
     def attacked(self, first: Bindings, last: Bindings) -> Floats:
         """The attack rate of the first host. Those who were immune at t = 0 count as attacked."""
-        susceptible, members = self._hosts[0]
+        susceptible, members = self.hosts[0]
         spared = (last[name] for name in members if name in susceptible or Role.VACCINATED in self.by_name[name].roles)
         with np.errstate(all="ignore"):
             shares: Floats = np.clip(1 - sum(spared) / self._people(0, first), 0, 1) * (np.nan if self.orders else 1)
         return shares
 
     @cached_property
-    def _hosts(self) -> list[tuple[list[str], list[str]]]:
+    def hosts(self) -> list[tuple[list[str], list[str]]]:
         """The susceptible and all the compartments of each species that infection reaches, such as a vector."""
         links = [
             (s, t) for each in self.transfers for s in each.sources for t in each.targets if t < len(self.compartments)
@@ -218,22 +225,23 @@ class CompartmentModel(Flowing):
         return hosts if hosts[1:] else [(susceptible, list(self.compartments)) for susceptible, _ in hosts]
 
     def _people(self, host: int, values: Bindings) -> Floats:
-        return np.asarray(sum(values[name] for name in self._hosts[host][1]) if self._hosts[1:] else values[POPULATION])
+        return np.asarray(sum(values[name] for name in self.hosts[host][1]) if self.hosts[1:] else values[POPULATION])
 
     def untouched(self, bindings: Bindings) -> dict[str, Floats]:
         """The states of a population in which nobody has been infected yet."""
         states = {name: np.asarray(bindings[name]) * 0 for name in self.initial_states}
-        for host, (susceptible, _) in enumerate(self._hosts):
+        for host, (susceptible, _) in enumerate(self.hosts):
             with np.errstate(all="ignore"):
                 scale = self._people(host, bindings) / sum(bindings[name] for name in sorted(susceptible))
                 states |= {name: bindings[name] * scale for name in susceptible}
         return states
 
     def _of_an_outbreak(self, bindings: dict[str, Floats]) -> dict[str, Floats]:
-        generations = Generations(self.system, self.transmission, bindings | self.untouched(bindings))
+        generations = Generations(self._as_it_runs, self.transmission, bindings | self.untouched(bindings))
         # With memory, nothing grows or decays exponentially, and a stay has no mean.
         derived = doubling_and_coverage(
-            generations.reproduction_number(), None if self.orders else generations.growth_rate()
+            generations.reproduction_number(),
+            None if self.orders else growth_in_steps(generations.growth_rate(), self.step),
         )
         if not self.orders:
             derived[GENERATION_TIME] = generations.generation_time()
@@ -255,7 +263,7 @@ class CompartmentModel(Flowing):
 
     def _on_the_way(self, start: int, counter: int) -> tuple[int, ...]:
         """The infected, and where they may go before they are counted, such as a hospital. The recovered are not."""
-        ended = {self.numbers[name] for each in self._hosts for name in each[0]}
+        ended = {self.numbers[name] for each in self.hosts for name in each[0]}
         ended |= {self.numbers[leaf] for name in self.by_name if name == "R" for leaf in self.leaves(name)}
         links = [(s, t) for each in self.transfers for s in each.sources for t in each.targets if s not in ended]
         between = reachable([start], links) & reachable([counter], [(t, s) for s, t in links])

@@ -15,6 +15,7 @@ from epifit.models.dynamics.compartments.group_generations import GroupGeneratio
 from epifit.models.dynamics.compartments.interventions import switched
 from epifit.models.dynamics.compartments.mixing import weights_of
 from epifit.models.dynamics.compartments.model import CompartmentModel, probed_rows
+from epifit.models.dynamics.compartments.stepping import growth_in_steps, in_steps
 from epifit.models.dynamics.interventions import Intervention, Value
 from epifit.models.dynamics.reproduction import (
     ATTACK_RATE,
@@ -145,7 +146,9 @@ class StratifiedModel(Flowing):
         }
         generations = self._generations(bindings | one.untouched(bindings))
         rates, times = (None, None) if one.orders else generations.growth()
-        derived = doubling_and_coverage(generations.reproduction_number(), rates)
+        derived = doubling_and_coverage(
+            generations.reproduction_number(), None if rates is None else growth_in_steps(rates, self.step)
+        )
         derived |= {} if times is None else {GENERATION_TIME: times}
         own = one.of_a_case(generations.within)
         own |= {name: evaluate(tree, {"R0": derived["R0"][:, None]} | bindings) for name, tree in one.derived.items()}
@@ -226,7 +229,7 @@ class StratifiedModel(Flowing):
             yield Intervention(start, end, protected=whole.protected)
 
     def _generations(self, bindings: Mapping[str, Floats]) -> GroupGenerations:
-        system = replace(self.current.system, mixtures=self.mixtures)
+        system = replace(in_steps(self.current.system, self.step), mixtures=self.mixtures)
         return GroupGenerations(system, self.one.transmission, bindings, weights_of(self.contacts, self._sizes))
 
     def _named(self, candidates: Floats) -> dict[str, Floats]:

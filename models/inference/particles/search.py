@@ -21,7 +21,7 @@ from epifit.models.inference.posterior.annealing import effective_count, resampl
 from epifit.models.inference.posterior.mixture import Frame, Mixture, products
 from epifit.models.inference.posterior.moves import Energies
 
-MOST_GENERATIONS, _KEPT = 60, 512
+MOST_GENERATIONS, _KEPT, _MOST_IN_A_SEARCH = 60, 512, 4096
 _MEMORY, _JITTER, _COMPONENTS = 0.3, 0.03, 4
 _ROUNDS, _MOST_ROUNDS, _ENOUGH = 2, 6, 150
 
@@ -88,11 +88,11 @@ def searched(
 
 def _add_particles(loss: NoisyLoss, cloud: Cloud, power: float) -> None:
     """If the best points' losses differ from one filter to the next by as much as moves their weights."""
-    if loss.particles < loss.most_particles:
+    if loss.particles < (most := min(loss.most_particles, _MOST_IN_A_SEARCH)):
         best = np.argsort(cloud.energies)[:6]
         differences = loss.with_priors(cloud.points[best]) - cloud.energies[best]
         if power * np.median(differences) > 1.2:
-            loss.particles = min(2 * loss.particles, loss.most_particles)
+            loss.particles = min(2 * loss.particles, most)
 
 
 def explored(energies: Energies, archive: Floats, rng: np.random.Generator) -> Cloud:

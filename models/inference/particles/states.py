@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from epifit.models.arrays import Floats
+from epifit.models.data.observations import LEVEL
 from epifit.models.density.particle_filter import FilteredRow, ParticleFilter, Record
 from epifit.models.density.problem import Problem
 from epifit.models.dynamics.chance import Chance
 from epifit.models.dynamics.states import Role
 from epifit.models.inference.posterior.annealing import resampled
+from epifit.models.kernels.random_draws import BLOCK
 from epifit.models.observation.process import TRUE
-
-_POINTS = 64
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,7 @@ class StateFilter:
         return FilteredCourse(record, traced, *tables)
 
     def ensemble(self, points: Floats, particles: int, count: int, every_row: bool = False) -> FilteredParticles:
-        """Of the first points. A filter that met an impossible row is left out, unless they all did."""
-        points = points[:_POINTS]
+        """A filter that met an impossible row is left out, unless they all did."""
         each = -(-count // len(points))
         found = [self._of_one(point, particles, each, every_row) for point in points]
         kept = [own for is_possible, own in found if is_possible] or [own for _, own in found]
@@ -86,6 +85,27 @@ class StateFilter:
             {name: np.concatenate([own.held[name] for own in kept])[order] for name in kept[0].held},
             np.concatenate([own.over for own in kept]),
         )
+
+    def predicted(self, point: Floats, particles: int, count: int) -> list[tuple[Floats, Floats | None]]:
+        """Each series' means and any sigmas as [particle, report], given the rows before each, for `count`."""
+        loss, outputs = self._problem.loss, self._filter.outputs
+        tables = [np.zeros((2, count, size)) for size in loss.sizes]
+        marks = np.zeros((len(tables), particles + -particles % BLOCK))
+
+        def watch(row: int, seen: FilteredRow) -> None:
+            chosen = self._rng.integers(marks.shape[1], size=count)
+            marks[:] = marks[:, seen.parents]
+            for index, (reports, noise, table) in enumerate(zip(loss.series, loss.noises, tables, strict=True)):
+                for point in np.flatnonzero(reports.rows == row):
+                    table[0, :, point] = seen.outputs[index, chosen] - marks[index, chosen] * (
+                        reports.since[point] != LEVEL
+                    )
+                    table[1, :, point] = seen.outputs[outputs.index(noise.sigma_state or outputs[0]), chosen]
+                if row in reports.since:
+                    marks[index] = seen.outputs[index]
+
+        self._followed(point, particles, watch)
+        return [(own[0], own[1] if noise.sigma_state else None) for own, noise in zip(tables, loss.noises, strict=True)]
 
     def _of_one(self, point: Floats, particles: int, count: int, every_row: bool) -> tuple[bool, FilteredParticles]:
         dynamics, last = self._problem.dynamics, len(self._problem.data.times) - 1

@@ -1,7 +1,7 @@
 """Predictive checks: reports made up from the prior's draws and from the posterior's, beside those that were made."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,14 @@ class Expected(NamedTuple):
 
     means: Floats
     spreads: Floats
+
+
+def expected_of(pairs: Iterable[tuple[Floats, Floats | None]], spreads: Floats) -> list[Expected]:
+    """From each series' means and any sigmas, and else the draws' spreads as [draw, series]."""
+    return [
+        Expected(means, np.broadcast_to(spread[:, None], means.shape) if sigmas is None else sigmas)
+        for (means, sigmas), spread in zip(pairs, spreads.T, strict=True)
+    ]
 
 
 class Replicates(Output):
@@ -46,7 +54,7 @@ class PredictiveCheck(Output):
     prior: Replicates | None = Field(
         description="From the priors alone; null for `renewal`, or without a finite solution."
     )
-    posterior: Replicates = Field(description="From the posterior.")
+    posterior: Replicates = Field(description="From the posterior. With `stochastic`, each from the rows before it.")
 
 
 def check_of(
@@ -96,15 +104,13 @@ def _statistics(reports: Floats, errors: Floats) -> dict[str, Floats]:
     return {"total": reports.sum(axis=1), "peak": reports.max(axis=1), "spread": squares, "autocorrelation": alike}
 
 
-def of_the_checks(checks: Mapping[str, PredictiveCheck], has_chance: bool) -> Iterator[Notice]:
-    """An outbreak that chance makes anew has its own course, so the errors from it say nothing."""
+def of_the_checks(checks: Mapping[str, PredictiveCheck]) -> Iterator[Notice]:
     for name, check in checks.items():
         chances = check.posterior.p_values
         faults = {
             "stay on one side of the model for long stretches": chances["autocorrelation"] < _RARE
-            and len(check.reported) >= _FEWEST_FOR_A_RUN
-            and not has_chance,
-            "vary more than its noise allows": chances["spread"] < _RARE and not has_chance,
+            and len(check.reported) >= _FEWEST_FOR_A_RUN,
+            "vary more than its noise allows": chances["spread"] < _RARE,
             "have a total that it hardly ever gives": min(chances["total"], 1 - chances["total"]) < _RARE / 2,
         }
         if found := [words for words, is_found in faults.items() if is_found]:

@@ -20,7 +20,7 @@ from epifit.models.density.posterior_density import PosteriorDensity
 from epifit.models.errors import ComputationError
 from epifit.models.inference.posterior.annealing import annealed
 from epifit.models.inference.posterior.hamiltonian import Hamiltonian
-from epifit.models.inference.posterior.mixing import GOOD_R_HAT, Mixing, effective_sizes
+from epifit.models.inference.posterior.mixing import GOOD_R_HAT, GOOD_SIZE, Mixing, effective_sizes
 from epifit.models.inference.posterior.moves import Chains, Moves
 
 Method = Literal["differential_evolution", "hamiltonian", "particle_mcmc"]
@@ -198,16 +198,34 @@ class _Sampler:
             if self.spent + 1.2 * length * hamiltonian.steps * cost > ceiling or len(states) > 20 * size:
                 break
         hamiltonian.run(chains, 32, 1, rng, tune=True)
-        records, sweeps = self._draws // FEWEST_CHAINS, 1
-        affordable = (self._budget - self.spent) / (1.2 * cost * records)
-        hamiltonian.duration = min(hamiltonian.duration, max(affordable, 1) * hamiltonian.step)
-        states = np.empty((0, FEWEST_CHAINS, size))
-        while True:
-            self._expected = self.spent + round(1.2 * cost * hamiltonian.steps * records * sweeps)
-            states = np.vstack([states[1::2], hamiltonian.run(chains, records - len(states) // 2, sweeps, rng)])
-            if _have_mixed(states, 10) or self.spent + 1.2 * cost * hamiltonian.steps * records * sweeps > self._budget:
-                return states.swapaxes(0, 1)
-            sweeps *= 2
+
+        def expect(steps: float) -> None:
+            self._expected = self.spent + round(steps * cost)
+
+        return until_mixed(hamiltonian, chains, self._draws, (self._budget - self.spent) / cost, rng, expect)
+
+
+def until_mixed(
+    hamiltonian: Hamiltonian,
+    chains: Chains,
+    draws: int,
+    steps: float,
+    rng: np.random.Generator,
+    expect: Callable[[float], None],
+) -> Floats:
+    """[chain, draw, axis]. The chains go on to twice their length for as long as they must, and have `steps` left."""
+    records, sweeps, states = draws // FEWEST_CHAINS, 1, np.empty((0, *chains.points.shape))
+    hamiltonian.duration = min(hamiltonian.duration, max(steps / (1.2 * records), 1) * hamiltonian.step)
+    while True:
+        more = records - len(states) // 2
+        expect(taken := 1.2 * hamiltonian.steps * more * sweeps)
+        states, steps = np.vstack([states[1::2], hamiltonian.run(chains, more, sweeps, rng)]), steps - taken
+        if (
+            _have_mixed(states, max(draws / (1.25 * GOOD_SIZE), 3))
+            or steps < 1.2 * hamiltonian.steps * records * sweeps
+        ):
+            return states.swapaxes(0, 1)
+        sweeps *= 2
 
 
 def _negligible(dimensions: int) -> float:
@@ -224,7 +242,8 @@ def _are_alike(earlier: Floats, later: Floats) -> bool:
 def _have_mixed(states: Floats, draws_to_one: float = 2.5) -> bool:
     """`states` is [draw, chain, axis]. Short chains' R-hat varies by chance, and is allowed for."""
     mixing, count = Mixing.of(np.ascontiguousarray(states.T)), len(states) * states.shape[1]
-    is_even = mixing.r_hat.max() <= max(GOOD_R_HAT, 1 + 20 / count)
+    # So does the worst among hundreds of values.
+    is_even = np.quantile(mixing.r_hat, 0.99) <= max(GOOD_R_HAT, 1 + 20 / count)
     return bool(is_even and min(mixing.bulk.min(), mixing.tail.min()) >= count / draws_to_one)
 
 

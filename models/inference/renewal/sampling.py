@@ -11,10 +11,12 @@ import numpy as np
 from epifit.models.arrays import Floats
 from epifit.models.inference.posterior.hamiltonian import Hamiltonian
 from epifit.models.inference.posterior.moves import Chains
-from epifit.models.inference.posterior.sampling import FEWEST_CHAINS, Sample
+from epifit.models.inference.posterior.sampling import FEWEST_CHAINS, Sample, until_mixed
 from epifit.models.inference.renewal.smoother import Smoother
 
-_WARM_UP, _DURATION, _STEPS_A_DRAW = 60, 1.6, 40
+_WARM_UP, _DURATION = 60, 1.6
+# In values times evaluations, each of which costs as much as so many more values: a minute or two.
+_USUAL_WORK, _FIXED_WORK = 250_000_000, 400
 
 
 def renewal_sample(
@@ -31,14 +33,15 @@ def renewal_sample(
         found = np.nan_to_num(energies, nan=np.inf, posinf=np.inf)
         return found, quadratic.in_shocks(np.nan_to_num(slopes, posinf=0, neginf=0))
 
+    def expect(steps: float) -> None:
+        nonlocal expected
+        expected = spent + round(steps * FEWEST_CHAINS)
+
     shocks = rng.standard_normal((FEWEST_CHAINS, len(smoother.values))) / 4
     chains, hamiltonian = Chains(shocks, gradients(shocks)[0]), Hamiltonian(gradients, None, duration=_DURATION)
     hamiltonian.run(chains, _WARM_UP, 1, rng, tune=True)
-    steps = max((budget or _STEPS_A_DRAW * draws) / draws, 1)
-    sweeps = max(int(steps * hamiltonian.step / _DURATION), 1) if budget else 1
-    hamiltonian.duration = min(_DURATION, steps * hamiltonian.step)
-    expected = spent + round(1.2 * draws * sweeps * hamiltonian.steps)
-    states = hamiltonian.run(chains, draws // FEWEST_CHAINS, sweeps, rng).swapaxes(0, 1)
+    steps = ((budget or _USUAL_WORK // (len(smoother.values) + _FIXED_WORK)) - spent) / FEWEST_CHAINS
+    states = until_mixed(hamiltonian, chains, draws, steps, rng, expect)
     values = smoother.values + quadratic.offsets(states.reshape(draws, -1))
     for moves in smoother.nowcast_moves:
         values += np.outer(rng.standard_normal(draws), moves)
