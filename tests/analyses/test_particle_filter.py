@@ -258,3 +258,10 @@ def test_each_report_is_predicted_from_the_rows_before_and_rt_begins_at_r0():
     assert result["fitted"]["series"]["I"][1] == pytest.approx(np.sum(state * I), abs=0.03)
     assert result["fitted"]["compartments"]["I"][1] == pytest.approx(ILL[1])
     assert result["rt"]["value"][0] == pytest.approx(result["derived"]["R0"]["value"] * 11 / 12, rel=1e-5)
+
+
+def test_exact_counts_that_the_model_could_have_given_pass_the_posteriors_check():
+    request = tiny({"I": ILL}, loss={"kind": "exact"}, parameters={"beta": bounds(0.05, 6), "gamma": 0.5})
+    result = fitted(request | {"stochastic": {}, "posterior": {"draws": 400}})
+    assert result["posterior"]["checks"]["I"]["posterior"]["p_values"]["spread"] > 0.05
+    assert "posterior_misfit" not in warning_codes(result)

@@ -74,7 +74,7 @@ def of_equations(
         return expected_of(likelihood.means_and_sigmas(own[:, : problem.space.dimensions]), spreads)
 
     scored = zip(loss.noises, loss.series, expected(_some(points, _SCORED_DRAWS, len(loss.reported))), strict=True)
-    table = np.hstack([noise.log_likelihoods(reports, *own) for noise, reports, own in scored])
+    table = np.hstack([noise.log_likelihoods(reports, own.means, own.spreads) for noise, reports, own in scored])
     derived, rt = dynamics.derive(candidates, grid), None
     if isinstance(dynamics, Reproducing):
         checkpoint()

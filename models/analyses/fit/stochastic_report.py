@@ -232,7 +232,7 @@ def _anew(
         (own.expected(paths[state]), paths[noise.sigma_state][:, own.rows] if noise.sigma_state else None)
         for own, noise, state in zip(problem.loss.series, problem.loss.noises, scoring.outputs, strict=False)
     ]
-    return expected_of(pairs, spreads_of(problem, problem.unknowns.axes.values(points)))
+    return expected_of(pairs, spreads_of(problem, problem.unknowns.axes.values(points)), by_chance=True)
 
 
 def _a_row_ahead(problem: Problem, states: StateFilter, particles: int, points: Floats) -> list[Expected]:
@@ -246,7 +246,8 @@ def _a_row_ahead(problem: Problem, states: StateFilter, particles: int, points: 
         )
         for own in by_series
     ]
-    return expected_of(pairs, spreads_of(problem, problem.unknowns.axes.values(points.repeat(_FROM_EACH, axis=0))))
+    spreads = spreads_of(problem, problem.unknowns.axes.values(points.repeat(_FROM_EACH, axis=0)))
+    return expected_of(pairs, spreads, by_chance=True)
 
 
 def _predicted(problem: Problem, course: FilteredCourse, reports: Observations) -> Floats:

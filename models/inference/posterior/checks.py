@@ -22,12 +22,15 @@ class Expected(NamedTuple):
 
     means: Floats
     spreads: Floats
+    by_chance: bool = False  # the means are those of stochastic paths, so their scatter is part of the errors
 
 
-def expected_of(pairs: Iterable[tuple[Floats, Floats | None]], spreads: Floats) -> list[Expected]:
+def expected_of(
+    pairs: Iterable[tuple[Floats, Floats | None]], spreads: Floats, by_chance: bool = False
+) -> list[Expected]:
     """From each series' means and any sigmas, and else the draws' spreads as [draw, series]."""
     return [
-        Expected(means, np.broadcast_to(spread[:, None], means.shape) if sigmas is None else sigmas)
+        Expected(means, np.broadcast_to(spread[:, None], means.shape) if sigmas is None else sigmas, by_chance)
         for (means, sigmas), spread in zip(pairs, spreads.T, strict=True)
     ]
 
@@ -86,6 +89,7 @@ def _replicates(
     means, spreads, real = expected.means[is_usable], expected.spreads[is_usable], reports.values
     made = np.nan_to_num(noise.drawn(noise.sizes(reports), means, spreads, rng), posinf=1e100, neginf=-1e100)
     low, median, high = np.sort(made, axis=0)[np.round(np.array([0.025, 0.5, 0.975]) * (len(made) - 1)).astype(int)]
+    means = means.mean(axis=0) if expected.by_chance else means
     # A report of one, where nobody is expected, should not decide the spread.
     scales = (made - means).std(axis=0) + 0.01 * np.abs(real).mean() + 1e-100
     theirs, ours = (_statistics(each, (each - means) / scales) for each in (made, np.broadcast_to(real, made.shape)))
@@ -116,9 +120,7 @@ def of_the_checks(checks: Mapping[str, PredictiveCheck]) -> Iterator[Notice]:
         if found := [words for words, is_found in faults.items() if is_found]:
             message = (
                 f"The reports of {name} {', and '.join(found)}. A posterior takes its model for true, so these "
-                "credible "
-                "intervals are too narrow. Give the model more freedom, such as transmission that drifts, or fit "
-                "without `posterior`, whose "
-                "confidence intervals allow for such errors."
+                "credible intervals are too narrow. Give the model more freedom, such as transmission that drifts, or "
+                "fit without `posterior`, whose confidence intervals allow for such errors."
             )
             yield Notice(code="posterior_misfit", subject=name, message=message)
