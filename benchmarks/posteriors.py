@@ -101,5 +101,4 @@ if __name__ == "__main__":
     if "peers" in options.parts and find_spec("numpyro"):
         on_one_core(contest, "school", 4000, (1000, 4000), options.rounds)
         on_one_core(contest, "school", 20_000, (1000, 20_000), options.rounds)
-        # On the SEIRD's ridge, 4,000 draws would take NUTS many minutes.
-        on_one_core(contest, "seird", 4000, (500, 500), 3)
+        on_one_core(contest, "seird", 4000, (1000, 4000), 5)
