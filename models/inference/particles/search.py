@@ -122,8 +122,9 @@ def maximum(loss: NoisyLoss, cloud: Cloud) -> Floats:
         cloud += cloud_from(Mixture.single(frame), loss.with_priors, count, rng)
     # Chosen by place, since those chosen by their own losses would be the lucky ones.
     distances = np.sum(frame.places(cloud.points) ** 2, axis=0)
-    near = np.argsort(distances)[: 3 * count]
-    near = near[cloud.energies[near] < np.median(cloud.energies[near]) + 10]
+    near = np.argsort(distances)
+    near = near[cloud.energies[near] < np.median(cloud.energies[near[: 3 * count]]) + 10]
+    near = near[: _as_far_as_quadratic(cloud.points[near], cloud.energies[near], 3 * count)]
     tried = np.vstack(
         [
             _top_of_a_quadratic(cloud.points[near], cloud.energies[near]),
@@ -136,6 +137,20 @@ def maximum(loss: NoisyLoss, cloud: Cloud) -> Floats:
     # The quadratic's is kept unless another is clearly better, as on a bent ridge.
     found[0, 0] -= 1.5 * np.hypot(found[0, 1], np.median(found[:, 1]))
     return np.asarray(tried[found[:, 0].argmin()])
+
+
+def _as_far_as_quadratic(points: Floats, energies: Floats, fewest: int) -> int:
+    """How many of the points, nearest first, a quadratic fits as well as it does the fewest.
+
+    Close to the top, the filters' errors hide the curvature."""
+
+    def scatter(count: int) -> float:
+        terms = products(Frame.around(points[:count]).places(points[:count])).T
+        heights = energies[:count] - energies.min()
+        return float(np.median(np.abs(heights - terms @ np.linalg.lstsq(terms, heights)[0])))
+
+    counts, most = np.linspace(fewest, max(0.9 * len(points), fewest), 5).astype(int), 1.3 * scatter(fewest)
+    return max(int(count) for count in counts if scatter(count) <= most)
 
 
 def _top_of_a_quadratic(points: Floats, energies: Floats) -> Floats:
