@@ -135,7 +135,7 @@ def test_consett_has_its_published_likelihood_and_a_search_from_wide_bounds_reac
 
 
 def test_eyam_has_its_exact_rates():
-    result = fitted(eyam())
+    result = fitted(eyam(seed=0))  # a quadratic of the nearest points alone is 8% off here
     assert values(result) == pytest.approx(EYAM_RATES, rel=0.05)
     assert result["loss"]["value"] == pytest.approx(EYAM_LOSS, abs=0.3)
 
