@@ -113,8 +113,7 @@ def _check_events(model: ObservationModel, runs: int, candidate: Floats, grid: G
     if np.max(daily) > MOST_EVENTS / 2 or runs * np.sum(daily) > _MOST_EVENTS_IN_ALL:
         detail = (
             f"A large outbreak of this model has some {np.sum(daily):,.0f} events, which are too many to run one "
-            "by one "
-            "so often. Give `stochastic.step`, such as 0.1."
+            "by one so often. Give `stochastic.step`, such as 0.1."
         )
         raise ComputationError("too_many_events", detail)
 

@@ -11,6 +11,7 @@ from tests.support.requests import computed, timeless
 EXAMPLES = Path(__file__).parents[2] / "examples"
 POSTERIOR, STOCHASTIC = (json.loads((EXAMPLES / f"{name}.json").read_text()) for name in ("posterior", "stochastic"))
 RUNS = {"model": "sir", "population": 200, "parameters": {"beta": 1, "gamma": 0.5}, "initial": {"I": 1}, "horizon": 60}
+LARGE = RUNS | {"population": 1e5, "initial": {"I": 100}}
 
 
 def finished(api, path, request):
@@ -74,7 +75,7 @@ def test_a_stochastic_simulation_has_its_table_and_its_picture(api):
     ("path", "request_"),
     [
         ("/v1/fits", STOCHASTIC | {"posterior": {"draws": 100_000}, "parameters": {"gamma": 0.4}}),
-        ("/v1/simulations", RUNS | {"population": 1e5, "initial": {"I": 100}, "stochastic": {"runs": 200_000}}),
+        ("/v1/simulations", LARGE | {"stochastic": {"runs": 200_000, "step": 0.02}}),
     ],
 )
 def test_a_long_run_shows_progress_and_can_be_cancelled(api, path, request_):
@@ -83,3 +84,9 @@ def test_a_long_run_shows_progress_and_can_be_cancelled(api, path, request_):
     api.post(f"/v1/jobs/{job}/cancel")
     assert api.job(job, wait=30)["status"] == "cancelled"
     assert api.compute("/v1/simulations", RUNS)
+
+
+def test_too_many_single_events_are_refused_with_the_remedy(api):
+    error = api.job(api.submit("/v1/simulations", LARGE | {"stochastic": {"runs": 200_000}}), wait=30)["error"]
+    assert error["code"] == "too_many_events"
+    assert "stochastic.step" in error["detail"]
