@@ -311,16 +311,14 @@ def _of_the_filter(problem: Problem, settings: Filtering, filtering: FilterResul
             f"The particle filter collapsed at {rows[0]}{f', and on {len(rows) - 1} later rows' * (len(rows) > 1)}: at "
             f"most one of its {filtering.particles:,} particles could have given what was reported there. Its "
             "likelihood and its states mean nothing from that row on. Check that the model allows that report at "
-            "all, from its "
-            "population and its starts. If so: {advice[0].lower()}{advice[1:]}"
+            f"all, from its population and its starts. If so: {advice[0].lower()}{advice[1:]}"
         )
         yield Notice(code="filter_collapsed", severity="error", subject=None, dates=rows, message=message, patch=patch)
     elif filtering.monte_carlo_error > _ROUGH_ERROR or filtering.filter_sd > 4 * _ROUGH_ERROR:
         worst = problem.data.clock.labels(problem.data.times[[np.argmin(filtering.effective_particles)]])
         message = (
             f"One filter's log-likelihood varies by {filtering.filter_sd:.2g}, so the estimates and their "
-            "intervals are "
-            f"rough. The fewest particles are left at {worst[0]}. {advice}"
+            f"intervals are rough. The fewest particles are left at {worst[0]}. {advice}"
         )
         yield Notice(code="filter_noisy", subject=None, dates=worst, message=message, patch=patch)
 
