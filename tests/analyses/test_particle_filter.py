@@ -145,6 +145,7 @@ def test_a_collapse_is_an_error_that_names_its_row():
     result = fitted(request)
     (warning,) = (own for own in result["warnings"] if own["code"] == "filter_collapsed")
     assert (warning["severity"], warning["dates"][0], result["stochastic"]["collapsed"][0]) == ("error", "3", "3")
+    assert "If so: take more `stochastic.particles`" in warning["message"]
     assert result["goodness"]["aicc"] is None
 
 
