@@ -18,17 +18,20 @@ Update = Callable[[str, float], None]
 def progress_bar(after_seconds: float) -> Iterator[Update]:
     """It appears with the first update after that time, and leaves nothing behind."""
     ipython: Any = sys.modules.get("IPython")
-    bar = _NotebookBar(ipython) if ipython and hasattr(ipython.get_ipython(), "kernel") else _TerminalBar()
-    begun = time.monotonic()
+    in_notebook, begun = ipython and hasattr(ipython.get_ipython(), "kernel"), time.monotonic()
+    bar: _NotebookBar | _TerminalBar | None = None
 
     def update(doing: str, share: float) -> None:
+        nonlocal bar
         if (seconds := time.monotonic() - begun) >= after_seconds:
+            bar = bar or (_NotebookBar(ipython) if in_notebook else _TerminalBar())
             bar.show(doing, share, seconds)
 
     try:
         yield update
     finally:
-        bar.close()
+        if bar:
+            bar.close()
 
 
 class _TerminalBar:

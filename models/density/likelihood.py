@@ -1,5 +1,6 @@
 """The term of one dataset: a model solved for each candidate, and scored against the reports."""
 
+from copy import copy
 from typing import Self
 
 import numpy as np
@@ -24,7 +25,7 @@ class Likelihood(Term):
     """Under squares it is the loss that stands in for one. It has its own block to solve into."""
 
     def __init__(self, model: ObservationModel, loss: Loss, space: Space, grid: Grid) -> None:
-        self.model, self.loss, self.space, self.grid, self.scale = model, loss, space, grid, loss.scale
+        self.model, self.loss, self.space, self.scale = model, loss, space, loss.scale
         outputs, read = np.unique([model.output_of(series.name) for series in loss.series], return_inverse=True)
         for index, noise in enumerate(loss.noises):
             if noise.sigma_state:
@@ -36,8 +37,6 @@ class Likelihood(Term):
         reports = np.concatenate([np.tile(own, count) for own, count in zip(ranges, copies, strict=True)])
         self.is_mean = np.isin(np.arange(len(reports)), np.unique(reports, return_index=True)[1])
         self._has_only_means = bool(self.is_mean.all())
-        values = np.ones((LANES, len(space.quantities)))
-        call, self.relay = call_of(model.solver(grid, outputs), grid, outputs, values, len(model.dynamics.columns))
         places = {q.name: axis - space.dimensions for axis, q in enumerate(space.free) if q.group == "dispersion"}
         table = [
             read,
@@ -48,9 +47,13 @@ class Likelihood(Term):
         ]
         bounds, since = np.append(0, np.cumsum(loss.sizes * copies)), np.where(self.is_mean, loss.since[reports], LEVEL)
         points = (bounds, loss.rows[reports], since, loss.reported[reports])
-        self.tables = tables_of(
-            space, call, Scoring(np.array(table), *points, loss.factors, loss.constants), loss.scale
-        )
+        self._outputs = outputs
+        self._solve_on(grid, Scoring(np.array(table), *points, loss.factors, loss.constants))
+
+    def _solve_on(self, grid: Grid, scoring: Scoring) -> None:
+        model, outputs, values = self.model, self._outputs, np.ones((LANES, len(self.space.quantities)))
+        call, self.relay = call_of(model.solver(grid, outputs), grid, outputs, values, len(model.dynamics.columns))
+        self.grid, self.tables = grid, tables_of(self.space, call, scoring, self.loss.scale)
 
     @property
     def work(self) -> int:
@@ -93,7 +96,12 @@ class Likelihood(Term):
         return gradients[0], hessians[0]
 
     def copy(self) -> Self:
-        return type(self)(self.model, self.loss, self.space, self.grid)
+        return self._on(self.grid)
 
     def finer(self) -> Self:
-        return type(self)(self.model, self.loss, self.space, self.grid.finer())
+        return self._on(self.grid.finer())
+
+    def _on(self, grid: Grid) -> Self:
+        other = copy(self)
+        other._solve_on(grid, self.tables.scoring)
+        return other

@@ -1,6 +1,7 @@
 """A posterior as samplers take it: the likelihood, with its sigmas as values of their own, times the exact priors."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Self
 
 import numpy as np
@@ -20,22 +21,25 @@ class RegionPosterior:
     """One dataset's part."""
 
     def __init__(self, problem: Problem, likelihood: Likelihood, shares: Floats | float = 1.0) -> None:
-        self.problem, self.likelihood, self._shares = problem, likelihood, shares
+        self.problem, self.likelihood = problem, likelihood
         self.prior, unknowns, loss = PriorDensity(problem, shares), problem.unknowns, problem.loss
         self._rescorers = {index: noise.rescorer(loss.series[index]) for index, noise in unknowns.sigmas.items()}
 
     def energies(self, points: Floats) -> Floats:
         unknowns, factors = self.problem.unknowns, self.problem.loss.factors
         losses = self.likelihood.losses_by_series(points[:, : unknowns.space.dimensions])
+        energies = self.prior.energies(points)
+        sigmas = unknowns.spreads(unknowns.axes.values(points)) if self._rescorers else losses
         with np.errstate(all="ignore"):
-            sigmas = unknowns.spreads(unknowns.axes.values(points)) if self._rescorers else losses
-            for index, rescored in self._rescorers.items():
-                losses[:, index] = factors[index] * rescored(losses[:, index] / factors[index], sigmas[:, index])
-            energies: Floats = losses @ np.ones(len(factors)) + self.prior.energies(points)
+            for index, own in enumerate(losses.T):
+                rescored = self._rescorers.get(index)
+                energies += factors[index] * rescored(own / factors[index], sigmas[:, index]) if rescored else own
         return energies
 
     def finer(self) -> Self:
-        return type(self)(self.problem, self.likelihood.finer(), self._shares)
+        other = copy(self)
+        other.likelihood = self.likelihood.finer()
+        return other
 
 
 class PosteriorDensity:

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from scipy.special import betaincinv, gammaincinv, logit
 
 from epifit.models.arrays import Floats
+from epifit.models.density.prior_energy import Energy
 from epifit.models.schema import Input, Number, refusal
 
 # Before a name, it stands for one over that value.
@@ -124,18 +125,18 @@ class Prior(Input):
             return np.asarray((values - np.clip(values, low, high)) / (_WALL * (high - low)))
         return (transformed(self.transform, values) - self.normal_form[0]) / self.normal_form[1]
 
-    def log_density(self, values: Floats) -> Floats:
-        """Exact, but for a constant. It is minus infinity or NaN where a value is impossible."""
+    @property
+    def energy(self) -> Energy:
         first, second = self.terms
-        if self.distribution == "normal":
-            return -(((values - first) / second) ** 2) / 2
         if self.distribution == "uniform":
-            return np.where((values >= first) & (values <= second), 0.0, -np.inf)
-        logs: Floats = np.log(np.where(values == 0, 1e-300, values))
+            return Energy(first, second)
+        if self.distribution == "normal":
+            return Energy(centre=first, precision=second**-2)
         if self.distribution == "lognormal":
-            return -logs - ((logs - first) / second) ** 2 / 2
-        rest = (second - 1) * np.log1p(-values) if self.distribution == "beta" else -second * values
-        return (first - 1) * logs + rest
+            return Energy(0.0, of_log=1.0, centre=first, precision=second**-2, is_around_log=1.0)
+        if self.distribution == "beta":
+            return Energy(0.0, 1.0, of_log=1 - first, of_rest=1 - second)
+        return Energy(0.0, of_log=1 - first, rate=second)
 
     def __str__(self) -> str:
         first, second = self.terms

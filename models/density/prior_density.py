@@ -17,7 +17,8 @@ from functools import cached_property
 import numpy as np
 
 from epifit.models.arrays import Floats, Ints
-from epifit.models.density.prior import INVERSE, Prior
+from epifit.models.density.prior import INVERSE
+from epifit.models.density.prior_energy import Energy, by_axis
 from epifit.models.density.problem import Problem
 from epifit.models.density.walks import RandomWalk
 from epifit.models.dynamics.reproduction import R0
@@ -43,16 +44,22 @@ class PriorDensity:
         self._is_scale = np.arange(axes.dimensions) >= problem.space.model_dimensions
         self._is_scale[problem.space.dimensions :] = [noise.bounds is None for noise in unknowns.sigmas.values()]
         self._is_scale[[axis for axis, _, _ in self._on_axes]] = False
-        self._in_logs = self._is_scale.copy()
+        in_logs = self._is_scale.copy()
         for walk, own in self._walks:
-            self._in_logs[own[1:][own[1:] >= 0]] = walk.is_logarithmic
+            in_logs[own[1:][own[1:] >= 0]] = walk.is_logarithmic
+        terms = [(prior.energy._replace(is_inverse=inverse), axis) for axis, inverse, prior in self._on_axes]
+        terms += [(Energy(of_log=1), axis) for axis in np.flatnonzero(in_logs)]
+        self._terms = (
+            np.array([own for own, _ in terms], dtype=np.float64, ndmin=2),
+            np.array([axis for _, axis in terms], dtype=np.int64),
+        )
         self._pairs = np.array([[places[column] for column in pair] for pair in problem.space.decoding.swaps.tolist()])
 
     def energies(self, points: Floats) -> Floats:
         """Its negative logarithm, but for a constant. NaN stands for infinity."""
         values = self.unknowns.axes.values(points)
         with np.errstate(all="ignore"):
-            energies = self._by_axis(points, values) @ self._shares
+            energies = self._shares @ self._by_axis(points, values)
             if self._on_r0:
                 energies += self._of_r0(points, values)
             for walk, _ in self._walks:
@@ -65,16 +72,12 @@ class PriorDensity:
         return np.asarray(energies)
 
     def _by_axis(self, points: Floats, values: Floats) -> Floats:
-        table: Floats = -points * self.unknowns.axes.log_widths
-        if self._in_logs.any():
-            table[:, self._in_logs] += np.log(values[:, self._in_logs])
-        for axis, is_inverse, prior in self._on_axes:
-            table[:, axis] += _energies(prior, is_inverse, values[:, axis])
-        return table
+        """[axis, point]"""
+        return by_axis(*self._terms, self.unknowns.axes.log_widths, np.ascontiguousarray(points), values)
 
     def _of_r0(self, points: Floats, values: Floats) -> Floats:
         numbers = self.unknowns.r0(points)
-        energies = np.sum([_energies(prior, is_inverse, numbers) for is_inverse, prior in self._on_r0], axis=0)
+        energies = sum(prior.energy._replace(is_inverse=inverse).at(numbers) for inverse, prior in self._on_r0)
         jacobian = 1 if self._replaced is None else numbers / values[:, self._replaced]
         return np.asarray(energies - np.log(jacobian))
 
@@ -97,7 +100,7 @@ class PriorDensity:
         edges = np.linspace(0, 1, _CELLS + 1)
         grid = np.tile((edges[1:] + edges[:-1])[:, None] / 2, axes.dimensions)
         with np.errstate(all="ignore"):
-            weights = _weights(self._by_axis(grid, axes.values(grid))).cumsum(axis=0)
+            weights = _weights(self._by_axis(grid, axes.values(grid)).T).cumsum(axis=0)
             cumulated = np.vstack([np.zeros(axes.dimensions), weights / weights[-1]]).T
             points = np.array([np.interp(rng.random(tries), own, edges) for own in cumulated]).T.copy()
             for walk, own in self._walks:
@@ -132,10 +135,6 @@ class PriorDensity:
             yield quantity.name, f"{', and '.join(words)}, cut to the bounds {bounds}" if words else usual
         for is_inverse, prior in self._on_r0:
             yield R0, f"{'one over it is ' * is_inverse}{prior}"
-
-
-def _energies(prior: Prior, is_inverse: bool, values: Floats) -> Floats:
-    return 2 * np.log(np.abs(values)) - prior.log_density(1 / values) if is_inverse else -prior.log_density(values)
 
 
 def _weights(energies: Floats) -> Floats:

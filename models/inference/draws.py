@@ -37,7 +37,7 @@ class Draws:
 
     def shuffled(self, rng: np.random.Generator) -> Self:
         """So that any first few are a fair sample."""
-        return replace(self, points=rng.permutation(self.points))
+        return replace(self, points=self.points.take(rng.permutation(len(self)), axis=0))
 
     @cached_property
     def estimate(self) -> Floats:

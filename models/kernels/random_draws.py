@@ -31,6 +31,11 @@ _LEAST_FOR_REJECTION, _LARGE_MEAN, _LAST_TERM = 10.0, 50.0, 140
 _GOLDEN, _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
+def seed_from(rng: np.random.Generator) -> int:
+    """For a kernel to make its keys from."""
+    return int(rng.bit_generator.random_raw()) >> 1
+
+
 @inlined
 def hashed(key: np.uint64, number: int) -> np.uint64:
     """Also a further key."""

@@ -1,7 +1,9 @@
 """From the errors inside epifit to those that the Python API raises."""
 
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -29,10 +31,16 @@ def refusals() -> Iterator[None]:
 def computing_settings() -> ComputingSettings:
     """As they are now, since a notebook may change them between calls."""
     try:
-        return ComputingSettings()
+        return _settings_under(*os.environ.items())
     except ValidationError as error:
         first = error.errors()[0]
         raise refused("", "bad_setting", f"EPIFIT_{str(first['loc'][0]).upper()} is wrong: {first['msg']}.") from None
+
+
+@lru_cache(maxsize=1)
+def _settings_under(*_: Hashable) -> ComputingSettings:
+    """Reading them takes as long as a small fit's search."""
+    return ComputingSettings()
 
 
 def checked_query(schema: type[_Query], given: Mapping[str, Any]) -> _Query:

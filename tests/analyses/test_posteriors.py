@@ -15,6 +15,8 @@ from epifit.models.density.prior import Prior
 from epifit.models.inference.posterior import sampling
 from epifit.models.inference.posterior.cross_validation import leave_one_out
 from epifit.models.inference.posterior.mixing import Mixing
+from epifit.models.inference.posterior.mixture import Mixture
+from epifit.models.observation.noise.negative_binomial import NegativeBinomial
 from tests.support.posteriors import (
     SCHOOL_ANSWERS,
     bounds,
@@ -383,3 +385,31 @@ def test_the_curves_are_a_typical_draws_where_the_best_fit_is_a_spike_with_no_we
     assert result["search"]["optima"][0]["parameters"]["b"] < 1e-4
     assert result["fitted"]["series"]["y"] == pytest.approx([12] * 9, abs=0.5)
     assert result["posterior"]["draws"]["a"][result["posterior"]["typical_draw"]] == pytest.approx(12, abs=0.5)
+
+
+def test_a_mixtures_draws_have_its_density():
+    rng = np.random.default_rng(0)
+    cloud = np.vstack(
+        [rng.multivariate_normal(*each, 600) for each in (([0, 0], [[1, 0.9], [0.9, 1]]), ([6, -2], np.diag([0.2, 3])))]
+    )
+    mixture = Mixture.fitted(cloud, 3, rng)
+    edges = np.linspace(-12, 14, 521)
+    centres = (edges[1:] + edges[:-1]) / 2
+    weights = np.exp(
+        mixture.log_densities(np.stack(np.meshgrid(centres, centres, indexing="ij"), axis=2).reshape(-1, 2))
+    )
+    found = np.histogram2d(*mixture.drawn(400_000, rng).T, [edges[::20]] * 2)[0]
+    expected = weights.reshape(26, 20, 26, 20).sum(axis=(1, 3)) * found.sum() / weights.sum()
+    is_full = expected > 10
+    assert stats.chi2.sf(np.sum((found - expected)[is_full] ** 2 / expected[is_full]), is_full.sum()) > 0.001
+    # In two dimensions, a t distribution's constant is that of a normal one.
+    assert weights.sum() * 0.05**2 == pytest.approx(2 * np.pi, rel=0.005)
+    assert stats.ks_2samp(cloud[:, 0], mixture.drawn(5000, rng)[:, 0]).statistic < 0.1
+
+
+@pytest.mark.parametrize("reported", [0, 1, 7, 30_000])
+def test_each_draws_negative_binomial_likelihood_is_scipys(reported):
+    dispersions, means = np.geomspace(0.05, 1e4, 50), np.geomspace(1e5, 0.01, 50)
+    for own in (dispersions, np.full(50, 3.0)):
+        NegativeBinomial.pointwise(float(reported), 1.0, means, own, found := np.zeros(50))
+        np.testing.assert_allclose(found, stats.nbinom.logpmf(reported, own, own / (own + means)), rtol=1e-9, atol=1e-9)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -108,7 +109,7 @@ def report(
         draws=None
         if has_refits
         else kept_draws(zip(names, intervals.draws[-_KEPT_DRAWS:].values.T, strict=True), _DIGITS),
-        warnings=arranged(with_renaming(with_one_cause(problem, warnings, to_default(request)), request.data)),
+        warnings=arranged(with_renaming(with_one_cause(problem, warnings, partial(to_default, request)), request.data)),
     )
     return without_lead(result, problem.data)
 

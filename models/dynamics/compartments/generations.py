@@ -130,6 +130,8 @@ class Generations:
     def stays(self) -> Floats:
         """[..., i, j]: the time that a person now in j will spend in i."""
         leaving = np.nan_to_num(self.leaving, nan=0, posinf=0, neginf=0)
+        if leaving.shape[-1] == 1:
+            return 1 / np.where(leaving == 0, np.nan, leaving)
         sizes = np.abs(leaving).max(axis=-2, keepdims=True)
         usable = np.abs(np.linalg.det(leaving / np.where(sizes > 0, sizes, 1))) > 1e-12
         stays = np.full_like(leaving, np.nan)
@@ -138,5 +140,7 @@ class Generations:
 
 
 def _eigenvalues(matrices: Floats) -> Floats:
+    if matrices.shape[-1] == 1:
+        return np.where(np.isfinite(matrices[..., 0]), matrices[..., 0], np.nan)
     finite = np.asarray(np.isfinite(matrices).all(axis=(-2, -1), keepdims=True))
     return np.where(finite[..., 0], np.linalg.eigvals(np.where(finite, matrices, 0)), np.nan)

@@ -1,7 +1,7 @@
 """Signs that a named model is the wrong one for its data. They have one cause, and so give one warning."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -79,14 +79,14 @@ def of_the_states(problem: Problem, candidate: Floats, derived: Mapping[str, flo
         yield Notice(code="start_before_spread", subject=None, message=message, patch=patch)
 
 
-def with_one_cause(problem: Problem, notices: list[Notice], to_default: Patch | None) -> list[Notice]:
-    """`to_default` turns the request into one for the default fit, if that can take its data."""
+def with_one_cause(problem: Problem, notices: list[Notice], default_patch: Callable[[], Patch | None]) -> list[Notice]:
+    """The patch turns the request into one for the default fit, if that can take its data."""
     signs = sorted(
         (notice for notice in notices if notice.code in _SIGNS), key=lambda notice: _SIGNS.index(notice.code)
     )
     if not signs:
         return notices
-    lead = merged(signs)
+    lead, to_default = merged(signs), default_patch()
     is_grave = lead.severity == "error" or lead.code == "poor_fit"
     symptoms = [notice.code for notice in notices if is_grave and notice.code in _SYMPTOMS]
     others = [notice for notice in notices if notice.code not in (*_SIGNS, *symptoms)]

@@ -18,7 +18,7 @@ import numpy as np
 from epifit.models.arrays import Floats
 from epifit.models.inference.particles.noisy_loss import NoisyLoss, of_the_mean
 from epifit.models.inference.posterior.annealing import effective_count, resampled, tempering
-from epifit.models.inference.posterior.mixture import Frame, Mixture, products
+from epifit.models.inference.posterior.mixture import Frame, Mixture
 from epifit.models.inference.posterior.moves import Energies
 
 MOST_GENERATIONS, _KEPT, _MOST_IN_A_SEARCH = 60, 512, 4096
@@ -145,7 +145,7 @@ def _as_far_as_quadratic(points: Floats, energies: Floats, fewest: int) -> int:
     Close to the top, the filters' errors hide the curvature."""
 
     def scatter(count: int) -> float:
-        terms = products(Frame.around(points[:count]).places(points[:count])).T
+        terms = Frame.around(points[:count]).products(points[:count]).T
         heights = energies[:count] - energies.min()
         return float(np.median(np.abs(heights - terms @ np.linalg.lstsq(terms, heights)[0])))
 
@@ -156,7 +156,7 @@ def _as_far_as_quadratic(points: Floats, energies: Floats, fewest: int) -> int:
 def _top_of_a_quadratic(points: Floats, energies: Floats) -> Floats:
     """Within the cube, and no further out than the points themselves."""
     frame, size = Frame.around(points), points.shape[1]
-    coefficients = np.linalg.lstsq(products(frame.places(points)).T, energies - energies.min())[0]
+    coefficients = np.linalg.lstsq(frame.products(points).T, energies - energies.min())[0]
     hessian = np.zeros((size, size))
     hessian[np.triu_indices(size)] = coefficients[size + 1 :]
     curvatures, axes = np.linalg.eigh(hessian + hessian.T)
@@ -164,8 +164,6 @@ def _top_of_a_quadratic(points: Floats, energies: Floats) -> Floats:
     # Ever shorter steps, each drawn back into the cube.
     dampings = max(-curvatures.min(), 0) + np.geomspace(1e-3, 1e4, 40)[:, None]
     tried = np.clip(frame.points(axes @ (-pulls / (curvatures + dampings)).T), 0, 1)
-    reached = frame.places(tried)
-    is_near = np.sum(reached**2, axis=0) <= 2 * size + 2
-    return np.asarray(
-        tried[np.where(is_near, coefficients @ products(reached), np.inf).argmin()] if is_near.any() else frame.centre
-    )
+    is_near = np.sum(frame.places(tried) ** 2, axis=0) <= 2 * size + 2
+    heights = np.where(is_near, coefficients @ frame.products(tried), np.inf)
+    return np.asarray(tried[heights.argmin()] if is_near.any() else frame.centre)

@@ -16,6 +16,8 @@ import numpy as np
 from pydantic import Field
 
 from epifit.models.arrays import Floats
+from epifit.models.kernels.arithmetic import log_of_positive
+from epifit.models.kernels.compiling import kernel
 from epifit.models.schema import Output
 
 _WORST_SHAPE = 0.7
@@ -33,15 +35,16 @@ class PredictiveScore(Output):
 
 def leave_one_out(log_likelihoods: Floats) -> PredictiveScore:
     """From a table [draw, report]."""
-    logs = -np.sort(-log_likelihoods.T)
+    logs = -np.sort(np.negative(log_likelihoods.T, order="C"))
     count = logs.shape[1]
     weights, length = np.exp(logs[:, -1:] - logs), math.ceil(min(count / 5, 3 * math.sqrt(count)))
     floors = weights[:, -length - 1, None]
     shapes, scales = _pareto(np.maximum(weights[:, -length:] - floors, 1e-300))
     quantiles = scales * np.expm1(-shapes * np.log1p(-(np.arange(length) + 0.5) / length)) / shapes
-    weights[:, -length:] = np.minimum(floors + quantiles, 1)
-    log_weights = np.log(np.maximum(weights, 1e-300))
-    pointwise = _log_sums(log_weights + logs) - _log_sums(log_weights)
+    weights[:, -length:] = largest = np.clip(floors + quantiles, 1e-300, 1)
+    # For each of the others, w p is the least likelihood.
+    products = np.hstack([np.log(largest) + logs[:, -length:], math.log(count - length) + logs[:, -1:]])
+    pointwise = _log_sums(products) - np.log(weights.sum(axis=1))
     return PredictiveScore(
         elpd=pointwise.sum(),
         se=math.sqrt(len(pointwise) * pointwise.var()),
@@ -57,11 +60,23 @@ def _pareto(excesses: Floats) -> tuple[Floats, Floats]:
     tries, quartile = 30 + int(math.sqrt(count)), np.maximum(excesses[:, [int(count / 4 + 0.5) - 1]], 1e-100)
     ratios = 1 / excesses[:, -1:] + (1 - np.sqrt(tries / (np.arange(tries) + 0.5))) / (3 * quartile)
     with np.errstate(all="ignore"):
-        shapes = np.array([np.log1p(-own[:, None] * excesses).mean(axis=1) for own in ratios.T]).T
+        shapes = _mean_logs(np.ascontiguousarray(ratios), excesses)
         logs = np.nan_to_num(count * (np.log(-ratios / shapes) - shapes - 1), nan=-1e300)
         ratio = np.sum(ratios * np.exp(logs - _log_sums(logs)[:, None]), axis=1, keepdims=True)
         shape = np.log1p(-ratio * excesses).mean(axis=1, keepdims=True)
         return np.nan_to_num((count * shape + 5) / (count + 10), nan=1e-9), np.nan_to_num(-shape / ratio)
+
+
+@kernel
+def _mean_logs(ratios: Floats, excesses: Floats) -> Floats:
+    """[report, try]: the mean of log(1 - ratio x) over the report's excesses x."""
+    means = np.zeros(ratios.shape)
+    for report in range(len(ratios)):
+        own, tried = means[report], ratios[report]
+        for excess in excesses[report]:
+            for j in range(len(own)):
+                own[j] += log_of_positive(1 - tried[j] * excess) / excesses.shape[1]
+    return means
 
 
 def _log_sums(logs: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Whether chains have mixed. Each function takes draws as [value, chain, draw].
+"""Whether chains have mixed.
 
 Every chain is split in two, and the draws are replaced by the normal scores of their ranks. R-hat is then the root of
 the whole variance over that within chains, or the same for the distances from the median if that is larger. The
@@ -9,13 +9,15 @@ Source: Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analys
 documentation of `rhat` and `ess`.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
 
-from epifit.models.arrays import Floats, sorted_quantiles
+from epifit.models.arrays import Floats, Ints, sorted_quantiles
+from epifit.models.kernels.compiling import borrowing, inner, kernel, summing
 
 # Beyond the first of each, the summaries are rough. Beyond the second, they cannot be used.
 GOOD_R_HAT, WORST_R_HAT, GOOD_SIZE, LEAST_SIZE = 1.01, 1.05, 400, 100
@@ -28,44 +30,13 @@ class Mixing(NamedTuple):
 
     @classmethod
     def of(cls, draws: Floats) -> Self:
-        halves = _split(draws)
-        low, high = sorted_quantiles(draws.reshape(len(draws), -1), [0.05, 0.95])[:, :, None, None]
-        median = sorted_quantiles(halves.reshape(len(draws), -1), [0.5])[0, :, None, None]
-        scores = _normal_scores(halves)
-        r_hat = np.maximum(_r_hat(scores), _r_hat(_normal_scores(np.abs(halves - median))))
-        return cls(
-            r_hat, effective_sizes(scores), np.minimum(*(effective_sizes(1.0 * (halves <= q)) for q in (low, high)))
-        )
-
-
-def effective_sizes(draws: Floats) -> Floats:
-    """Of the draws as they are. A constant has them all."""
-    _, chains, length = draws.shape
-    spectra = np.fft.rfft(draws - draws.mean(axis=2, keepdims=True), 2 * length)
-    covariances = np.fft.irfft((spectra.real**2 + spectra.imag**2).mean(axis=1))[:, :length] / length
-    whole = covariances[:, :1] + draws.mean(axis=2).var(axis=1, ddof=1, keepdims=True)
-    correlations = 1 - (covariances[:, :1] * length / (length - 1) - covariances) / np.maximum(whole, 1e-300)
-    correlations[:, 0] = 1
-    pairs = correlations[:, : length // 2 * 2].reshape(len(draws), -1, 2).sum(axis=2)
-    times = 2 * np.maximum(np.minimum.accumulate(pairs, axis=1), 0).sum(axis=1) - 1
-    times = np.where(np.ptp(draws, axis=(1, 2)) > 0, np.maximum(times, 1 / np.log10(chains * length)), 1)
-    return np.asarray(chains * length / times)
-
-
-def _split(draws: Floats) -> Floats:
-    half = draws.shape[2] // 2
-    return np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1)
-
-
-def _normal_scores(draws: Floats) -> Floats:
-    """Ties share their mean rank."""
-    flat = draws.reshape(len(draws), -1)
-    scores, table = np.empty(flat.shape), _scores_of_ranks(flat.shape[1])
-    for own, row in zip(flat, scores, strict=True):
-        order = np.argsort(own)
-        edges = np.flatnonzero(np.concatenate([[True], np.diff(own[order]) != 0, [True]]))
-        row[order] = table[edges[1:] + edges[:-1] - 1].repeat(np.diff(edges))
-    return scores.reshape(draws.shape)
+        """From [value, chain, draw]. A chain of odd length loses its middle draw."""
+        length = draws.shape[2] // 2
+        whole = np.delete(draws, length, axis=2) if draws.shape[2] % 2 else draws
+        halves = np.ascontiguousarray(whole).reshape(len(draws), -1, length)
+        orders, scores = halves.reshape(len(draws), -1).argsort(), _scores_of_ranks(halves[0].size)
+        tails = sorted_quantiles(draws.reshape(len(draws), -1), [0.05, 0.95]).tolist()
+        return cls(*np.transpose([_mixing(*each, scores) for each in zip(halves, orders, *tails, strict=True)]))
 
 
 @lru_cache(maxsize=2)
@@ -74,13 +45,96 @@ def _scores_of_ranks(count: int) -> Floats:
     return np.asarray(ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)), dtype=np.float64)
 
 
-def _r_hat(draws: Floats) -> Floats:
-    within, between, length = (
-        draws.var(axis=2, ddof=1).mean(axis=1),
-        draws.mean(axis=2).var(axis=1, ddof=1),
-        draws.shape[2],
-    )
-    ratios = np.where(
-        within + between > 1e-20, (length - 1) / length + between / np.maximum(within, 1e-6 * between + 1e-300), 1
-    )
-    return np.asarray(np.sqrt(ratios))
+@kernel
+def _mixing(halves: Floats, order: Ints, low: float, high: float, scores: Floats) -> tuple[float, float, float]:
+    """Of one value. `order` sorts its draws, and `low` and `high` are their 5% and 95% points."""
+    draws, count = halves.ravel(), halves.size
+    table, folded, distances = np.empty(halves.shape), np.empty(count, dtype=np.int64), np.empty(count)
+    flat, median = table.ravel(), (draws[order[count // 2 - 1]] + draws[order[count // 2]]) / 2
+    _fill_scores(draws, order, scores, flat)
+    r_hat, bulk = _r_hat(table), effective_size(table)
+    # From both ends inwards, which sorts the distances from the median.
+    below, above = 0, count - 1
+    for index in range(count):
+        distances[index] = abs(draws[index] - median)
+    for index in range(count - 1, -1, -1):
+        is_below = distances[order[below]] > distances[order[above]]
+        folded[index], below, above = order[below if is_below else above], below + is_below, above - (not is_below)
+    _fill_scores(distances, folded, scores, flat)
+    r_hat, tail = max(r_hat, _r_hat(table)), math.inf
+    for end in (low, high):
+        for index in range(count):
+            flat[index] = draws[index] <= end
+        tail = min(tail, effective_size(table))
+    return r_hat, bulk, tail
+
+
+@borrowing
+def _fill_scores(draws: Floats, order: Ints, scores: Floats, out: Floats) -> None:
+    """Ties share their mean rank."""
+    first = 0
+    for last in range(len(order)):
+        if last + 1 == len(order) or draws[order[last + 1]] != draws[order[last]]:
+            for index in range(first, last + 1):
+                out[order[index]] = scores[first + last]
+            first = last + 1
+
+
+@inner
+def _r_hat(chains: Floats) -> float:
+    offsets, between = _centred(chains)
+    length = chains.shape[1]
+    within = _covariance(offsets, 0) * length / (length - 1)
+    if within + between <= 1e-20:
+        return 1.0
+    return math.sqrt((length - 1) / length + between / max(within, 1e-6 * between))
+
+
+@kernel
+def effective_size(chains: Floats) -> float:
+    """Of draws as they are, as [chain, draw]. A constant has them all."""
+    (offsets, between), length = _centred(chains), chains.shape[1]
+    variance = _covariance(offsets, 0)
+    within, whole = variance * length / (length - 1), variance + between
+    if whole <= 1e-28 * chains[0, 0] ** 2:
+        return float(chains.size)
+    time, pair = -1.0, math.inf
+    for lag in range(0, length - 1, 2):
+        covariances = (_covariance(offsets, lag) if lag else within) + _covariance(offsets, lag + 1)
+        pair = min(pair, 2 - (2 * within - covariances) / whole)
+        if pair <= 0:
+            break
+        time += 2 * pair
+    return chains.size / max(time, 1 / math.log10(chains.size))
+
+
+@inner
+def _centred(chains: Floats) -> tuple[Floats, float]:
+    """Each less its mean, and the variance of those means."""
+    offsets, means, between = np.empty(chains.shape), np.empty(len(chains)), 0.0
+    for chain in range(len(chains)):
+        means[chain] = mean = _mean(chains[chain])
+        for draw in range(chains.shape[1]):
+            offsets[chain, draw] = chains[chain, draw] - mean
+    centre = _mean(means)
+    for mean in means:
+        between += (mean - centre) ** 2 / (len(chains) - 1)
+    return offsets, between
+
+
+@summing
+def _mean(values: Floats) -> float:
+    total = 0.0
+    for index in range(len(values)):
+        total += values[index]
+    return total / len(values)
+
+
+@summing
+def _covariance(offsets: Floats, lag: int) -> float:
+    total = 0.0
+    for chain in range(len(offsets)):
+        earlier, later = offsets[chain], offsets[chain, lag:]
+        for draw in range(len(later)):
+            total += earlier[draw] * later[draw]
+    return total / offsets.size

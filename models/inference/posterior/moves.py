@@ -15,16 +15,19 @@ Source, for steps from an archive: ter Braak and Vrugt (2008), doi:10.1007/s1122
 documentation of the R package demc2.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from epifit.models.arrays import Floats
+from epifit.models.arrays import Floats, Ints
 from epifit.models.inference.posterior.mixture import Mixture
 from epifit.models.inference.posterior.straightening import Straightening
+from epifit.models.kernels.arithmetic import exp, log_of_positive
 from epifit.models.kernels.compiling import kernel
+from epifit.models.kernels.random_draws import hashed, seed_from, uniform
 
 Energies = Callable[[Floats], Floats]
 
@@ -49,8 +52,8 @@ class Moves:
         archive = archive - self._bend(archive)
         self.mixture = Mixture.fitted(archive, components, rng, rounds=2 if is_rough else 4 + components // 2)
         owners = self.mixture.owners(archive)
-        order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
-        self._archive, self._counts = archive[order], counts[owners[order]]
+        order, counts = np.argsort(owners.astype(np.int8), kind="stable"), np.bincount(owners)
+        self._archive, self._counts = archive.take(order, axis=0), counts[owners[order]]
         self._firsts = (counts.cumsum() - counts)[owners[order]]
         self.jumps = self.sweeps_to_a_step = 1
         self.at_a_time = 2048  # the jumps of one call, between which a job looks whether it should stop
@@ -74,68 +77,109 @@ class Moves:
             np.empty((records, count, size)),
             stride * max(self.at_a_time // (count * self.jumps * stride), 1),
         )
+        points, held = chains.points, chains.energies
         for first in range(0, total, together):
             length = min(together, total - first)
             tried = self.mixture.drawn(length * self.jumps * count, rng)
-            found = energies(tried)
-            excesses = found + self.mixture.log_densities(tried)
-            jumps = np.column_stack([excesses - rng.exponential(size=len(found)), excesses, found, tried])
-            jumps, passed = jumps.reshape(length, self.jumps, count, -1), np.empty((length, count, size))
-            differences = self._differences(-(-length // stride) * count, rng).reshape(-1, count, size)
-            for index, (difference, allowances) in enumerate(
-                zip(differences, rng.exponential(size=differences.shape[:2]), strict=True)
-            ):
-                own, current = slice(index * stride, (index + 1) * stride), self.mixture.log_densities(chains.points)
-                self.taken += _jump(chains.points, chains.energies, current, jumps[own], passed[own])
-                reached = energies(proposed := chains.points + difference)
-                is_taken = reached < chains.energies + allowances
-                chains.points[is_taken], chains.energies[is_taken] = proposed[is_taken], reached[is_taken]
-                passed[own][-1] = chains.points
-            self.tried += len(found)
-            last = np.flatnonzero((first + 1 + np.arange(length)) % sweeps == 0)
-            states[(first + last) // sweeps] = passed[last]
+            found, densities = energies(tried), self.mixture.log_densities(tried)
+            passed = np.empty((length, count, size))
+            for sweep in range(0, length, stride):
+                own, later, current = (
+                    passed[sweep : sweep + stride],
+                    sweep * self.jumps * count,
+                    self.mixture.log_densities(points),
+                )
+                self.taken += _jump(
+                    points,
+                    held,
+                    current,
+                    tried[later:],
+                    found[later:],
+                    densities[later:],
+                    self.jumps,
+                    own,
+                    seed_from(rng),
+                )
+                proposed = _stepped(points, self._archive, self._firsts, self._counts, seed_from(rng))
+                _take_steps(points, held, proposed, energies(proposed), seed_from(rng))
+                own[-1] = points
+            self.tried += len(tried)
+            states[first // sweeps : (first + length) // sweeps] = passed[(-first - 1) % sweeps :: sweeps]
         return states
-
-    def _differences(self, count: int, rng: np.random.Generator) -> Floats:
-        first, anywhere = rng.integers(len(self._archive), size=(2, count))
-        kinds = rng.random(count)
-        second = np.where(kinds < 0.8, self._firsts[first] + anywhere % self._counts[first], anywhere)
-        lengths = 2.38 / np.sqrt(2 * self._archive.shape[1]) * 10 ** rng.uniform(-0.8, 0.1, count)
-        lengths = np.where(kinds > 0.95, 1, lengths) * rng.choice([-1, 1], count)
-        differences: Floats = lengths[:, None] * (self._archive[first] - self._archive[second])
-        return differences
 
 
 @kernel
-def _jump(points: Floats, energies: Floats, log_densities: Floats, jumps: Floats, passed: Floats) -> int:
-    """Fill passed[sweep, chain, axis], and return how many jumps were taken.
-
-    jumps[sweep, jump, chain] has its excess log(q / p) less an exponential draw, that excess, its energy and its point.
-    """
-    taken = 0
-    for chain in range(len(points)):
-        excess = energies[chain] + log_densities[chain]
-        for sweep in range(len(jumps)):
-            for jump in range(jumps.shape[1]):
-                if jumps[sweep, jump, chain, 0] < excess:
-                    excess, energies[chain], taken = (
-                        jumps[sweep, jump, chain, 1],
-                        jumps[sweep, jump, chain, 2],
-                        taken + 1,
-                    )
-                    for axis in range(points.shape[1]):
-                        points[chain, axis] = jumps[sweep, jump, chain, 3 + axis]
-            for axis in range(points.shape[1]):
-                passed[sweep, chain, axis] = points[chain, axis]
+def _jump(
+    points: Floats,
+    energies: Floats,
+    log_densities: Floats,
+    tried: Floats,
+    tried_energies: Floats,
+    tried_log_densities: Floats,
+    jumps: int,
+    passed: Floats,
+    seed: int,
+) -> int:
+    """Fill passed[sweep, chain, axis], and return how many jumps were taken. The log densities are the mixture's."""
+    (sweeps, count, size), key, taken = passed.shape, np.uint64(seed), 0
+    allowances = np.empty(sweeps * jumps * count)
+    for index in range(len(allowances)):
+        allowances[index] = -log_of_positive(uniform(key, index))
+    for chain in range(count):
+        excess, last = energies[chain] + log_densities[chain], -1
+        for sweep in range(sweeps):
+            for index in range(sweep * jumps * count + chain, (sweep + 1) * jumps * count, count):
+                other = tried_energies[index] + tried_log_densities[index]
+                if other < excess + allowances[index]:
+                    excess, last, taken = other, index, taken + 1
+            for axis in range(size):
+                points[chain, axis] = passed[sweep, chain, axis] = (
+                    points[chain, axis] if last < 0 else tried[last, axis]
+                )
+        energies[chain] = energies[chain] if last < 0 else tried_energies[last]
     return taken
+
+
+@kernel
+def _stepped(points: Floats, archive: Floats, firsts: Ints, counts: Ints, seed: int) -> Floats:
+    """Each state of the archive is in a component that begins at its `firsts`, and has its `counts`."""
+    proposed, usual = np.empty(points.shape), 2.38 / math.sqrt(2 * points.shape[1])
+    for chain in range(len(points)):
+        key = hashed(np.uint64(seed), chain)
+        kind, one, share = uniform(key, 0), int(uniform(key, 1) * len(archive)), uniform(key, 2)
+        other = firsts[one] + int(share * counts[one]) if kind < 0.8 else int(share * len(archive))
+        length = 1.0 if kind > 0.95 else usual * exp(math.log(10) * (0.1 - 0.9 * uniform(key, 3)))
+        length = length if uniform(key, 4) < 0.5 else -length
+        for axis in range(points.shape[1]):
+            proposed[chain, axis] = points[chain, axis] + length * (archive[one, axis] - archive[other, axis])
+    return proposed
+
+
+@kernel
+def _take_steps(points: Floats, energies: Floats, proposed: Floats, reached: Floats, seed: int) -> None:
+    for chain in range(len(points)):
+        if reached[chain] < energies[chain] - log_of_positive(uniform(np.uint64(seed), chain)):
+            energies[chain] = reached[chain]
+            for axis in range(points.shape[1]):
+                points[chain, axis] = proposed[chain, axis]
+
+
+@kernel
+def _inside(points: Floats) -> Ints:
+    found, count = np.empty(len(points), dtype=np.int64), 0
+    for index in range(len(points)):
+        found[count], is_inside = index, True
+        for axis in range(points.shape[1]):
+            is_inside &= abs(points[index, axis] - 0.5) <= 0.5
+        count += is_inside
+    return found[:count]
 
 
 def within_the_cube(energies: Energies, points: Floats) -> Floats:
     """A point outside it costs nothing."""
-    is_inside = (np.abs(points - 0.5) > 0.5) @ np.ones(points.shape[1]) == 0
-    if is_inside.all():
+    if len(inside := _inside(points)) == len(points):
         return energies(points)
     found = np.full(len(points), np.inf)
-    if is_inside.any():
-        found[is_inside] = energies(points[is_inside])
+    if len(inside):
+        found[inside] = energies(points.take(inside, axis=0))
     return found

@@ -20,7 +20,7 @@ from epifit.models.density.posterior_density import PosteriorDensity
 from epifit.models.errors import ComputationError
 from epifit.models.inference.posterior.annealing import annealed
 from epifit.models.inference.posterior.hamiltonian import Hamiltonian
-from epifit.models.inference.posterior.mixing import GOOD_R_HAT, GOOD_SIZE, Mixing, effective_sizes
+from epifit.models.inference.posterior.mixing import GOOD_R_HAT, GOOD_SIZE, Mixing, effective_size
 from epifit.models.inference.posterior.moves import Chains, Moves
 
 Method = Literal["differential_evolution", "hamiltonian", "particle_mcmc"]
@@ -156,7 +156,7 @@ class _Sampler:
             is_easy = moves.taken > moves.tried / 2
             self._rescue(walkers)
             self._refine(walkers)
-            memory = _RECORDS / 2 * _WALKERS / effective_sizes(states[_RECORDS // 2 :].T).min()
+            memory = _RECORDS / 2 * _WALKERS / min(map(effective_size, states[_RECORDS // 2 :].T.copy()))
             earlier, archive = archive, states[_RECORDS // 4 :].swapaxes(0, 1).reshape(-1, archive.shape[1])
             if memory < 3 and _are_alike(earlier, archive):
                 break

@@ -6,7 +6,7 @@ so adding it again is the exact inverse. The number of wide axes is chosen by th
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -30,40 +30,43 @@ class Straightening:
         best, most = cls(points[0], np.empty((size, 0)), np.empty((2, 0)), np.empty((0, size))), _LEAST_GAIN
         if size < 2 or len(points) < 6 * _POINTS_A_TERM:
             return best
-        centre, scales = points.mean(axis=0), points.std(axis=0) + 1e-12
-        standard = (points - centre) / scales
-        axes = np.linalg.eigh(standard.T @ standard)[1][:, ::-1]
-        places, half = standard @ axes, len(points) // 2
+        # NumPy is several times quicker along long rows than short ones, so here all is [axis, point].
+        rows = np.ascontiguousarray(points.T)
+        centre, scales = rows.mean(axis=1), rows.std(axis=1) + 1e-12
+        standard = (rows - centre[:, None]) / scales[:, None]
+        axes = np.linalg.eigh(standard @ standard.T)[1][:, ::-1]
+        places, half = axes.T @ standard, len(points) // 2
         for count in (count for count in (1, 2, 3, 4, 6, 8, 10, 12) if count < size):
-            wide, thin = places[:, :count], places[:, count:]
-            first, second = np.triu_indices(count)
-            terms = np.column_stack([wide[:, first] * wide[:, second], wide, np.ones(len(points))])
-            if half < _POINTS_A_TERM * terms.shape[1]:
+            wide, thin, (first, second) = places[:count], places[count:], _pairs(count)
+            terms = np.vstack([wide[first] * wide[second], wide, np.ones(len(points))])
+            if half < _POINTS_A_TERM * len(terms):
                 break
-            left = thin[half:] - terms[half:] @ _regressed(terms[:half], thin[:half])
-            if (gain := (_log_volume(thin[half:]) - _log_volume(left))) > most:
+            left = thin[:, half:] - _regressed(terms[:, :half], thin[:, :half]).T @ terms[:, half:]
+            if (gain := (_log_volume(thin[:, half:]) - _log_volume(left))) > most:
                 bends = _regressed(terms, thin)[: len(first)] @ axes[:, count:].T * scales
-                reach = np.array([wide.min(axis=0), wide.max(axis=0)]) * 1.3
+                reach = np.array([wide.min(axis=1), wide.max(axis=1)]) * 1.3
                 best, most = cls(centre, axes[:, :count] / scales[:, None], reach, bends), gain
         return best
-
-    @cached_property
-    def _pairs(self) -> tuple[Ints, ...]:
-        return np.triu_indices(self.onto_wide.shape[1])
 
     def bend(self, points: Floats) -> Floats | float:
         """To be taken from points, or added to straightened ones."""
         if not len(self.bends):
             return 0.0
         wide = np.minimum(np.maximum((points - self.centre) @ self.onto_wide, self.reach[0]), self.reach[1])
-        return np.asarray((wide[:, self._pairs[0]] * wide[:, self._pairs[1]]) @ self.bends)
+        first, second = _pairs(wide.shape[1])
+        return np.asarray((wide[:, first] * wide[:, second]) @ self.bends)
+
+
+@cache
+def _pairs(count: int) -> tuple[Ints, ...]:
+    return np.triu_indices(count)
 
 
 def _regressed(terms: Floats, values: Floats) -> Floats:
-    products = terms.T @ terms
-    return np.asarray(np.linalg.solve(products + np.diag(1e-9 * np.diag(products) + 1e-12), terms.T @ values))
+    products = terms @ terms.T
+    return np.asarray(np.linalg.solve(products + np.diag(1e-9 * np.diag(products) + 1e-12), terms @ values.T))
 
 
-def _log_volume(points: Floats) -> float:
-    offsets = points - points.mean(axis=0)
-    return float(np.linalg.slogdet(offsets.T @ offsets + 1e-20 * np.eye(points.shape[1]))[1]) / 2
+def _log_volume(rows: Floats) -> float:
+    offsets = rows - rows.mean(axis=1, keepdims=True)
+    return float(np.linalg.slogdet(offsets @ offsets.T + 1e-20 * np.eye(len(rows)))[1]) / 2

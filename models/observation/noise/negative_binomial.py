@@ -134,17 +134,29 @@ def _add_chebyshev(coefficients: Floats, w: Floats, lanes: int) -> None:
 
 @kernel
 def _pointwise(reported: float, size: float, means: Floats, spreads: Floats, out: Floats) -> None:
-    constants, known, of_none = np.empty(len(out)), math.nan, log_chance_of_none(reported)
-    constant = factorial = math.lgamma(reported + 1)
+    constants, of_none, factorial = np.empty(len(out)), log_chance_of_none(reported), math.lgamma(reported + 1)
+    # A filter's particles share their dispersion, and a posterior's draws do not.
+    is_shared = True
     for j in range(len(out)):
-        if spreads[j] != known:
-            known = spreads[j]
-            constant = math.lgamma(reported + known) - math.lgamma(known) - factorial + known * math.log(known)
-        constants[j] = constant
+        is_shared &= spreads[j] == spreads[0]
+    for j in range(min(len(out), 1) if is_shared else len(out)):
+        k = spreads[j]
+        constants[j] = _log_gamma(reported + k) - _log_gamma(k) + k * log_of_positive(k) - factorial
+    if is_shared and len(out):
+        constants[:] = constants[0]
     for j in range(len(out)):
         mean, k = means[j], spreads[j]
         usual = constants[j] + reported * log_of_positive(mean) - (reported + k) * log_of_positive(mean + k)
         out[j] += of_none if mean <= 0 else usual + 0.0 * mean
+
+
+@inlined
+def _log_gamma(x: float) -> float:
+    """But for a constant, to eleven decimals: Stirling's series at x + 8, less the logs of the 8 factors between."""
+    z, ends = x + 8, x * (x + 7)
+    square = 1 / (z * z)
+    series = (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square * (1 / 1680)))) / z
+    return (z - 0.5) * log_of_positive(z) - z + series - log_of_positive(ends * (ends + 6) * (ends + 10) * (ends + 12))
 
 
 @kernel
