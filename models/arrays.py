@@ -41,3 +41,9 @@ def sorted_quantiles(table: Floats, levels: Sequence[float]) -> Floats:
     ordered, places = np.sort(table), np.array(levels) * (table.shape[-1] - 1)
     below, above = ordered[..., np.floor(places).astype(int)], ordered[..., np.ceil(places).astype(int)]
     return np.moveaxis(np.minimum(below + (above - below) * (places % 1), above), -1, 0)
+
+
+def log_sums(logs: Floats, axis: int = 0) -> Floats:
+    """The logarithm of the sum of their exponentials."""
+    highest = logs.max(axis=axis, keepdims=True)
+    return np.asarray(highest.squeeze(axis) + np.log(np.exp(logs - highest).sum(axis=axis)))

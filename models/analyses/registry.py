@@ -14,7 +14,8 @@ from epifit.models.analyses.policy import PolicyAnalysis
 from epifit.models.analyses.profile import ProfileAnalysis
 from epifit.models.analyses.refits import RefitsAnalysis
 from epifit.models.analyses.rt import RtAnalysis
-from epifit.models.analyses.simulation import SimulationAnalysis
+from epifit.models.analyses.simulation.analysis import SimulationAnalysis
+from epifit.models.analyses.simulation.runs import RunsAnalysis
 
 _KNOWN: tuple[Analysis[Any, Any], ...] = (
     FitAnalysis(),
@@ -29,6 +30,7 @@ _KNOWN: tuple[Analysis[Any, Any], ...] = (
     RtAnalysis(),
     NowcastAnalysis(),
     ParticlesAnalysis(),
+    RunsAnalysis(),
 )
 
 ANALYSES = {analysis.name: analysis for analysis in _KNOWN}

@@ -96,9 +96,8 @@ def of_the_step(dynamics: Dynamics, candidate: Floats, grid: Grid) -> Iterator[N
     stepped, plain = (own.basic_numbers(candidate, grid)[0] for own in (dynamics, replace(dynamics, step=0.0)))
     if stepped > _COARSE * plain:
         message = (
-            f"Steps of {dynamics.step:.3g} lengthen each stay by about half a step. R0 and the other derived "
-            "values are "
-            f"those of the steps: R0 is {stepped:.3g}, where the same rates in continuous time would give {plain:.3g}. "
-            "Take a shorter step before you use these rates in another model."
+            f"Steps of {dynamics.step:.3g} lengthen each stay by about half a step. R0 and the other derived values "
+            f"are those of the steps: R0 is {stepped:.3g}, where the same rates in continuous time would give "
+            f"{plain:.3g}. Take a shorter step before you use these rates in another model."
         )
         yield Notice(code="coarse_step", severity="note", subject=None, message=message)

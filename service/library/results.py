@@ -25,7 +25,7 @@ from epifit.models.analyses.profile import ProfileResult
 from epifit.models.analyses.registry import ANALYSES
 from epifit.models.analyses.rows import Interval
 from epifit.models.analyses.rt import RtResult
-from epifit.models.analyses.simulation import SimulationResult
+from epifit.models.analyses.simulation.result import SimulationResult
 from epifit.models.analyses.tables import TidyTable
 from epifit.models.errors import suggestion
 from epifit.models.schema import Output

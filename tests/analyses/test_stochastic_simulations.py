@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import epifit
+from epifit.models.analyses.simulation import runs
 from tests.support.chance import after_a_step, after_events, final_sizes
 from tests.support.requests import simulated, values, warning_codes
 
@@ -216,3 +217,21 @@ def test_a_final_size_counts_no_mosquitoes():
 def test_too_many_exact_events_are_refused_before_they_are_run():
     with pytest.raises(epifit.JobFailedError, match="too many to run one by one"):
         simulated(SIR | {"population": 8e7, "initial": {"I": 10}, "horizon": 60, "stochastic": {}})
+
+
+def test_runs_that_are_divided_among_jobs_have_the_quantiles_of_them_all(monkeypatch):
+    monkeypatch.setattr(runs, "_WORK_OF_A_PART", 1)
+    # A few start, so that some runs die out and the bands have two heaps.
+    chance = {"runs": 1000, "step": 0.5, "paths": 1000}
+    request = SIR | {"population": 5000, "initial": {"I": 2}, "horizon": 25, "stochastic": chance}
+    result = simulated(request)
+    every = np.array(result["paths"]["R"])
+    assert len(np.unique(every, axis=0)) > 800
+    np.testing.assert_allclose(result["means"]["R"], every.mean(axis=0), rtol=1e-6)
+    assert result["final_size"]["mean"] == pytest.approx(5000 - result["means"]["S"][-1])
+    assert result["derived"]["extinction_probability"] == np.mean(np.array(result["paths"]["I"])[:, -1] == 0)
+    for level, band in result["quantiles"]["R"].items():
+        assert (every == band).any(axis=0).all()
+        error = np.sqrt(float(level) * (1 - float(level)) / 1000)
+        assert (every < band).mean(axis=0).max() < float(level) + error
+        assert (every <= band).mean(axis=0).min() > float(level) - error

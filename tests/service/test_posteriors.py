@@ -71,6 +71,16 @@ def test_a_stochastic_simulation_has_its_table_and_its_picture(api):
     assert {"Final size", "single runs", "95% of the runs"} <= labels(api.get(f"{path}/plot.svg"))
 
 
+def test_a_long_simulation_is_spread_over_workers_and_has_the_numbers_of_one_process(api):
+    request = LARGE | {"population": 400_000, "stochastic": {"runs": 900, "paths": 3}, "seed": 1}
+    path, result = finished(api, "/v1/simulations", request)
+    children = api.get("/v1/jobs", params={"parent": path.rpartition("/")[2]}).json()["jobs"]
+    assert len(children) > 1
+    assert {child["kind"] for child in children} == {"runs"}
+    assert result == computed("simulation", request)
+    assert all(api.get(f"/v1/jobs/{children[0]['id']}/{part}").is_success for part in ("result.csv", "plot.svg"))
+
+
 @pytest.mark.parametrize(
     ("path", "request_"),
     [

@@ -1,6 +1,6 @@
 """The result of a fit by a particle filter."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -9,6 +9,7 @@ from epifit.models.analyses.analysis import Context
 from epifit.models.analyses.fit.bayesian import central, credible
 from epifit.models.analyses.fit.curves import curves_of, without_lead
 from epifit.models.analyses.fit.estimates import estimates_of, with_medians
+from epifit.models.analyses.fit.filtering import filter_result, final_filters, of_the_filter
 from epifit.models.analyses.fit.report import loss_result, weekdays_of
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.analyses.fit.result import (
@@ -25,15 +26,15 @@ from epifit.models.analyses.fit.result import (
     kept_draws,
 )
 from epifit.models.analyses.fit.searching import restored
+from epifit.models.analyses.fit.stochastic_replicates import a_row_ahead, anew
 from epifit.models.analyses.patches import with_renaming
 from epifit.models.analyses.rows import Band, Interval
-from epifit.models.arrays import Floats, rounded
+from epifit.models.arrays import Floats
 from epifit.models.data.observations import LEVEL, Observations
 from epifit.models.data.series import series_named
-from epifit.models.density.particle_filter import ParticleFilter, Record, spreads_of
 from epifit.models.density.problem import Problem
 from epifit.models.density.unknowns import dispersion_name
-from epifit.models.dynamics.chance import Filtering, of_the_step
+from epifit.models.dynamics.chance import of_the_step
 from epifit.models.dynamics.compartments.flowing import Flowing
 from epifit.models.dynamics.reproduction import RT_NOW
 from epifit.models.dynamics.states import Role
@@ -46,18 +47,12 @@ from epifit.models.inference.fitted import FittedModel
 from epifit.models.inference.intervals.confidence import judged_intervals
 from epifit.models.inference.particles.noisy_loss import NoisyLoss, of_the_mean
 from epifit.models.inference.particles.states import FilteredCourse, FilteredParticles, StateFilter
-from epifit.models.inference.posterior.checks import Expected, expected_of
 from epifit.models.inference.posterior.sampling import Sample
-from epifit.models.limits import LIMITS
-from epifit.models.notices import Notice, Patch, arranged
+from epifit.models.notices import Notice, arranged
 from epifit.models.observation.noise.normal import Normal
 
 EXTINCTION = "extinction_probability"
-_FINAL_ERROR, _FEWEST_FILTERS, _MOST_FILTERS = 0.3, 10, 40
-# Of `loss.value`: what more filters aim for, and what is warned of.
-_GOOD_ERROR, _ROUGH_ERROR = 0.05, 0.5
-_STATE_FILTERS, _CHECKING_FILTERS, _FROM_EACH = 256, 60, 10
-_STATES_DRAWN, _MOST_NUMBERS, _MOST_TRACED = 1024, 4_000_000, 30_000_000
+_STATE_FILTERS, _STATES_DRAWN, _MOST_NUMBERS, _MOST_TRACED = 256, 1024, 4_000_000, 30_000_000
 
 
 def stochastic_report(
@@ -69,7 +64,7 @@ def stochastic_report(
     fitted, unknowns, dynamics, data = restored(request, found), problem.unknowns, problem.dynamics, problem.data
     best = best_of(problem, found)
     points = rng.permutation(drawn.flat) if isinstance(drawn, Sample) else drawn
-    records = _final_filters(loss, settings, best)
+    records = final_filters(loss, settings, best)
     value, error = of_the_mean(np.array([record.loss for record in records]))
     states, size = StateFilter(problem, settings, rng, context.checkpoint), len(dynamics.states) * len(data.times)
     course = states.course(
@@ -87,8 +82,8 @@ def stochastic_report(
     )
     if isinstance(drawn, Sample):
         checking = (
-            partial(_anew, problem, settings, rng, context.checkpoint),
-            partial(_a_row_ahead, problem, states, working),
+            partial(anew, problem, settings, rng, context.checkpoint),
+            partial(a_row_ahead, problem, states, working),
         )
         bayesian = credible(fitted, drawn, derived, None, checking, None, rng)
         intervals, ends = bayesian.intervals, bayesian.derived
@@ -109,11 +104,11 @@ def stochastic_report(
     parameters |= dict(_sigmas(problem, best, points))
     if bayesian:
         parameters, initial = (with_medians(each, bayesian.posterior) for each in (parameters, initial))
-    filtering = _filter_result(problem, loss.particles, records, course, error)
+    filtering = filter_result(problem, loss.particles, records, course, error)
     measures = {own.name: goodness(own, _predicted(problem, course, own)) for own in problem.loss.series}
     warnings = [
         *problem.notices,
-        *_of_the_filter(problem, settings, filtering),
+        *of_the_filter(problem, settings, filtering),
         *of_the_reports(problem),
         *of_the_step(dynamics, unknowns.candidates(best[None]), fitted.density.grid),
         *(notice for notice in of_the_values(problem, intervals) if not (bayesian and notice.code == "at_bound")),
@@ -158,16 +153,6 @@ def best_of(problem: Problem, found: SearchResult) -> Floats:
     return np.clip(unknowns.axes.points(np.array([values[name] for name in unknowns.names])), 0, 1)
 
 
-def _final_filters(loss: NoisyLoss, settings: Filtering, best: Floats) -> list[Record]:
-    if settings.particles:
-        loss.particles = loss.most_particles
-    loss.sharpen(best, _FINAL_ERROR)
-    records = loss.records(np.tile(best, (_FEWEST_FILTERS, 1)))
-    while len(records) < _MOST_FILTERS and of_the_mean(np.array([own.loss for own in records]))[1] > _GOOD_ERROR:
-        records += loss.records(np.tile(best, (_FEWEST_FILTERS, 1)))
-    return records
-
-
 def _of_no_search(value: float) -> dict[str, object]:
     optimum = Optimum(loss=value, parameters={}, initial={}, dispersion={})
     return {"history": [HistoryPoint(evaluations=1, loss=value)], "optima": [optimum]}
@@ -197,13 +182,16 @@ def _at_the_estimate(fitted: FittedModel, course: FilteredCourse, band: Floats) 
     dynamics, candidate = fitted.problem.dynamics, fitted.problem.space.model_values(fitted.best[None])
     assert isinstance(dynamics, Flowing)
     own = dynamics.numbers_along(candidate, fitted.density.grid, course.true_means[:, None])[0]
-    own = np.where(np.isfinite(own), own, band[0])
-    return np.array([own, np.minimum(band[1], own), np.maximum(band[2], own)])
+    return _around(np.where(np.isfinite(own), own, band[0]), band)
 
 
 def _holding(value: float, draws: Floats) -> Floats:
-    _, low, high = central(draws)
-    return np.array([value, min(low, value), max(high, value)])
+    return _around(value, central(draws))
+
+
+def _around(value: float | Floats, band: Floats) -> Floats:
+    """[value, low, high], with the band widened to hold it."""
+    return np.array([value, np.minimum(band[1], value), np.maximum(band[2], value)])
 
 
 def _sigmas(problem: Problem, best: Floats, points: Floats) -> Iterator[tuple[str, Estimate]]:
@@ -218,36 +206,6 @@ def _sigmas(problem: Problem, best: Floats, points: Floats) -> Iterator[tuple[st
 
 def _in_whole_people(start: Estimate) -> Estimate:
     return start.model_copy(update={end: float(np.floor(dict(start)[end] + 0.5)) for end in Interval.model_fields})
-
-
-def _anew(
-    problem: Problem, settings: Filtering, rng: np.random.Generator, checkpoint: Callable[[], None], points: Floats
-) -> list[Expected]:
-    """For the prior's check: a new outbreak from each point."""
-    scoring, candidates = ParticleFilter(problem, settings, checkpoint), problem.unknowns.candidates(points)
-    process = scoring.process
-    rows = process.run(candidates, process.started(candidates, len(points)), int(rng.integers(2**63)), checkpoint)
-    paths = dict(zip(scoring.outputs, np.stack(list(rows), axis=2)[:, : len(points)], strict=True))
-    pairs = [
-        (own.expected(paths[state]), paths[noise.sigma_state][:, own.rows] if noise.sigma_state else None)
-        for own, noise, state in zip(problem.loss.series, problem.loss.noises, scoring.outputs, strict=False)
-    ]
-    return expected_of(pairs, spreads_of(problem, problem.unknowns.axes.values(points)), by_chance=True)
-
-
-def _a_row_ahead(problem: Problem, states: StateFilter, particles: int, points: Floats) -> list[Expected]:
-    """For the posterior's check. A new outbreak would mostly take another course, or die out, and so test nothing."""
-    points = points[:: max(len(points) // _CHECKING_FILTERS, 1)]
-    by_series = zip(*(states.predicted(point, particles, _FROM_EACH) for point in points), strict=True)
-    pairs = [
-        (
-            np.vstack([means for means, _ in own]),
-            None if own[0][1] is None else np.vstack([sigmas for _, sigmas in own]),
-        )
-        for own in by_series
-    ]
-    spreads = spreads_of(problem, problem.unknowns.axes.values(points.repeat(_FROM_EACH, axis=0)))
-    return expected_of(pairs, spreads, by_chance=True)
 
 
 def _predicted(problem: Problem, course: FilteredCourse, reports: Observations) -> Floats:
@@ -276,58 +234,11 @@ def _curves(problem: Problem, candidate: Floats, course: FilteredCourse) -> Fitt
     return curves_of(problem, candidate, series, true)
 
 
-def _filter_result(
-    problem: Problem, particles: int, records: Sequence[Record], course: FilteredCourse, error: float
-) -> FilterResult:
-    dynamics, data = problem.dynamics, problem.data
-    logs, is_collapsed = (
-        np.array([own.log_likelihoods for own in records]),
-        np.mean([own.is_collapsed for own in records], axis=0) > 0.5,
-    )
-    traced = (name for name in (*dynamics.levels, *dynamics.having(Role.COUNTER)) if course.paths.size)
-    return FilterResult(
-        particles=particles,
-        filters=len(records),
-        monte_carlo_error=error,
-        filter_sd=logs.sum(axis=1).std(ddof=1),
-        log_likelihoods=(logs.max(axis=0) + np.log(np.exp(logs - logs.max(axis=0)).mean(axis=0))).round(4).tolist(),
-        effective_particles=np.median([own.effective * ~own.is_impossible for own in records], axis=0)
-        .round(1)
-        .tolist(),
-        collapsed=data.clock.labels(data.times[is_collapsed]),
-        paths={name: rounded(course.paths[dynamics.numbers[name]], 7).tolist() for name in traced},
-    )
-
-
-def _of_the_filter(problem: Problem, settings: Filtering, filtering: FilterResult) -> Iterator[Notice]:
-    more = min(8 * filtering.particles, LIMITS.particles)
-    patch: Patch | None = {"stochastic": {"particles": more}} if more > filtering.particles else None
-    advice = (
-        "Take more `stochastic.particles`, or allow the model more: `negbin` reports, `stochastic.noise` on "
-        f"transmission, or infections from outside{'' if settings.step else '. A large outbreak needs a `step`'}."
-    )
-    if rows := filtering.collapsed:
-        message = (
-            f"The particle filter collapsed at {rows[0]}{f', and on {len(rows) - 1} later rows' * (len(rows) > 1)}: at "
-            f"most one of its {filtering.particles:,} particles could have given what was reported there. Its "
-            "likelihood and its states mean nothing from that row on. Check that the model allows that report at "
-            f"all, from its population and its starts. If so: {advice[0].lower()}{advice[1:]}"
-        )
-        yield Notice(code="filter_collapsed", severity="error", subject=None, dates=rows, message=message, patch=patch)
-    elif filtering.monte_carlo_error > _ROUGH_ERROR or filtering.filter_sd > 4 * _ROUGH_ERROR:
-        worst = problem.data.clock.labels(problem.data.times[[np.argmin(filtering.effective_particles)]])
-        message = (
-            f"One filter's log-likelihood varies by {filtering.filter_sd:.2g}, so the estimates and their "
-            f"intervals are rough. The fewest particles are left at {worst[0]}. {advice}"
-        )
-        yield Notice(code="filter_noisy", subject=None, dates=worst, message=message, patch=patch)
-
-
 def _of_the_searches(found: SearchResult) -> Iterator[Notice]:
     if found.stop == "budget_spent":
         message = (
-            "No search settled, so a better fit may exist. Narrow the bounds, fix what is known, or take "
-            "more particles."
+            "No search settled, so a better fit may exist. "
+            "Narrow the bounds, fix what is known, or take more particles."
         )
         yield Notice(code="budget_spent", subject=None, message=message)
     else:

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from epifit.models.arrays import Floats
+from epifit.models.arrays import Floats, log_sums
 from epifit.models.density.particle_filter import ParticleFilter, Record
 from epifit.models.density.problem import Problem
 from epifit.models.dynamics.chance import Filtering
@@ -75,7 +75,7 @@ def of_the_mean(losses: Floats) -> tuple[float, float]:
     """The loss of several filters' mean likelihood, and its standard error by the jackknife."""
 
     def loss(own: Floats) -> float:
-        return float(own.min() - np.log(np.exp(own.min() - own).mean()))
+        return math.log(len(own)) - float(log_sums(-own))
 
     others = [loss(np.delete(losses, index)) for index in range(len(losses))]
     return loss(losses), float(np.std(others)) * math.sqrt(len(losses) - 1)

@@ -15,7 +15,7 @@ import math
 import numpy as np
 from pydantic import Field
 
-from epifit.models.arrays import Floats
+from epifit.models.arrays import Floats, log_sums
 from epifit.models.kernels.arithmetic import log_of_positive
 from epifit.models.kernels.compiling import kernel
 from epifit.models.schema import Output
@@ -44,11 +44,11 @@ def leave_one_out(log_likelihoods: Floats) -> PredictiveScore:
     weights[:, -length:] = largest = np.clip(floors + quantiles, 1e-300, 1)
     # For each of the others, w p is the least likelihood.
     products = np.hstack([np.log(largest) + logs[:, -length:], math.log(count - length) + logs[:, -1:]])
-    pointwise = _log_sums(products) - np.log(weights.sum(axis=1))
+    pointwise = log_sums(products, 1) - np.log(weights.sum(axis=1))
     return PredictiveScore(
         elpd=pointwise.sum(),
         se=math.sqrt(len(pointwise) * pointwise.var()),
-        effective_values=np.sum(_log_sums(logs) - math.log(count) - pointwise),
+        effective_values=np.sum(log_sums(logs, 1) - math.log(count) - pointwise),
         unreliable=np.sum(shapes > _WORST_SHAPE),
         pointwise=pointwise.round(4).tolist(),
     )
@@ -62,7 +62,7 @@ def _pareto(excesses: Floats) -> tuple[Floats, Floats]:
     with np.errstate(all="ignore"):
         shapes = _mean_logs(np.ascontiguousarray(ratios), excesses)
         logs = np.nan_to_num(count * (np.log(-ratios / shapes) - shapes - 1), nan=-1e300)
-        ratio = np.sum(ratios * np.exp(logs - _log_sums(logs)[:, None]), axis=1, keepdims=True)
+        ratio = np.sum(ratios * np.exp(logs - log_sums(logs, 1)[:, None]), axis=1, keepdims=True)
         shape = np.log1p(-ratio * excesses).mean(axis=1, keepdims=True)
         return np.nan_to_num((count * shape + 5) / (count + 10), nan=1e-9), np.nan_to_num(-shape / ratio)
 
@@ -77,8 +77,3 @@ def _mean_logs(ratios: Floats, excesses: Floats) -> Floats:
             for j in range(len(own)):
                 own[j] += log_of_positive(1 - tried[j] * excess) / excesses.shape[1]
     return means
-
-
-def _log_sums(logs: Floats) -> Floats:
-    highest = logs.max(axis=1)
-    return np.asarray(highest + np.log(np.exp(logs - highest[:, None]).sum(axis=1)))

@@ -35,8 +35,8 @@ class Mixing(NamedTuple):
         whole = np.delete(draws, length, axis=2) if draws.shape[2] % 2 else draws
         halves = np.ascontiguousarray(whole).reshape(len(draws), -1, length)
         orders, scores = halves.reshape(len(draws), -1).argsort(), _scores_of_ranks(halves[0].size)
-        tails = sorted_quantiles(draws.reshape(len(draws), -1), [0.05, 0.95]).tolist()
-        return cls(*np.transpose([_mixing(*each, scores) for each in zip(halves, orders, *tails, strict=True)]))
+        lows, highs = sorted_quantiles(draws.reshape(len(draws), -1), [0.05, 0.95]).tolist()
+        return cls(*np.transpose([_mixing(*each, scores) for each in zip(halves, orders, lows, highs, strict=True)]))
 
 
 @lru_cache(maxsize=2)

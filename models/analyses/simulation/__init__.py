@@ -1,0 +1,1 @@
+"""Simulations: of the equations, or of whole people."""
