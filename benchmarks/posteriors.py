@@ -10,6 +10,10 @@ from scipy import stats
 import epifit
 from benchmarks.peers.one_core import on_one_core
 from benchmarks.timing import spread, timed
+from epifit.models.analyses.analysis import Context
+from epifit.models.analyses.fit.bayesian import sample_of
+from epifit.models.analyses.fit.request import FitRequest
+from epifit.models.analyses.fit.searching import search
 from tests.support.cases import case
 from tests.support.posteriors import SCHOOL_ANSWERS, calibration_ranks, errors_from, lynx_and_hare, school
 from tests.support.requests import fitted
@@ -51,8 +55,21 @@ def calibration(outbreaks):
         )
 
 
+def draws_alone(request):
+    """[value, chain, draw], from the request by way of its calibration, with no summaries or checks."""
+    parsed = FitRequest.model_validate(request)
+    rng, context = np.random.default_rng(parsed.seed), Context(lambda *_: None, lambda: None)
+    calibrated = search(parsed, parsed.problem(), rng, context)[0]
+    return np.moveaxis(sample_of(parsed.posterior, calibrated, rng, lambda *_: None)[0].points, 2, 0)
+
+
+def whole_job(request):
+    posterior = epifit.run("fit", **request).posterior
+    return [posterior.draws[name] for name in posterior.priors]
+
+
 def contest(name, draws, nuts_draws, rounds):
-    """Each side's time has its warm-up. Ours is of the whole job, with its calibration, checks and summaries."""
+    """Each side's time has its warm-up."""
     import arviz
 
     from benchmarks.peers import numpyro_nuts
@@ -64,27 +81,24 @@ def contest(name, draws, nuts_draws, rounds):
     nuts = numpyro_nuts.Nuts(
         getattr(numpyro_nuts, name), request, round(1 / first["search"]["step"]), start, *nuts_draws
     )
-    drawn, summary, ours, theirs = nuts.draws(rounds), first["posterior"]["summary"], [], []
+    drawn, summary, chains = nuts.draws(rounds), first["posterior"]["summary"], first["posterior"]["chains"]
     apart = max(
         abs(np.median(drawn[name]) - summary[name]["median"]) / summary[name]["sd"] for name in drawn.keys() & summary
     )
-
-    def size(every, chains):
-        return min(float(arviz.ess(np.reshape(values, (chains, -1)))) for values in every)
-
+    sides = {
+        "NumPyro": (lambda seed: nuts.draws(seed).values(), 1),
+        "epifit's draws": (lambda seed: draws_alone(request | {"seed": seed}), chains),
+        "epifit's whole job": (lambda seed: whole_job(request | {"seed": seed}), chains),
+    }
+    seconds, rates = np.empty((2, len(sides), rounds))
     for seed in range(rounds):
-        seconds, posterior = timed(lambda seed=seed: epifit.run("fit", **request | {"seed": seed}).posterior)
-        ours.append((seconds, size(map(posterior.draws.get, posterior.priors), posterior.chains) / seconds))
-        seconds, drawn = timed(nuts.draws, seed)
-        theirs.append((seconds, size(drawn.values(), 1) / seconds))
-    (our_seconds, our_rates), (their_seconds, their_rates) = np.transpose(ours), np.transpose(theirs)
-    print(
-        f"{name}, {draws:,} draws: {median(our_rates):,.0f} effective samples a second, in "
-        f"{median(our_seconds):.2f} s, beside NumPyro's "
-        f"{median(their_rates):,.1f} in {median(their_seconds):.2f} s: {spread(our_rates / their_rates, '.1f')} times. "
-        f"Their medians are at most {apart:.2f} deviations apart.",
-        flush=True,
-    )
+        for side, (sample, count) in enumerate(sides.values()):
+            seconds[side, seed], every = timed(sample, seed)
+            rates[side, seed] = min(arviz.ess(np.reshape(own, (count, -1))) for own in every) / seconds[side, seed]
+    print(f"{name}, {draws:,} draws. The medians are at most {apart:.2f} deviations apart.")
+    for label, own_seconds, own in zip(sides, seconds, rates, strict=True):
+        figures = f"{median(own):,.1f} effective samples a second, in {median(own_seconds):.3f} s"
+        print(f"  {label}: {figures}: {spread(own / rates[0], '.1f')} times NumPyro's.", flush=True)
 
 
 if __name__ == "__main__":

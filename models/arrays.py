@@ -1,4 +1,4 @@
-"""The array types in use."""
+"""The array types in use, and small functions of arrays that any layer may need."""
 
 from collections.abc import Sequence
 

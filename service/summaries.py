@@ -301,8 +301,7 @@ def _simulation(result: Any) -> Iterator[Block]:
         low, median, high = (_count(final["quantiles"][level]) for level in ("0.025", "0.5", "0.975"))
         yield (
             f"The final size has the mean {_count(final['mean'])} and the median {median}, and 95% of the runs are "
-            "from "
-            f"{low} to {high}. An outbreak is counted as major from {_count(final['major'])} people."
+            f"from {low} to {high}. An outbreak is counted as major from {_count(final['major'])} people."
         )
 
 

@@ -47,11 +47,9 @@ def school(request, substeps):
 
 
 def seird(request, substeps):
-    names, people, start = (
-        ("beta_e", "beta_i", "sigma", "gamma_e", "gamma_i", "mu"),
-        request["population"],
-        request["initial"],
-    )
+    names = ("beta_e", "beta_i", "sigma", "gamma_e", "gamma_i", "mu")
+    people = request["population"]
+    start = request["initial"]
     beta_e, beta_i, sigma, gamma_e, gamma_i, mu = (numpyro.sample(name, dist.Uniform(0, 1)) for name in names)
 
     def slopes(y):
@@ -80,11 +78,9 @@ class Nuts:
 
             return jax.lax.scan(step, state._replace(rng_key=key), length=warm_up + draws)[1]
 
-        self._chain, self._warm_up, self._constrained = (
-            jax.jit(chain),
-            warm_up,
-            jax.jit(jax.vmap(kernel.postprocess_fn((), {}))),
-        )
+        self._chain = jax.jit(chain)
+        self._warm_up = warm_up
+        self._constrained = jax.jit(jax.vmap(kernel.postprocess_fn((), {})))
 
     def draws(self, seed):
         values = self._constrained(

@@ -131,9 +131,9 @@ class Prior(Input):
         if self.distribution == "uniform":
             return Energy(first, second)
         if self.distribution == "normal":
-            return Energy(centre=first, precision=second**-2)
+            return Energy(centre=first, deviation=second)
         if self.distribution == "lognormal":
-            return Energy(0.0, of_log=1.0, centre=first, precision=second**-2, is_around_log=1.0)
+            return Energy(0.0, of_log=1.0, centre=first, deviation=second, is_around_log=1.0)
         if self.distribution == "beta":
             return Energy(0.0, 1.0, of_log=1 - first, of_rest=1 - second)
         return Energy(0.0, of_log=1 - first, rate=second)

@@ -1,6 +1,6 @@
 """The exact negative log density of a prior, but for a constant. One form holds every distribution:
 
-    of_log log(x) + of_rest log(1 - x) + rate x + precision (t - centre)² / 2
+    of_log log(x) + of_rest log(1 - x) + rate x + ((t - centre) / deviation)² / 2
 
 from `low` to `high`, where t is x or its logarithm. For a prior on x = 1 / v, that of v has the Jacobian 2 log|v| more.
 """
@@ -22,7 +22,7 @@ class Energy(NamedTuple):
     of_rest: float = 0.0
     rate: float = 0.0
     centre: float = 0.0
-    precision: float = 0.0
+    deviation: float = math.inf
     is_around_log: float = 0.0
     is_inverse: float = 0.0
 
@@ -48,12 +48,12 @@ def by_axis(energies: Floats, axes: Ints, log_widths: Floats, points: Floats, va
 
 @kernel
 def _add(energy: Floats, values: Floats, out: Floats) -> None:
-    low, high, of_log, of_rest, rate, centre, precision, is_around_log, is_inverse = energy
+    low, high, of_log, of_rest, rate, centre, deviation, is_around_log, is_inverse = energy
     for j in range(len(values)):
         x = 1 / values[j] if is_inverse else values[j]
         log = log_of_positive(greater(abs(x), 1e-300))
-        offset = (log if is_around_log else x) - centre
-        own = (of_log - 2 * is_inverse) * log + rate * x + precision * offset * offset / 2
+        score = ((log if is_around_log else x) - centre) / deviation
+        own = (of_log - 2 * is_inverse) * log + rate * x + score * score / 2
         out[j] += own if (x >= low) & (x <= high) else math.inf
     for j in range(len(values) if of_rest else 0):
         out[j] += of_rest * log_of_positive(greater(1 - (1 / values[j] if is_inverse else values[j]), 1e-300))

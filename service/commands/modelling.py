@@ -118,12 +118,10 @@ def command(kind: str) -> Callable[..., None]:
                 is_regional = kind != "rt" and len(dataset["regions"]) > 1
                 request = {"fit": {"data": {"dataset": dataset["id"]} | ({"region": "*"} if is_regional else {})}}
             fit = request["fit"]
-            fields, window = (
-                given_options(
-                    model=model, disease=disease, population=population, seed=seed, by_region=by_region or None
-                ),
-                given_options(start=start, end=end, incomplete=given_options(days=incomplete_days) or None),
+            fields = given_options(
+                model=model, disease=disease, population=population, seed=seed, by_region=by_region or None
             )
+            window = given_options(start=start, end=end, incomplete=given_options(days=incomplete_days) or None)
             asked = fit if isinstance(fit, dict) else {}
             fields |= {"posterior": asked.get("posterior") or {}} if posterior else {}
             if stochastic is not None:

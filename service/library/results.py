@@ -256,11 +256,9 @@ class Fit(Result, FitResult):
         super()._attach(job, session)
         fits: list[RegionFit] = [self, *self.regions.values()]
         for own in fits:
-            own.parameters, own.initial, own.derived = (
-                Estimates(own.parameters),
-                Estimates(own.initial),
-                Estimates(own.derived),
-            )
+            own.parameters = Estimates(own.parameters)
+            own.initial = Estimates(own.initial)
+            own.derived = Estimates(own.derived)
             own.rt = own.rt and Rt(**dict(own.rt), dates=own.fitted.dates, times=own.fitted.times)
             own.warnings = Warnings(own.warnings)
 

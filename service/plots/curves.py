@@ -185,14 +185,8 @@ def fit(request: Any, result: Any, choices: Choices, region: str | None = None) 
     for panel, band in zip(axes[len(names) :], varying.values(), strict=False):
         _band(panel, fitted, band, "value", choices.log)
     for panel in axes[len(names) + len(varying) :]:
-        _rt(
-            panel,
-            fitted,
-            result["rt"],
-            result["derived"].get("generation_time", {}).get("value"),
-            choices.log,
-            interval_kind(result),
-        )
+        generation = result["derived"].get("generation_time", {}).get("value")
+        _rt(panel, fitted, result["rt"], generation, choices.log, interval_kind(result))
     return figure
 
 
@@ -215,14 +209,8 @@ def _within_sight(panel: Axes) -> None:
 
 def _rt(panel: Axes, rows: Any, band: Any, generation: float | None, log: bool, kind: str = "credible") -> None:
     panel.axhline(1, color=FAINT, ls="--", lw=1)
-    _band(
-        panel,
-        rows,
-        band,
-        "infections a case" + (f",\ngeneration {generation:.3g} days" if generation else ""),
-        log,
-        kind,
-    )
+    unit = "infections a case" + (f",\ngeneration {generation:.3g} days" if generation else "")
+    _band(panel, rows, band, unit, log, kind)
     panel.set_ylim(top=max(panel.get_ylim()[1], 1.1))
 
 
@@ -319,10 +307,8 @@ def simulation(request: Any, result: Any, choices: Choices) -> Picture:
     }
     groups = list((request.get("strata") or {}).get("groups", ()))
     # A sum of groups or of stages stands for its parts.
-    by_group, series = (
-        series,
-        {n: v for n, v in series.items() if "." not in n and (not groups or n == without_group(n))},
-    )
+    by_group = series
+    series = {n: v for n, v in series.items() if "." not in n and (not groups or n == without_group(n))}
     series |= result["varying"]
     model = request["model"]
     figure, axes = panels(

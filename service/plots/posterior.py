@@ -55,14 +55,8 @@ def pairs(fit: Any, choices: Choices) -> Picture:
         for row, (up, y) in list(enumerate(draws.items()))[column:]:
             panel = figure.add_subplot(count, count, row * count + column + 1)
             if row == column:
-                _histogram(
-                    panel,
-                    x,
-                    (np.geomspace if is_log[across] else np.linspace)(
-                        limits[across][0], limits[across][1], 36
-                    ).tolist(),
-                    posterior["summary"][across],
-                )
+                edges = (np.geomspace if is_log[across] else np.linspace)(limits[across][0], limits[across][1], 36)
+                _histogram(panel, x, edges.tolist(), posterior["summary"][across])
             else:
                 some = slice(None, None, -(-len(x) // _MOST_DOTS))
                 panel.plot(x[some], y[some], ".", ms=2.5, mew=0, color=MAIN, alpha=0.45, rasterized=count > 4)
@@ -94,10 +88,8 @@ def traces(fit: Any, choices: Choices) -> Picture:
     draws, chains, summary = _shown(posterior), posterior["chains"], posterior["summary"]
     # Of many, those that mixed worst.
     worst = sorted(draws, key=lambda name: summary[name]["ess"])[:_MOST_TRACED]
-    names, rest = (
-        [name for name in draws if name in worst],
-        f", the {len(worst)} slowest values" * (len(draws) > len(worst)),
-    )
+    names = [name for name in draws if name in worst]
+    rest = f", the {len(worst)} slowest values" * (len(draws) > len(worst))
     figure, axes = panels(f"{plain(fit['model'])}, {chains} chains{rest}", names)
     for panel, name in zip(axes, names, strict=False):
         own = draws[name].reshape(chains, -1)

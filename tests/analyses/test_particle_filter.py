@@ -69,10 +69,8 @@ def test_counts_of_a_share_of_the_cases_and_the_chance_that_it_is_over_are_those
             for s in range(PEOPLE)
         )
     request = tiny({"new_cases": CASES}, reporting={"new_cases": {"fraction": 0.6}})
-    result, ahead = (
-        fitted(request),
-        forecasted({"fit": request, "horizon": 2, "scenarios": {"stop": {"transmission": 0}}}),
-    )
+    result = fitted(request)
+    ahead = forecasted({"fit": request, "horizon": 2, "scenarios": {"stop": {"transmission": 0}}})
     assert result["loss"]["value"] == pytest.approx(-np.log(chances.sum()), abs=0.03)
     chances /= chances.sum()
     assert result["derived"]["extinction_probability"]["value"] == pytest.approx(chances[:, 0].sum(), abs=0.012)

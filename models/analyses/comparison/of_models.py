@@ -51,10 +51,8 @@ def complete(request: ComparisonRequest) -> ComparisonRequest:
     if holdout and np.isnan(held_out).all():
         raise InputError(("holdout",), "nothing_to_score", f"The last {holdout:g} days are all null. Hold out more.")
     if rank_by != "holdout" and not any(_comparable(problems, rank_by)):
-        detail = (
-            "Nothing could rank these. "
-            f"{_NOT_COMPARABLE.replace('AICc', 'This') if rank_by == 'elpd' else _NOT_COMPARABLE}"
-        )
+        needs = "An elpd needs at least two entries with unweighted likelihoods of the same unsmoothed points."
+        detail = f"Nothing could rank these. {needs if rank_by == 'elpd' else _NOT_COMPARABLE}"
         raise InputError(("rank_by" if request.rank_by else "holdout",), "losses_not_comparable", detail)
     return request.model_copy(update={"holdout": holdout})
 

@@ -47,14 +47,22 @@ def progress_after(context: Context, searched: int, loss: float) -> Callable[[fl
     return lambda share, spent: context.progress(SEARCH_SHARE + (1 - SEARCH_SHARE) * share, searched + spent, loss)
 
 
-def posterior_of(
+def sample_of(
     settings: PosteriorSettings, fitted: FittedModel, rng: np.random.Generator, progress: Callable[[float, int], None]
-) -> Credible:
+) -> tuple[Sample, Likelihood]:
+    """With the likelihood on the solver's steps that were used."""
     assert settings.draws is not None
     density = PosteriorDensity.of(fitted.problem, fitted.density.likelihood)
     modes = [mode_of(*with_precision(fitted.density, optimum)) for optimum in fitted.optima]
     sample, density = sampled(density, modes, settings.draws, settings.budget(density.work), rng, progress)
-    return of_equations(fitted, density.parts[0].likelihood, sample, rng, lambda: progress(1, sample.evaluations))
+    return sample, density.parts[0].likelihood
+
+
+def posterior_of(
+    settings: PosteriorSettings, fitted: FittedModel, rng: np.random.Generator, progress: Callable[[float, int], None]
+) -> Credible:
+    sample, likelihood = sample_of(settings, fitted, rng, progress)
+    return of_equations(fitted, likelihood, sample, rng, lambda: progress(1, sample.evaluations))
 
 
 def of_equations(

@@ -15,10 +15,12 @@ from epifit.models.solvers.grid import Grid
 
 
 def fitted_curves(problem: Problem, candidate: Floats, grid: Grid, series: dict[str, Floats]) -> FittedCurves:
-    direct = ObservationModel.direct(problem.dynamics)
-    return curves_of(
-        problem, candidate, series, direct.accurate_series(candidate, grid) if problem.model.reporting else series
+    true = (
+        ObservationModel.direct(problem.dynamics).accurate_series(candidate, grid)
+        if problem.model.reporting
+        else series
     )
+    return curves_of(problem, candidate, series, true)
 
 
 def curves_of(problem: Problem, candidate: Floats, series: dict[str, Floats], true: dict[str, Floats]) -> FittedCurves:

@@ -104,10 +104,8 @@ def _chain(request: ParticlesRequest, loss: NoisyLoss, archive: Floats, context:
     settings, loss.particles = request.fit.posterior, request.particles or 0
     assert settings is not None
     assert settings.draws is not None
-    records, sweeps = (
-        settings.draws // FEWEST_CHAINS,
-        max((settings.max_evaluations or _USUAL_FILTERS) // (settings.draws * (_JUMPS + 1)), 1),
-    )
+    records = settings.draws // FEWEST_CHAINS
+    sweeps = max((settings.max_evaluations or _USUAL_FILTERS) // (settings.draws * (_JUMPS + 1)), 1)
     posterior, moves = posterior_energies(loss), Moves(archive, _COMPONENTS, loss.rng)
     moves.jumps, moves.at_a_time = _JUMPS, 32
 

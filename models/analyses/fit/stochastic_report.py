@@ -89,10 +89,8 @@ def stochastic_report(
         intervals, ends = bayesian.intervals, bayesian.derived
     else:
         bayesian, draws = None, Draws(problem.space, fitted.best, points[:, : problem.space.dimensions])
-        intervals, ends = (
-            judged_intervals(draws.central(), draws, draws.ellipse(), []),
-            _around_the_estimate(fitted, derived),
-        )
+        intervals = judged_intervals(draws.central(), draws, draws.ellipse(), [])
+        ends = _around_the_estimate(fitted, derived)
     ends |= {name: central(own) for name, own in of_states.items() if np.isfinite(own).any()}
     band = None if rt is None else central(rt)
     if band is not None and not bayesian:

@@ -92,13 +92,11 @@ class ModelForecaster(Forecaster):
             draws = draws if in_order else draws.shuffled(rng)
         ahead = drifting_on(fitted.problem, extended_grid(fitted.density.grid, horizon), draws, rng)
         self._ahead = replace(ahead, spreads=spreads)
-        self._fit, self.data, self._request, self._horizon, self._seed = (
-            result,
-            fitted.problem.data,
-            request,
-            horizon,
-            seed,
-        )
+        self._fit = result
+        self.data = fitted.problem.data
+        self._request = request
+        self._horizon = horizon
+        self._seed = seed
         self._projection: Projection | StochasticProjection
         if request.stochastic and result.stochastic:
             problem, axes = fitted.problem, fitted.problem.unknowns.axes
@@ -160,26 +158,21 @@ def _of_a_posterior(fitted: FittedModel, posterior: Posterior) -> tuple[Draws, d
     values = np.random.default_rng(0).permutation(values)[: path_count(1)]
     pairs = zip(problem.loss.series, problem.unknowns.spreads(values).T, strict=True)
     spreads = {reports.name: own for reports, own in pairs if np.isfinite(own).all()}
-    return Draws.of_values(
-        problem.space, best[: problem.space.dimensions], values[:, : problem.space.dimensions].tolist()
-    ), spreads
+    size = problem.space.dimensions
+    return Draws.of_values(problem.space, best[:size], values[:, :size].tolist()), spreads
 
 
 class RenewalForecaster(Forecaster):
     def __init__(self, request: FitRequest, result: FitResult, horizon: int, seed: int | None) -> None:
         assert result.renewal is not None
         assert result.draws is not None
-        problem, draws = (
-            default_problem(request),
-            {name: np.array(values) for name, values in result.draws.items()},
-        )
-        self._fit, self.data, self._population, self._horizon, self._seed = (
-            result,
-            problem.data,
-            request.people,
-            horizon,
-            seed,
-        )
+        problem = default_problem(request)
+        draws = {name: np.array(values) for name, values in result.draws.items()}
+        self._fit = result
+        self.data = problem.data
+        self._population = request.people
+        self._horizon = horizon
+        self._seed = seed
         self._paths_on = partial(RenewalPaths, problem, result.renewal, draws, horizon)
 
     @cached_property

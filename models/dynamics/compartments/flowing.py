@@ -42,10 +42,8 @@ class Flowing(Reproducing, Intervenable):
     def on_the_last_row(self, candidates: Floats, grid: Grid) -> dict[str, Floats]:
         if not self.has_transmission:
             return {}
-        last, row = (
-            self._last_rows(candidates, grid, 1),
-            replace(grid, times=grid.times[-1:], covariates=grid.covariates[-1:]),
-        )
+        last = self._last_rows(candidates, grid, 1)
+        row = replace(grid, times=grid.times[-1:], covariates=grid.covariates[-1:])
         return self.attack_rates_at(candidates, last[:, :, 0]) | {
             RT_NOW: self.numbers_along(candidates, row, last)[:, 0]
         }

@@ -54,8 +54,7 @@ def of_the_states(problem: Problem, candidate: Floats, derived: Mapping[str, flo
     if (attack := derived.get("attack_rate", 0)) > _NEARLY_ALL and by_measure and seen < _NEARLY_ALL / 4:
         message = (
             f"The fit infects {attack:.0%} of the population, though the reports count {seen:.2%}: an attack "
-            "rate so high "
-            "may be only its way of ending a wave that ended for other reasons."
+            "rate so high may be only its way of ending a wave that ended for other reasons."
         )
         severity: Severity = "error" if attack > _ALL and is_guessed else "caution"
         yield Notice(code="nearly_all_infected", severity=severity, subject="attack_rate", message=message)
@@ -72,8 +71,7 @@ def of_the_states(problem: Problem, candidate: Floats, derived: Mapping[str, flo
         day = np.array([data.times[np.searchsorted(data.times, onset.start) - 1]])
         message = (
             f"Sustained spread starts only after {data.clock.labels(day)[0]}, and the model must grow from its "
-            "first row. "
-            f"{'Set `data.start` to that day' if data.clock.has_dates else 'Leave out the rows before it'}."
+            f"first row. {'Set `data.start` to that day' if data.clock.has_dates else 'Leave out the rows before it'}."
         )
         patch = {"data": {"start": data.clock.labels(day)[0]}} if data.clock.has_dates else None
         yield Notice(code="start_before_spread", subject=None, message=message, patch=patch)

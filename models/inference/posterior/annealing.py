@@ -25,10 +25,8 @@ def annealed(energies: Energies, dimensions: int, count: int, rng: np.random.Gen
         rises = chains.energies - chains.energies.min()
         rise = tempering(-rises, 1 - power, min(count, int(np.isfinite(rises).sum())) / 2)
         chains, power = chains[resampled(np.exp(-rise * rises), count, rng)], power + rise
-        moves, tempered = (
-            Moves(chains.points, _COMPONENTS, rng, is_rough=True),
-            Chains(chains.points, power * chains.energies),
-        )
+        moves = Moves(chains.points, _COMPONENTS, rng, is_rough=True)
+        tempered = Chains(chains.points, power * chains.energies)
         moves.jumps = 2
         for _ in range(_MOST_SWEEPS):
             moves.run(partial(_tempered, energies, power), tempered, 1, 1, rng)

@@ -73,10 +73,8 @@ class Moves:
     def _run(self, energies: Energies, chains: Chains, records: int, sweeps: int, rng: np.random.Generator) -> Floats:
         """All here is straightened."""
         (count, size), total, stride = chains.points.shape, records * sweeps, self.sweeps_to_a_step
-        states, together = (
-            np.empty((records, count, size)),
-            stride * max(self.at_a_time // (count * self.jumps * stride), 1),
-        )
+        states = np.empty((records, count, size))
+        together = stride * max(self.at_a_time // (count * self.jumps * stride), 1)
         points, held = chains.points, chains.energies
         for first in range(0, total, together):
             length = min(together, total - first)
@@ -84,11 +82,9 @@ class Moves:
             found, densities = energies(tried), self.mixture.log_densities(tried)
             passed = np.empty((length, count, size))
             for sweep in range(0, length, stride):
-                own, later, current = (
-                    passed[sweep : sweep + stride],
-                    sweep * self.jumps * count,
-                    self.mixture.log_densities(points),
-                )
+                own = passed[sweep : sweep + stride]
+                later = sweep * self.jumps * count
+                current = self.mixture.log_densities(points)
                 self.taken += _jump(
                     points,
                     held,

@@ -115,11 +115,9 @@ class RenewalEstimate:
 
     def fitted(self, reports: ReportModel) -> Floats:
         """A series on the data's rows. Each report's expected count is shared among the days that it covers."""
-        data, stream, daily = (
-            self.problem.data,
-            reports.stream,
-            self.daily_means(reports) * self.problem.data.count_unit,
-        )
+        data = self.problem.data
+        stream = reports.stream
+        daily = self.daily_means(reports) * self.problem.data.count_unit
         rows, values = np.round(data.times).astype(np.int64), data.series[stream.name]
         if self.problem.is_prevalence(stream.name):
             return daily[rows]

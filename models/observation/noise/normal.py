@@ -40,10 +40,8 @@ class Normal(NoiseFamily):
     sigma_state: str | None = None
 
     def __post_init__(self) -> None:
-        plain, formula = (
-            (kernels.score, kernels.derivatives),
-            (kernels.score_with_sigmas, kernels.derivatives_with_sigmas),
-        )
+        plain = (kernels.score, kernels.derivatives)
+        formula = (kernels.score_with_sigmas, kernels.derivatives_with_sigmas)
         own: dict[str, Any] = dict(zip(("score", "derivatives"), formula if self.sigma_state else plain, strict=True))
         vars(self).update(own, pointwise=kernels.pointwise_of_logs if self.is_log else kernels.pointwise)
 

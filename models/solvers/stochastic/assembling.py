@@ -108,11 +108,9 @@ class Assembler:
         )
 
     def _binomials(self) -> list[tuple[Event, int]]:
-        by_source, moves, length = (
-            defaultdict[str | None, list[Event]](list),
-            list[tuple[Event, int]](),
-            self._slots[LENGTH],
-        )
+        by_source = defaultdict[str | None, list[Event]](list)
+        moves = list[tuple[Event, int]]()
+        length = self._slots[LENGTH]
         for event in self._system.events:
             by_source[event.source].append(event)
         for event in by_source.pop(None, ()):
