@@ -96,6 +96,15 @@ def combined(first: Patch, second: Patch) -> Patch:
     return first | second | both
 
 
+def patched(document: Any, patch: Any) -> Any:
+    """As RFC 7396 has it."""
+    if not isinstance(patch, dict):
+        return patch
+    own = document if isinstance(document, dict) else {}
+    merged = own | {name: patched(own.get(name), value) for name, value in patch.items()}
+    return {name: value for name, value in merged.items() if value is not None}
+
+
 def of_a_fit(notices: Iterable[Notice], is_inline: bool, needs_its_model: bool = False) -> list[Notice]:
     """For a request that has the fit inside it. One that only names the fit's ID cannot change it."""
 

@@ -142,6 +142,8 @@ class Input(_Schema):
                     detail = f"There is no field {quoted(name)}. {suggestion(name, known)}"
                     if name in ("generation_time", "serial_interval") and "disease" in known:
                         detail = 'Give it as `"disease": {"generation_time": {"mean": DAYS, "sd": DAYS}}`.'
+                    if name == "scale" and "rate" in known:
+                        detail = "Give `rate`, which is one over the scale."
                     if (part := _PARTS.get(name)) in known:
                         detail = f'Give it within `{part}`, as in `"{part}": {{"{name}": ...}}`.'
                     raise refusal("unknown_field", detail, name)
@@ -203,3 +205,11 @@ Moment = Annotated[
     Annotated[Number, tag("number")] | Annotated[Date, tag("date")],
     chosen_by(lambda given: "date" if isinstance(given, str | dt.date) else "number"),
 ]
+
+
+class Titled(Input):
+    """A request that can be posted."""
+
+    title: Annotated[str, StringConstraints(max_length=200)] | None = Field(
+        None, description="What to call it in the list of jobs, on the page and in its report."
+    )

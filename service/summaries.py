@@ -136,10 +136,14 @@ def _fits_by_region(fit: Any) -> Listing:
     return Listing("By region, with 95% intervals", ("", *names), rows)
 
 
+def fan_ends(fan: Any) -> tuple[str, str]:
+    """The levels of its 95% interval, or else of its widest."""
+    levels = sorted(fan["quantiles"], key=float)
+    return ("0.025", "0.975") if {"0.025", "0.975"} <= {*levels} else (levels[0], levels[-1])
+
+
 def fan_listing(title: str, heading: str, moments: Sequence[str], fan: Any) -> Listing:
-    low, *_, high = sorted([*fan["quantiles"]] * 2, key=float)
-    if {"0.025", "0.975"} <= fan["quantiles"].keys():
-        low, high = "0.025", "0.975"
+    low, high = fan_ends(fan)
     columns = (moments, fan["median"], fan["quantiles"][low], fan["quantiles"][high])
     rows = [(at, _count(middle), f"{_count(a)} to {_count(b)}") for at, middle, a, b in zip(*columns, strict=True)]
     return Listing(title, (heading, "median", f"{float(high) - float(low):.0%} prediction interval"), rows)
@@ -182,6 +186,8 @@ def forecast_summary(result: Any) -> Iterator[Block]:
     if (over := result["summary"].get("extinction_probability")) is not None:
         yield f"The chance that nobody is infected on the last day is {over:.1%}."
     for name, scenario in result["scenarios"].items():
+        if (over := scenario["summary"].get("extinction_probability")) is not None:
+            yield f"With {name}, that chance is {over:.1%}."
         averted = scenario["averted"]
         few = {count: each for count, each in averted.items() if count == without_group(count)}
         yield estimates_listing(f"Averted by {name}", few if few and len(averted) > 2 * _MOST_SERIES else averted)
@@ -315,8 +321,8 @@ def _comparison(result: Any) -> Iterator[Block]:
         measures = {"median_loss": "median loss", "successes": "seeds at the best", "median_evaluations": "evaluations"}
     else:
         measures = {"holdout_error": "held-out error", "aicc_difference": "AICc above the lowest"}
-        if any(entry.get("elpd") is not None for entry in ranking):
-            measures |= {"elpd_difference": "elpd below the highest", "elpd_difference_se": "its error"}
+        measures |= {"elpd_difference": "elpd below the highest", "elpd_difference_se": "its error"}
+        measures = {key: words for key, words in measures.items() if any(own.get(key) is not None for own in ranking)}
     yield _records("Comparison, best first", ranking, **first, **measures)
     for entry in ranking:
         if entry.get("error"):

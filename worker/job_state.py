@@ -23,6 +23,7 @@ class JobState(Output):
 
     id: str = Field(description="The job's ID.")
     kind: str = Field(description="What it computes.")
+    title: str | None = Field(description="Its request's `title`, or its fit's, or else the place of its data.")
     parent: str | None = Field(description="The ID of the job that this one is a part of.")
     status: Status = Field(
         description="A forecast stays `queued` while it waits for its fit, and a parent `running` for its children."

@@ -10,17 +10,23 @@ from epifit.models.analyses.analysis import Analysis, Context, Part, Split, chec
 from epifit.models.analyses.examples import SCHOOL_BATCH
 from epifit.models.analyses.fit.analysis import FitAnalysis
 from epifit.models.analyses.fit.joint_request import AnyFit, FitOrJoint, JointFitRequest
+from epifit.models.analyses.fit.result import FitResult
 from epifit.models.analyses.forecast.analysis import ForecastAnalysis
 from epifit.models.analyses.forecast.request import ForecastRequest, RegionalRequest
+from epifit.models.analyses.forecast.result import ForecastResult
+from epifit.models.analyses.headlines import Headline, fit_headlines, forecast_headlines
 from epifit.models.analyses.job_error import JobError
+from epifit.models.analyses.rows import Interval
 from epifit.models.analyses.tables import TidyTable, records_table
+from epifit.models.analyses.titles import title_of
 from epifit.models.errors import InputError, Location, pointer_to, within
-from epifit.models.schema import Flag, Input, Output, refusal
+from epifit.models.notices import Severity
+from epifit.models.schema import Flag, Input, Output, Titled, refusal
 
 MOST_ENTRIES = 1000
 
 
-class BatchRequest(Input):
+class BatchRequest(Titled):
     """Many fits or forecasts, each run as a child job."""
 
     fits: list[FitOrJoint] = Field([], max_length=MOST_ENTRIES, description="Fit requests.")
@@ -50,6 +56,9 @@ class BatchEntry(Output):
     status: Literal["succeeded", "failed"] = Field(description="Whether it has a result.")
     result: str | None = Field(description="The path of its result.")
     error: JobError | None = Field(description="Why it has none.")
+    title: str | None = Field(None, description="Its request's `title`, or else the place of its data.")
+    headlines: list[Headline] = Field([], description="Its main numbers: Rt, R0 and fitted values, or the next weeks.")
+    gravest_warning: Severity | None = Field(None, description="The severity of its result's first warning.")
 
 
 class BatchResult(Output):
@@ -129,11 +138,12 @@ class BatchAnalysis(Analysis[BatchRequest, BatchResult]):
         entries = [
             BatchEntry(job=None, status="failed", result=None, error=request.refused[pointer])
             if pointer in request.refused
-            else _entry(next(parts))
+            else _entry(next(parts), pointer.startswith("/fits"))
             for pointer in _jobs(request)
         ]
         fitted = [*request.fits, *(entry.fit for entry in request.forecasts)]
-        for entry, fit_request in zip(entries, fitted, strict=True):
+        for entry, own, fit_request in zip(entries, [*request.fits, *request.forecasts], fitted, strict=True):
+            entry.title = title_of(own)
             entry.source = (
                 None if isinstance(fit_request, str | RegionalRequest | JointFitRequest) else fit_request.data.source
             )
@@ -143,9 +153,19 @@ class BatchAnalysis(Analysis[BatchRequest, BatchResult]):
         )
 
     def table(self, result: Any) -> TidyTable:
-        groups = ("fits", "forecasts")
+        """A row for each entry. A headline has three columns, such as `R0`, `R0 low` and `R0 high`."""
+        records = [{"group": g, "entry": i} | entry for g in ("fits", "forecasts") for i, entry in enumerate(result[g])]
+        numbers = [
+            {
+                " ".join(filter(None, [own["name"], own["date"], end * (end != "value")])): own[end]
+                for own in record.get("headlines", ())
+                for end in Interval.model_fields
+            }
+            for record in records
+        ]
+        empty = dict.fromkeys(name for own in numbers for name in own if name not in records[0])
         return records_table(
-            [{"group": g, "entry": index} | entry for g in groups for index, entry in enumerate(result[g])]
+            [record | {name: own.get(name) for name in empty} for record, own in zip(records, numbers, strict=True)]
         )
 
 
@@ -155,7 +175,15 @@ def _jobs(request: BatchRequest) -> dict[str, tuple[str, Input]]:
     return {f"/{kind.route}/{index}": (kind.name, e) for kind, entries in groups for index, e in enumerate(entries)}
 
 
-def _entry(part: Part) -> BatchEntry:
+def _entry(part: Part, is_fit: bool) -> BatchEntry:
     if part.error:
         return BatchEntry(job=part.id, status="failed", result=None, error=part.error)
-    return BatchEntry(job=part.id, status="succeeded", result=f"/v1/jobs/{part.id}/result", error=None)
+    result = part.result(FitResult) if is_fit else part.result(ForecastResult)
+    return BatchEntry(
+        job=part.id,
+        status="succeeded",
+        result=f"/v1/jobs/{part.id}/result",
+        error=None,
+        headlines=list(fit_headlines(result) if isinstance(result, FitResult) else forecast_headlines(result)),
+        gravest_warning=result.warnings[0].severity if result.warnings else None,
+    )

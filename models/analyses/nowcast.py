@@ -21,12 +21,12 @@ from epifit.models.data.stored import AnyTriangle
 from epifit.models.errors import InputError
 from epifit.models.forecasting.scores import HUB_LEVELS
 from epifit.models.notices import Notice, arranged
-from epifit.models.schema import Finite, Input, Output, Whole
+from epifit.models.schema import Finite, Output, Titled, Whole
 
 _DRAWS = 2048
 
 
-class NowcastRequest(Input):
+class NowcastRequest(Titled):
     """Estimate what the last counts will be, once their late reports are in."""
 
     triangle: AnyTriangle = Field(

@@ -27,10 +27,10 @@ from epifit.models.forecasting.renewal_paths import renewal_series
 from epifit.models.forecasting.scenarios import check_changeable
 from epifit.models.notices import Notice, arranged, of_a_fit
 from epifit.models.parameters import bounds_of
-from epifit.models.schema import Finite, Input, Number, Output, Range, Setting
+from epifit.models.schema import Finite, Number, Output, Range, Setting, Titled
 
 
-class PolicyRequest(Input):
+class PolicyRequest(Titled):
     """Find the least restriction, as strength times days, that keeps a series under a capacity."""
 
     fit: FitChoice = Field(description="A fit's job ID, finished or not, or a whole fit request.")

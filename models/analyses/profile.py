@@ -22,10 +22,10 @@ from epifit.models.errors import InputError, quoted, suggestion
 from epifit.models.inference.intervals.curvature import measure_curvature
 from epifit.models.inference.intervals.profiles import Profile, walk_profiles
 from epifit.models.notices import Notice
-from epifit.models.schema import Input, Output, Whole
+from epifit.models.schema import Output, Titled, Whole
 
 
-class ProfileRequest(Input):
+class ProfileRequest(Titled):
     """Profile likelihoods: the best fit with each value held at a range of others."""
 
     fit: FitChoice = Field(description="A fit's job ID, finished or not, or a whole fit request.")

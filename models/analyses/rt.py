@@ -31,7 +31,7 @@ from epifit.models.inference.diagnosis.renewal import of_the_estimate
 from epifit.models.inference.renewal.estimate import RenewalEstimate
 from epifit.models.inference.renewal.problem import RenewalProblem, renewal_problem
 from epifit.models.notices import Notice, arranged
-from epifit.models.schema import Input, Population, Whole, chosen_by, tag
+from epifit.models.schema import Population, Titled, Whole, chosen_by, tag
 
 _USUAL_WINDOW = 7
 _CORI = (
@@ -40,7 +40,7 @@ _CORI = (
 )
 
 
-class RtRequest(Input):
+class RtRequest(Titled):
     """Estimate the reproduction number and the growth rate over time."""
 
     data: AnyData = Field(description="Counts by day, week or month. Plain `times` are days by default.")

@@ -15,6 +15,8 @@ from epifit.models.data.table import Data
 _ESTABLISHED, _QUIET_SHARE = 30, 0.1
 # Added to each week, so that a rise among a few people is no steep one.
 _FEW = 100
+# From one week to the next, beyond what chance gives.
+_GROWTH = 1.1
 
 
 @dataclass(frozen=True)
@@ -50,16 +52,21 @@ def first_onset(data: Data) -> Onset | None:
     return None if daily is None else onset_of(daily)
 
 
-def early_growth(data: Data) -> float:
-    """The time in the first wave at which one week's reports most exceed the last one's."""
+def early_growth(data: Data, has_knots: bool = False) -> float:
+    """The time in the first wave at which one week's reports most exceed the last one's; 0 if they never do.
+
+    With knots that a user chose, it is the start of the earlier week. A change within those weeks shows only later.
+    """
     if (daily := _earliest(data)) is None or len(daily) < 4:
         return 0.0
     onset, week = onset_of(daily), min(WEEK, len(daily) // 4)
     weekly = np.convolve(daily[1:], np.ones(week), "valid") + _FEW
     highest = np.maximum.accumulate(weekly)
-    over = np.flatnonzero((weekly < highest / 2) & (highest > 2 * weekly[min(onset.start, len(weekly) - 1)]))
+    # The data may start at the height of a wave.
+    is_a_wave = (highest > 2 * weekly[min(onset.start, len(weekly) - 1)]) | (highest > highest[-1] / 2)
+    over = np.flatnonzero((weekly < highest / 2) & is_a_wave)
     rises = (weekly[week:] / weekly[:-week])[: max(int(over[0]), 1) if len(over) else None]
-    return float(np.argmax(rises) + week)
+    return float(np.argmax(rises) + week * (not has_knots)) if rises.max() > _GROWTH else 0.0
 
 
 def _earliest(data: Data) -> Floats | None:

@@ -14,6 +14,7 @@ from epifit.models.density.space import Group, Quantity, Space
 from epifit.models.dynamics.base import Dynamics
 from epifit.models.dynamics.reproduction import R0, Reproducing
 from epifit.models.errors import InputError, quoted, suggestion
+from epifit.models.formulas.tree import POPULATION
 from epifit.models.observation.noise.normal import Normal
 from epifit.models.solvers.grid import Grid
 
@@ -100,7 +101,8 @@ class Unknowns:
             elif kin.get(bare) and bare not in self.dynamics.parameters:
                 priors = {name.removesuffix(bare) + each: prior for each in kin[bare]} | priors
             else:
-                detail = f"No value {quoted(bare)} is fitted, so it can have no prior. {suggestion(bare, known)}"
+                meant = POPULATION if bare == "population" else bare
+                detail = f"No value {quoted(bare)} is fitted, so it can have no prior. {suggestion(meant, known)}"
                 raise InputError(("priors", name), "unknown_name", detail)
             if bare == R0 and R0 not in self.names:
                 self._check_r0(name)

@@ -1,5 +1,6 @@
 """What a request says of a model's chance."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated
@@ -17,7 +18,7 @@ from epifit.models.parameters import Parameter, bounds_of
 from epifit.models.schema import LARGEST_NUMBER, Finite, Input, Setting, Whole
 from epifit.models.solvers.grid import Grid, usual_step
 
-_MOST_PATHS, _MOST_NOISE, _COARSE = 1000, 100, 1.1
+_MOST_PATHS, _MOST_NOISE, _COARSE, _TOO_COARSE = 1000, 100, 1.1, 1.4
 
 
 class Chance(Input):
@@ -94,7 +95,15 @@ def of_the_step(dynamics: Dynamics, candidate: Floats, grid: Grid) -> Iterator[N
     if not isinstance(dynamics, Flowing) or not dynamics.step or not dynamics.has_transmission:
         return
     stepped, plain = (own.basic_numbers(candidate, grid)[0] for own in (dynamics, replace(dynamics, step=0.0)))
-    if stepped > _COARSE * plain:
+    if stepped > _TOO_COARSE * plain:
+        step = dynamics.step / 2 ** math.ceil(math.log2((stepped / plain - 1) / (_COARSE - 1)))
+        message = (
+            f"Steps of {dynamics.step:.3g} are too long for these rates. They lengthen each stay by half a step or "
+            f"more, and with it the generation time, so R0 is {stepped:.3g} where the same rates in continuous time "
+            f"would give {plain:.3g}. Take a `stochastic.step` of {step:.3g} or less."
+        )
+        yield Notice(code="coarse_step", subject=None, message=message, patch={"stochastic": {"step": max(step, 1e-6)}})
+    elif stepped > _COARSE * plain:
         message = (
             f"Steps of {dynamics.step:.3g} lengthen each stay by about half a step. R0 and the other derived values "
             f"are those of the steps: R0 is {stepped:.3g}, where the same rates in continuous time would give "

@@ -30,7 +30,17 @@ Calibrates epidemic models to reported data, and forecasts with them.
 
 A POST answers 202 with a job; read its status and result by ID. With the header `Prefer: wait=60`, the
 reply waits for the job and holds its result. Errors are RFC 9457 problems.
+
+To try it, run the example of `POST /v1/fits`, and give the `id` in its reply to the routes under Jobs and Results.
 """
+_GROUPS = {
+    "Submit": "Start a job. Data go in the request, or are named there once they are stored.",
+    "Jobs": "Follow, find, cancel and delete jobs.",
+    "Results": "A finished job as JSON, a table, a picture or a report.",
+    "Data": "Read files into datasets, and keep versions of them in collections.",
+    "Catalog": "The models and the diseases that are known by name.",
+    "Health": "For those who run the service.",
+}
 
 
 def create_app(services: Services) -> FastAPI:
@@ -48,7 +58,7 @@ def create_app(services: Services) -> FastAPI:
         version=version("epifit"),
         description=_DESCRIPTION,
         redoc_url=None,
-        openapi_tags=[{"name": name} for name in ("Submit", "Jobs", "Results", "Data", "Catalog", "Health")],
+        openapi_tags=[{"name": name, "description": words} for name, words in _GROUPS.items()],
         redirect_slashes=False,
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,

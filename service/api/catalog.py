@@ -29,7 +29,7 @@ class Diseases(Output):
 
 @router.get("/models", response_model_exclude_none=True)
 async def list_models() -> Catalog:
-    """The catalog."""
+    """Every named model, with its equations and parameters."""
     return Catalog(models=[catalog_entry(name) for name in CATALOG])
 
 
@@ -49,7 +49,7 @@ async def list_diseases() -> Diseases:
 
 @router.get("/diseases/{name}", response_model_exclude_none=True, responses=documented(404, 422))
 async def get_disease(name: Annotated[str, Path(description="The disease's name.")]) -> DiseaseEntry:
-    """One disease."""
+    """One disease of the catalog."""
     if name not in DISEASES:
         raise ProblemError(404, "unknown_disease", f"There is no disease {quoted(name)}. {suggestion(name, DISEASES)}")
     return DISEASES[name]

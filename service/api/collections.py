@@ -97,7 +97,7 @@ async def get_collection_data(data: Merged) -> MergedData:
 
 @router.get("/{collection}/data.csv", response_class=Response, responses=CSV_REPLY)
 async def export_collection_data(data: Merged, owned: Owned) -> Response:
-    """The same as CSV, with a row for each value."""
+    """One region as CSV, with a row for each value."""
     return CsvDownload(owned.services, sourced_table(data), "collection")
 
 

@@ -14,12 +14,15 @@ from epifit.service.api.posting import sender_of
 from epifit.service.api.prefix import public
 from epifit.service.api.problems import documented
 from epifit.service.api.uploads import FILE_BODY, Read, Text, uploaded
-from epifit.service.api.wiring import CONFIRMED, Owner, Wired
+from epifit.service.api.wiring import CONFIRMED, Owner, Wired, services_of
+from epifit.service.briefing.charts import as_read
+from epifit.service.briefing.schemas import Chart
 from epifit.service.datasets.owned import OwnedData, digest_of
 from epifit.service.datasets.schemas import Columns, Dataset, DatasetPage, DatasetSummary
 from epifit.service.exports.tables import wide_table
 from epifit.service.field_errors import FieldError, field_error
 from epifit.service.file_query import FileQuery
+from epifit.service.reading.questions import DoubtError, Question
 from epifit.worker.store.jobs import KeyReusedError, Sender
 
 router = APIRouter(prefix="/v1/datasets", tags=["Data"], responses=documented(401, 403, 404, 409, 422, 503))
@@ -42,13 +45,17 @@ class DatasetQuery(FileQuery):
     name: Text = Field("", description="A name to know it by.")
 
 
+class PreviewQuery(DatasetQuery):
+    region: str | None = Field(None, description="With `by`: the region whose values to show; by default the first.")
+
+
 class FileOutline(Output):
     """The top of a file."""
 
     sheets: list[str] = Field(description="A workbook's sheets.")
     sheet: str | None = Field(description="The one shown.")
     columns: list[str] = Field(description="The columns' names.")
-    rows: list[list[str]] = Field(description="The first rows, as text.")
+    rows: list[list[str]] = Field(description="The first rows that `where` chooses, as text.")
     row_count: int = Field(description="How many rows there are.")
     values: dict[str, list[str]] = Field(description="The distinct values of each text column that has few.")
     notes: list[str] = Field(description="What was inferred about the file's form.")
@@ -60,6 +67,8 @@ class Preview(Output):
     outline: FileOutline = Field(description="The top of the file.")
     dataset: Dataset | None = Field(description="What would be stored; null if it would be refused.")
     error: FieldError | None = Field(description="Why it would be refused, and the query that settles it.")
+    charts: list[Chart] = Field([], description="The first series of `dataset`, as the page draws them.")
+    question: Question | None = Field(None, description="The same as a question, where a choice would settle it.")
 
 
 @router.post("", status_code=201, responses=UPLOAD_PROBLEMS, openapi_extra=FILE_BODY)
@@ -84,15 +93,19 @@ async def create_dataset(
 
 
 @router.post("/preview", responses=UPLOAD_PROBLEMS, openapi_extra=FILE_BODY)
-async def preview_dataset(request: Request, query: Annotated[DatasetQuery, Query()]) -> Preview:
+async def preview_dataset(request: Request, query: Annotated[PreviewQuery, Query()]) -> Preview:
     """Show what would be read from a file, and store nothing."""
     async with uploaded(request) as upload:
         outline = FileOutline(**vars(await upload.outline(query)))
         try:
             read = await upload.read(query)
         except InputError as error:
-            return Preview(outline=outline, dataset=None, error=field_error(error))
-    return Preview(outline=outline, dataset=_shown(_summary("", query, read), read.first, None), error=None)
+            question = error.question if isinstance(error, DoubtError) else None
+            return Preview(outline=outline, dataset=None, error=field_error(error), question=question)
+    region = query.region if query.region in read.tables else None
+    table = Columns.model_validate_json(read.tables[region]) if region else read.first
+    charts = await (await services_of(request)).in_thread(lambda: as_read(table.model_dump(mode="json")))
+    return Preview(outline=outline, dataset=_shown(_summary("", query, read), table, region), error=None, charts=charts)
 
 
 @router.get("")

@@ -18,7 +18,9 @@ router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 4
     "/{job_id}/events", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}}
 )
 async def get_events(job_id: JobId, request: Request, services: Wired, owner: Owner) -> StreamingResponse:
-    """A `progress` event on each change, and then one `ended`. Each has the job as its data.
+    """Follow a job by server-sent events.
+
+    There is a `progress` event on each change, and then one `ended`. Each has the job as its data.
 
     If the stream closes before that, as it does after EPIFIT_MAX_WAIT_SECONDS, ask again.
     """

@@ -12,11 +12,14 @@ from epifit.service.api.kinds import AnyRequest, JobKind
 from epifit.service.api.problems import documented
 from epifit.service.api.waiting import PREFER
 from epifit.service.api.wiring import CONFIRMED, Owner, Wired, services_of
-from epifit.worker.job_state import Status
+from epifit.worker.job_state import JobState, Status
 from epifit.worker.store.jobs import StoredJob
 from epifit.worker.store.records import DamagedError
 
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 403, 404, 409, 422, 503))
+
+
+_SEARCHED_PAGES = 100
 
 
 class JobPage(Output):
@@ -33,11 +36,26 @@ async def list_jobs(
     kind: Annotated[JobKind | None, Query(description="Only jobs of this kind.")] = None,
     status: Annotated[Status | None, Query(description="Only jobs with this status.")] = None,
     parent: Annotated[str | None, Query(description="Only the children of this job.")] = None,
+    search: Annotated[
+        str,
+        Query(
+            max_length=200,
+            description="Only jobs whose title, kind or ID has all these words. A page looks through up to 100 "
+            "times `limit` jobs, and so may be short.",
+        ),
+    ] = "",
     limit: Annotated[int, Query(ge=1, le=500, description="The most jobs on the page.")] = 50,
     cursor: Annotated[int | None, Query(ge=0, le=2**53, description="The previous page's `next_cursor`.")] = None,
 ) -> JobPage:
     """List jobs, newest first."""
-    states, before = await services.jobs.page(owner, kind, status, parent, cursor, limit)
+    words, states, before = search.casefold().split(), list[JobState](), cursor
+    for _ in range(_SEARCHED_PAGES if words else 1):
+        page, before = await services.jobs.page(owner, kind, status, parent, before, limit - len(states))
+        states += (
+            own for own in page if all(word in f"{own.title or ''} {own.kind} {own.id}".casefold() for word in words)
+        )
+        if before is None or len(states) == limit:
+            break
     return JobPage(jobs=[viewed(state) for state in states], next_cursor=None if before is None else str(before))
 
 

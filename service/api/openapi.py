@@ -1,5 +1,6 @@
 """What FastAPI's OpenAPI document lacks, or has in a form that client generators misread."""
 
+import re
 from functools import cache
 from typing import Any
 
@@ -20,9 +21,17 @@ def complete_openapi(app: FastAPI) -> None:
         document["components"]["securitySchemes"] = {"api_key": {"type": "http", "scheme": "bearer"}}
         document["security"] = [{}, {"api_key": []}]
         _simplify(document)
+        for operation in (each for methods in document["paths"].values() for each in methods.values()):
+            _summarize(operation)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _summarize(operation: dict[str, Any]) -> None:
+    """By its docstring's first sentence, where FastAPI has its function's name."""
+    first, *rest = re.split(r"(?<=\.)\s+", operation["description"], maxsplit=1)
+    operation |= {"summary": first.rstrip(".").replace("`", ""), "description": "".join(rest) or first}
 
 
 def _simplify(part: Any) -> None:

@@ -9,7 +9,14 @@ from epifit.service.api.prefix import public
 
 router = APIRouter(include_in_schema=False)
 
-_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml", "csv": "text/csv"}
+_TYPES = {
+    "html": "text/html",
+    "css": "text/css",
+    "js": "text/javascript",
+    "svg": "image/svg+xml",
+    "csv": "text/csv",
+    "txt": "text/plain",
+}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' blob:; base-uri 'none'; frame-ancestors 'none'",
     "Cache-Control": "no-cache",

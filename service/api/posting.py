@@ -17,6 +17,7 @@ from pydantic import TypeAdapter, ValidationError
 from redis.exceptions import RedisError
 
 from epifit.models.analyses.backtest.schemas import BacktestRequest
+from epifit.models.analyses.titles import title_of
 from epifit.models.errors import InputError, Location, quoted
 from epifit.models.schema import Input
 from epifit.service.api.bodies import json_body
@@ -70,8 +71,11 @@ class Post:
         limit = f"the limit of {most:,} queued jobs (EPIFIT_MAX_QUEUED_JOBS)"
         if children > most:
             raise InputError((), "too_long", f"Its {children:,} jobs are over {limit}. Split it.")
+        title = title_of(completed) or (upstream.state.title if upstream else None)
         try:
-            state, ready = await self.services.jobs.submit(self.sender, kind, completed.stored(), upstream, children)
+            state, ready = await self.services.jobs.submit(
+                self.sender, kind, completed.stored(), upstream, children, title
+            )
         except QueueFullError:
             detail = f"This would pass your share of {limit}. Try again when some have run."
             raise ProblemError(429, "queue_full", detail, {"Retry-After": "5"}) from None

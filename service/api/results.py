@@ -1,6 +1,8 @@
 """The routes that give a job's result, in each of its forms."""
 
 import json
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request, Response
@@ -15,8 +17,12 @@ from epifit.service.api.job_view import JobId, found, result_json
 from epifit.service.api.kinds import POSTED, AnyResult
 from epifit.service.api.problems import RETRY_SOON, ProblemError, documented
 from epifit.service.api.wiring import Owner, Wired
+from epifit.service.briefing.ended import Ended
+from epifit.service.briefing.report import POLICY, report_of
+from epifit.service.briefing.schemas import Briefing
+from epifit.service.briefing.whole import briefing_of
 from epifit.service.exports.hubverse import HubverseQuery, hubverse_rows, region_of
-from epifit.service.plots import Choices, View, picture
+from epifit.service.plots import Choices, View, figure
 from epifit.worker.store.jobs import StoredJob
 
 router = APIRouter(prefix="/v1", tags=["Results"], responses=documented(401, 403, 404, 409, 422, 503))
@@ -38,14 +44,15 @@ async def _succeeded(job_id: JobId, services: Wired, owner: Owner) -> StoredJob:
 
 
 Succeeded = Annotated[StoredJob, Depends(_succeeded)]
+Region = Annotated[
+    str | None, Query(max_length=1000, description="For a fit or a forecast of regions: this one alone.")
+]
 
 
 async def _choices(
     log: Annotated[bool, Query(description="Draw counts on a log scale.")] = False,
     view: Annotated[View, Query(description="For a fit or a forecast: what to draw.")] = "curves",
-    region: Annotated[
-        str | None, Query(max_length=1000, description="For a fit or a forecast of regions: draw this one alone.")
-    ] = None,
+    region: Region = None,
 ) -> Choices:
     return Choices(log, view, region)
 
@@ -55,7 +62,7 @@ Chosen = Annotated[Choices, Depends(_choices)]
 
 @router.get("/jobs/{job_id}/result", response_model=AnyResult)
 async def get_result(job: Succeeded) -> Response:
-    """The result; 409 until there is one."""
+    """The result of any kind of job. Until there is one, the answer is 409."""
     return Response(result_json(job), media_type="application/json")
 
 
@@ -66,9 +73,12 @@ def _add_typed_result(kind: Analysis[Any, Any]) -> None:
         return await get_result(job)
 
     path, name = f"/{kind.route}/{{job_id}}/result", f"get_{kind.name}_result"
-    router.get(path, name=name, response_model=kind.result_type, description="The same result, typed.")(
-        get_typed_result
-    )
+    router.get(
+        path,
+        name=name,
+        response_model=kind.result_type,
+        description=f"The result of this kind of job ({kind.name}), with its own schema.",
+    )(get_typed_result)
 
 
 for _kind in POSTED:
@@ -129,12 +139,38 @@ async def get_plot_svg(job: Succeeded, choices: Chosen, services: Wired, request
 
 @router.get("/jobs/{job_id}/plot.png", response_class=Response, responses=file_reply("image/png"))
 async def get_plot_png(job: Succeeded, choices: Chosen, services: Wired, request: Request) -> Response:
-    """The same picture in pixels."""
+    """A picture of the result, in pixels."""
     return Response(await _drawn(job, choices, "png", services, request), media_type="image/png")
 
 
-async def _drawn(job: StoredJob, choices: Choices, form: str, services: Wired, request: Request) -> bytes:
-    requests = await services.jobs.requests(request.scope["owner"], job.state.id)
-    arguments = (job.state.kind, found(job.state.id, requests), job.document or b"", choices, form)
+@router.get("/jobs/{job_id}/briefing")
+async def get_briefing(job: Succeeded, services: Wired, owner: Owner, region: Region = None) -> Briefing:
+    """The result as the page shows it: plain sentences, warnings, charts, tables, assumptions and methods."""
+    ended = await _ended(job, services, owner)
+    return await services.in_thread(lambda: briefing_of(ended(), region))
+
+
+@router.get("/jobs/{job_id}/report.html", response_class=Response, responses=file_reply("text/html"))
+async def get_report(
+    job: Succeeded, services: Wired, owner: Owner, request: Request, region: Region = None
+) -> Response:
+    """A report on one page, which needs no other file and prints well. It holds the request, with its data."""
+    ended = await _ended(job, services, owner)
     async with while_client_stays(request.receive):
-        return await services.painters.in_thread(picture, *arguments)
+        page = await services.painters.in_thread(lambda: report_of(ended(), region))
+    return Response(page, headers={"Content-Security-Policy": POLICY}, media_type="text/html")
+
+
+async def _ended(job: StoredJob, services: Wired, owner: str) -> Callable[[], Ended]:
+    """To be called on a thread, as a large result takes a while to parse."""
+    requests = found(job.state.id, await services.jobs.requests(owner, job.state.id))
+    return partial(Ended.stored, job.state.kind, requests, job.document or b"")
+
+
+async def _drawn(job: StoredJob, choices: Choices, form: str, services: Wired, request: Request) -> bytes:
+    def picture(own: Ended) -> bytes:
+        return figure(own.kind, own.request, own.result, choices).rendered(form)
+
+    ended = await _ended(job, services, request.scope["owner"])
+    async with while_client_stays(request.receive):
+        return await services.painters.in_thread(lambda: picture(ended()))

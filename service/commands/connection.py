@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import httpx
 import typer
 
+from epifit.service.commands.advice import flag_at, in_flags
 from epifit.service.commands.options import settings_of
 from epifit.service.keys import configured_keys
 from epifit.service.library.connection import Connection
@@ -48,7 +49,8 @@ def command_error(error: Exception) -> CommandError:
             return error
         case RequestError():
             more = " `errors` lists more." if len(error.errors) > 1 else ""
-            return CommandError(Exit.REFUSED, f"{error.pointer or 'The body'}: {error.detail}{more}")
+            flag = f" ({flag_at(error.pointer)})" if flag_at(error.pointer) else ""
+            return CommandError(Exit.REFUSED, f"{error.pointer or 'The body'}{flag}: {in_flags(error.detail)}{more}")
         case ServiceError():
             return CommandError(Exit.REFUSED if error.status and error.status < 500 else Exit.UNREACHABLE, error.detail)
     return CommandError(Exit.JOB_FAILED, str(error))

@@ -16,6 +16,7 @@ from epifit.service.summaries import Block, Listing, catalog_listing, disease_su
 def jobs(
     job: Annotated[str | None, typer.Argument(help="A job's ID: wait for its result, and print that as JSON.")] = None,
     status: Annotated[str | None, typer.Option(help="Only those with this status.")] = None,
+    search: Annotated[str | None, typer.Option(help="Only those whose title has these words.")] = None,
     limit: Annotated[int, typer.Option(help="The most to list.")] = 20,
     as_json: AsJson = False,
     url: Url = None,
@@ -23,17 +24,20 @@ def jobs(
     data_dir: DataDir = None,
 ) -> None:
     """List the newest jobs."""
+    filters = {"limit": limit, "status": status, "search": search}
     with connected(url, key, data_dir) as service:
         if job:
             found = service.json("GET", f"/v1/jobs/{quote(job, safe='')}")
             return print_json(service.result_of(found, is_ours=False))
-        page = service.json("GET", "/v1/jobs", params={"limit": limit} | ({"status": status} if status else {}))
+        page = service.json("GET", "/v1/jobs", params={name: own for name, own in filters.items() if own is not None})
     if as_json:
         return print_json(page)
-    rows = (
-        (each["id"], each["kind"], each["status"], each["created_at"][:16].replace("T", " ")) for each in page["jobs"]
-    )
-    return print_blocks([Listing("Jobs, newest first", ("ID", "kind", "status", "posted (UTC)"), list(rows))])
+    rows = []
+    for each in page["jobs"]:
+        rows.append((each["id"], each["kind"], each["status"], each["created_at"][:16].replace("T", " ")))
+        # Beneath its ID, since a terminal has no room for another column.
+        rows += [(f"  {each['title'][:30]}", "", "", "")] if each.get("title") else []
+    return print_blocks([Listing("Jobs, newest first", ("ID", "kind", "status", "posted (UTC)"), rows)])
 
 
 def models(

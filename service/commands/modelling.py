@@ -9,21 +9,19 @@ from typing import Annotated, Any
 import typer
 
 from epifit.models.data.series import is_a_symbol
+from epifit.service.commands.advice import short_notes
 from epifit.service.commands.connection import (
     AsJson,
-    CommandError,
-    Exit,
     Key,
     Url,
-    command_error,
     connected,
-    print_json,
 )
 from epifit.service.commands.options import DataDir
-from epifit.service.library.connection import Connection, job_path
+from epifit.service.commands.showing import ApplyPatches, Plot, Report, Showing, Title
+from epifit.service.library.connection import Connection
 from epifit.service.library.errors import RequestError, ServiceError
-from epifit.service.printing import print_blocks, say
-from epifit.service.summaries import SUMMARIES, fit_summary, warning_lines
+from epifit.service.printing import say
+from epifit.service.summaries import printable
 
 File = Annotated[
     Path,
@@ -48,8 +46,9 @@ def _reading(help_: str) -> Any:
 DateColumn = Annotated[str | None, _reading("The column of dates.")]
 Series = Annotated[Pairs, _reading("NAME=COLUMN, such as new_cases=cases.")]
 Where = Annotated[Pairs, _reading("COLUMN=VALUE: which rows.")]
+By = Annotated[str | None, _reading("A column whose every value is a region; * if each column is one.")]
+AllNotes = Annotated[bool, typer.Option("--notes", help="Print every note on it.", rich_help_panel="Reading the file")]
 Query = Annotated[Pairs, _reading("NAME=VALUE: any other choice that a message asks for.")]
-Plot = Annotated[Path | None, typer.Option(help="Write a picture to this .png or .svg file.")]
 
 
 def command(kind: str) -> Callable[..., None]:
@@ -98,23 +97,30 @@ def command(kind: str) -> Callable[..., None]:
         date: DateColumn = None,
         series: Series = None,
         where: Where = None,
+        by: By = None,
         query: Query = None,
+        notes: AllNotes = False,
+        title: Title = None,
+        apply_patches: ApplyPatches = False,
+        report: Report = None,
         plot: Plot = None,
         as_json: AsJson = False,
         url: Url = None,
         key: Key = None,
         data_dir: DataDir = None,
     ) -> None:
-        check_plot(plot)
+        showing = Showing(as_json, plot, report, apply_patches)
+        if by and kind == "rt":
+            raise typer.BadParameter("Use `epifit fit --by`, which gives each region's Rt.", param_hint="--by")
         if horizon is not None and kind != "forecast":
             raise typer.BadParameter("Only a forecast has one. Use `epifit forecast`.", param_hint="--horizon")
-        choices = file_choices(date, series, where, query)
+        choices = file_choices(date, series, where, query) + ([("by", by)] if by else [])
         settings = {name: _setting(text) for name, text in (_pair(text, "--parameter") for text in parameter or ())}
         content = json.dumps(problem).encode() if (problem := _petab_request(file)) else file.read_bytes()
         with connected(url, key, data_dir) as service:
             request, dataset = _request_in(content), None
             if request is None:
-                dataset = stored_file(service, content, choices + _own_series(service, content, choices, model))
+                dataset = stored_file(service, content, choices + _own_series(service, content, choices, model), notes)
                 is_regional = kind != "rt" and len(dataset["regions"]) > 1
                 request = {"fit": {"data": {"dataset": dataset["id"]} | ({"region": "*"} if is_regional else {})}}
             fit = request["fit"]
@@ -140,8 +146,8 @@ def command(kind: str) -> Callable[..., None]:
             elif kind != "forecast" or fields or settings or window:
                 raise typer.BadParameter("It names a stored fit, which can only be forecast from as it stands.")
             body = request | given_options(horizon=horizon) if kind == "forecast" else fit
-            job = posted_job(service, _COMMANDS[kind][0], body, dataset)
-            _report(service, job, as_json, plot)
+            body |= given_options(title=title or (_title(file, dataset) if dataset else None))
+            showing.finish(service, route := _COMMANDS[kind][0], posted_job(service, route, body, dataset))
 
     run.__doc__ = _COMMANDS[kind][1]
     return run
@@ -155,6 +161,9 @@ def nowcast(
     series: Series = None,
     where: Where = None,
     query: Query = None,
+    notes: AllNotes = False,
+    title: Title = None,
+    report: Report = None,
     plot: Plot = None,
     as_json: AsJson = False,
     url: Url = None,
@@ -162,13 +171,17 @@ def nowcast(
     data_dir: DataDir = None,
 ) -> None:
     """Estimate what a file's last counts will be, once their late reports are in."""
-    check_plot(plot)
-    choices = file_choices(date, series, where, query)
+    showing, choices = Showing(as_json, plot, report, applies_patches=False), file_choices(date, series, where, query)
     with connected(url, key, data_dir) as service:
-        dataset = stored_file(service, file.read_bytes(), choices)
+        dataset = stored_file(service, file.read_bytes(), choices, notes)
         request = {"triangle": {"dataset": dataset["id"]}, **given_options(window=window, seed=seed)}
-        job = posted_job(service, "/v1/nowcasts", request, dataset)
-        _report(service, job, as_json, plot)
+        request["title"] = title or _title(file, dataset)
+        showing.finish(service, "/v1/nowcasts", posted_job(service, "/v1/nowcasts", request, dataset))
+
+
+def _title(file: Path, dataset: Any) -> str:
+    places = (pair.partition("=")[2] for pair in dataset["query"].get("where", ()))
+    return printable(", ".join(filter(None, places)) or file.stem)[:200]
 
 
 def _petab_request(path: Path) -> dict[str, Any] | None:
@@ -205,11 +218,6 @@ def _add_contacts(service: Connection, fit: dict[str, Any], path: Path) -> None:
     strata["contacts"] = matrix.in_order_of(list(strata["groups"]))
 
 
-def check_plot(plot: Path | None) -> None:
-    if plot and plot.suffix.lower() not in (".png", ".svg"):
-        raise typer.BadParameter("End its name in .png or .svg.", param_hint="--plot")
-
-
 def file_choices(date: str | None, series: Pairs, where: Pairs, query: Pairs) -> Choices:
     choices = [("date", date), *(("series", s) for s in series or ()), *(("where", w) for w in where or ())]
     return [pair for pair in choices if pair[1]] + [_pair(text, "--query") for text in query or ()]
@@ -226,19 +234,9 @@ def posted_job(service: Connection, route: str, request: Any, dataset: Any) -> A
                 service.send("DELETE", f"/v1/datasets/{dataset['id']}")
 
 
-def _report(service: Connection, job: Any, as_json: bool, plot: Path | None) -> None:
-    _show(job["kind"], service.result_of(job), as_json)
-    if plot:
-        save_plot(service, job, plot)
-
-
-def stored_file(service: Connection, content: bytes, choices: Choices) -> Any:
-    try:
-        dataset = service.json("POST", "/v1/datasets", content=content, params=choices)
-    except RequestError as error:
-        advice = " Give such a choice as --query NAME=VALUE." if error.pointer.startswith("?") else ""
-        raise CommandError(Exit.REFUSED, f"{command_error(error)}{advice}") from None
-    for note in dataset["notes"]:
+def stored_file(service: Connection, content: bytes, choices: Choices, all_notes: bool = False) -> Any:
+    dataset = service.json("POST", "/v1/datasets", content=content, params=choices)
+    for note in short_notes(dataset["notes"], all_notes):
         say(note, is_aside=True)
     return dataset
 
@@ -274,22 +272,3 @@ def _request_in(content: bytes) -> Any:
     parts = regions.values() if isinstance(regions, dict) and regions else [fit]
     has_data = all(isinstance(own, dict) and isinstance(own.get("data"), dict) for own in parts)
     return request if has_data or (request is document and isinstance(fit, str)) else None
-
-
-def _show(kind: str, result: Any, as_json: bool) -> None:
-    if as_json:
-        return print_json(result)
-    fit = result.get("fit", result)
-    if "parameters" in fit:
-        print_blocks(fit_summary(fit))
-    if kind != "fit":
-        print_blocks(SUMMARIES[kind](result))
-    return print_blocks(warning_lines(result["warnings"]))
-
-
-def save_plot(service: Connection, job: Any, plot: Path) -> None:
-    picture = service.send("GET", f"{job_path(job['id'])}/plot{plot.suffix.lower()}").content
-    try:
-        plot.write_bytes(picture)
-    except OSError as error:
-        raise CommandError(Exit.REFUSED, f"Cannot write {plot}: {error.strerror}. Choose another --plot.") from None

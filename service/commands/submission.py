@@ -8,18 +8,16 @@ import typer
 from epifit.service.commands.connection import CommandError, Exit, Key, Url, connected
 from epifit.service.commands.modelling import (
     DateColumn,
-    Plot,
     Query,
     Series,
     Where,
-    check_plot,
     file_choices,
     given_options,
     posted_job,
-    save_plot,
     stored_file,
 )
 from epifit.service.commands.options import DataDir
+from epifit.service.commands.showing import Plot, check_plot, save_plot
 from epifit.service.exports.hubs import HUBS, HubName
 from epifit.service.library.connection import Connection, job_path
 from epifit.service.printing import print_blocks, say

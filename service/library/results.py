@@ -29,6 +29,9 @@ from epifit.models.analyses.simulation.result import SimulationResult
 from epifit.models.analyses.tables import TidyTable
 from epifit.models.errors import suggestion
 from epifit.models.schema import Output
+from epifit.service.briefing.ended import Ended
+from epifit.service.briefing.findings import findings_of
+from epifit.service.briefing.report import report_of
 from epifit.service.exports.hubs import HubName
 from epifit.service.exports.hubverse import HubverseQuery, Step, hubverse_rows, region_of
 from epifit.service.library.display import FilePath, FrameLibrary, Tabular, frame_of, saved
@@ -94,10 +97,33 @@ class Result(Tabular, Output):
         """
         if view not in get_args(View):
             raise refused("?view", "unknown_choice", f"There is no such view. {suggestion(str(view), get_args(View))}")
-        if self._job.kind == "forecast" and isinstance(self._job.request["fit"], str):
-            raise refused("/fit", "unknown_fit", "Its fit has been deleted. The service's plot.svg still draws it.")
+        ended = self._ended()
         with refusals():
-            return saved(figure(self._job.kind, self._job.request, self.to_dict(), Choices(log, view, region)), path)
+            return saved(figure(ended.kind, ended.request, ended.result, Choices(log, view, region)), path)
+
+    @property
+    def findings(self) -> list[str]:
+        """What it says, in a few plain sentences. Their wording may change in any release."""
+        return findings_of(self._ended())
+
+    def report(self, path: FilePath | None = None, *, region: str | None = None) -> str:
+        """One HTML page with its findings, charts, assumptions and methods, and the request that repeats it.
+
+        Args:
+            path: A file to save it to, such as `report.html`.
+            region: For a fit or a forecast of regions, the one to report alone.
+
+        Example:
+            >>> "<h2>Methods</h2>" in fit.report("report.html")
+            True
+        """
+        with refusals():
+            return saved_text(report_of(self._ended(), region), path)
+
+    def _ended(self) -> Ended:
+        if isinstance(self._job.request.get("fit"), str) and self._job.kind == "forecast":
+            raise refused("/fit", "unknown_fit", "Its fit has been deleted. The service's plot.svg still draws it.")
+        return Ended(self._job.kind, self._job.request, self.to_dict())
 
     def _attach(self, job: Job, session: "Session") -> None:
         self._job, self._session = job, session

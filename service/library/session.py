@@ -70,6 +70,7 @@ class Session:
         posterior: bool | Json | None = None,
         stochastic: bool | Json | None = None,
         seed: int | None = None,
+        title: str | None = None,
         **unknown: Never,
     ) -> Fit:
         """Calibrate a model to reported data. Without a `model` it chooses one, and its `choice` says which and why.
@@ -106,6 +107,7 @@ class Session:
             stochastic: `True`, or a dict such as `{"step": 0.25, "particles": 5000}`, to fit a model of whole people
                 and chance by a particle filter.
             seed: The same seed gives the same numbers. One is drawn if you give none.
+            title: What to call it in its report, and in a service's list of jobs.
 
         Raises:
             RequestError: A `ValueError` that says which field cannot be right, and how to correct it.
@@ -131,6 +133,7 @@ class Session:
         imported: str | Sequence[float] | None = None,
         population: float | None = None,
         cleaning: Mapping[str, bool] | None = None,
+        title: str | None = None,
         **unknown: Never,
     ) -> Reproduction:
         """Estimate the reproduction number and the growth rate over time.
@@ -143,6 +146,7 @@ class Session:
             imported: How many of each row's cases were infected elsewhere, such as `frame["imported"]`.
             population: The number of people, against which the counts are checked.
             cleaning: Which faults of reporting are corrected.
+            title: What to call it in its report, and in a service's list of jobs.
 
         Example:
             >>> estimate = epifit.rt("outbreak.csv", disease="covid19")
@@ -158,6 +162,7 @@ class Session:
         window: int | None = None,
         quantiles: Sequence[float] | None = None,
         seed: int | None = None,
+        title: str | None = None,
         **unknown: Never,
     ) -> Nowcast:
         """Estimate what the last counts will be, once their late reports are in.
@@ -168,6 +173,7 @@ class Session:
             window: Estimate sums over so many rows, such as 7 days; by default each row's own count.
             quantiles: The levels; by default the forecast hubs' 23.
             seed: The same seed gives the same numbers.
+            title: What to call it in its report, and in a service's list of jobs.
 
         Example:
             >>> dates = ["2025-03-01", "2025-03-02", "2025-03-03", "2025-03-04"]
@@ -188,6 +194,7 @@ class Session:
         thresholds: Sequence[Json] | None = None,
         scenarios: Mapping[str, Json | Sequence[Json]] | None = None,
         seed: int | None = None,
+        title: str | None = None,
         **fit_fields: Any,
     ) -> Forecast:
         """Forecast what will be reported. Data alone get the ensemble's forecast.
@@ -200,6 +207,7 @@ class Session:
             thresholds: Levels whose crossing is reported, such as `[{"series": "active", "level": 5000}]`.
             scenarios: Changes to set against the baseline, such as `{"masks": {"transmission": 0.7}}`.
             seed: The same seed gives the same numbers.
+            title: What to call it in its report, and in a service's list of jobs.
             **fit_fields: With data, any field of `fit`, such as `disease` and `population`. In place of data,
                 `regions` maps each region's name to its data, or to a dict with its `data` and `population`.
 
@@ -227,6 +235,7 @@ class Session:
         history: Any = None,
         stochastic: bool | Json | None = None,
         seed: int | None = None,
+        title: str | None = None,
         **unknown: Never,
     ) -> Simulation:
         """Run a model with given values.
@@ -246,6 +255,7 @@ class Session:
             history: For a renewal model, the daily `new_cases` that end on day 0.
             stochastic: `True`, or a dict such as `{"step": 0.25, "runs": 1000}`, for whole people and chance.
             seed: With `stochastic`, the same seed gives the same runs.
+            title: What to call it in its report, and in a service's list of jobs.
 
         Example:
             >>> rates = {"beta": 1.7, "gamma": 0.45}
@@ -265,6 +275,7 @@ class Session:
         optimizers: Sequence[str | Json] | None = None,
         seeds: int | Sequence[int] | None = None,
         max_evaluations: int | None = None,
+        title: str | None = None,
         **fit_fields: Any,
     ) -> Comparison:
         """Rank several models on the same data, or several optimizers on one problem.
@@ -277,6 +288,7 @@ class Session:
             optimizers: Names or settings, in place of `models`.
             seeds: For optimizers, the seeds or how many; by default 5.
             max_evaluations: For optimizers, the budget of each fit.
+            title: What to call it in its report, and in a service's list of jobs.
             **fit_fields: With data, any field of `fit`, such as `population` and `seed`.
 
         Example:
@@ -287,7 +299,13 @@ class Session:
         return cast(Comparison, self._on_a_fit("comparison", _arguments(locals())))
 
     def profile(
-        self, fit: Any = None, *, parameters: Sequence[str] | None = None, steps: int | None = None, **fit_fields: Any
+        self,
+        fit: Any = None,
+        *,
+        parameters: Sequence[str] | None = None,
+        steps: int | None = None,
+        title: str | None = None,
+        **fit_fields: Any,
     ) -> Profile:
         """Profile likelihoods: the best fit with each value held at a range of others.
 
@@ -295,6 +313,7 @@ class Session:
             fit: A `Fit`, a fit's request as a dict, or data.
             parameters: The names of the fitted values to profile; by default all.
             steps: About how many on each side of the estimate; by default 10.
+            title: What to call it in its report, and in a service's list of jobs.
             **fit_fields: With data, any other field of `fit`.
 
         Example:
@@ -317,6 +336,7 @@ class Session:
         days: Setting | None = None,
         strength: Setting | None = None,
         seed: int | None = None,
+        title: str | None = None,
         **fit_fields: Any,
     ) -> Policy:
         """Find the least restriction, as strength times days, that keeps a series under a capacity.
@@ -332,6 +352,7 @@ class Session:
             days: Its length, or bounds for it.
             strength: The share that is cut, or bounds for it.
             seed: The same seed gives the same numbers.
+            title: What to call it in its report, and in a service's list of jobs.
             **fit_fields: With data, any field of `fit`.
 
         Example:
@@ -350,6 +371,7 @@ class Session:
         origins: int | Sequence[str | dt.date | float] | None = None,
         vintages: Sequence[Any] | str | None = None,
         forecasts: Mapping[str, Any] | None = None,
+        title: str | None = None,
         **fit_fields: Any,
     ) -> Backtest:
         """Forecast from earlier days, as if nothing after each were known, and score against what came.
@@ -362,6 +384,7 @@ class Session:
             vintages: In place of `origins`, the data as they stood on earlier days.
             forecasts: By name, others' forecasts to score too. Each is a hub's model output, as a DataFrame or the
                 path of a CSV file, or a dict with that `table` and its `target`, `series` or `first_horizon`.
+            title: What to call it in its report, and in a service's list of jobs.
             **fit_fields: With data, any field of `fit`, such as `model` and `seed`.
 
         Example:
@@ -377,6 +400,7 @@ class Session:
         fits: Sequence[Json] | None = None,
         forecasts: Sequence[Any] | None = None,
         accept_invalid: bool | None = None,
+        title: str | None = None,
         **unknown: Never,
     ) -> Batch:
         """Run up to 1,000 fits and forecasts. One that fails does not fail the others.
@@ -385,6 +409,7 @@ class Session:
             fits: Dicts with the fields of `fit`.
             forecasts: Dicts with the keywords of `forecast`, or just data.
             accept_invalid: Let an entry whose model and data do not go together fail alone, and not refuse the batch.
+            title: What to call it in its report, and in a service's list of jobs.
 
         Example:
             >>> requests = [{"data": school, "model": "sir", "population": people} for people in (763, 10)]

@@ -16,9 +16,25 @@ export async function call(path, options = {}) {
 
 export const get = async (path, options) => (await call(path, options)).json();
 
-export async function start(route, request) {
+export const ROUTES = {
+  ...Object.fromEntries(["fit", "forecast", "simulation", "comparison", "profile", "backtest", "nowcast"].map((kind) => [kind, `${kind}s`])),
+  batch: "batches",
+  policy: "policies",
+  rt: "rt",
+};
+
+// A JSON Merge Patch (RFC 7396).
+export function patched(target, patch) {
+  const isObject = (value) => value?.constructor === Object;
+  if (!isObject(patch)) return patch;
+  const merged = new Map(Object.entries(isObject(target) ? target : {}));
+  for (const [name, value] of Object.entries(patch)) value === null ? merged.delete(name) : merged.set(name, patched(merged.get(name), value));
+  return Object.fromEntries(merged);
+}
+
+export async function start(kind, request) {
   const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(request) };
-  location.hash = `#/jobs/${(await get(`/v1/${route}`, options)).id}`;
+  location.hash = `#/jobs/${(await get(`/v1/${ROUTES[kind]}`, options)).id}`;
 }
 
 // EventSource could not send the key.

@@ -6,7 +6,7 @@ export function element(tag, properties = {}, ...children) {
 }
 
 export function fill(node, ...children) {
-  node.replaceChildren(...children.flat(2).filter((child) => child || child === 0));
+  node.replaceChildren(...children.flat(Infinity).filter((child) => child || child === 0));
   return node;
 }
 
@@ -15,8 +15,15 @@ export const aside = (text) => element("p", { className: "aside" }, text);
 export const row = (...children) => element("div", { className: "row" }, children);
 export const field = (label, control) => element("label", {}, label, Object.assign(control, { ariaLabel: label }));
 export const button = (label, onclick) => element("button", { type: "button", onclick }, label);
-export const failure = (error) => element("p", { className: "error", role: "alert" }, error.message ?? error.detail);
+export const failure = (error) => element("p", { className: "error", role: "alert" }, (error.message ?? error.detail).replaceAll("`", ""));
 export const folded = (title, ...children) => element("details", {}, element("summary", {}, title), children);
+export const list = (items, tag = "ul") => items.length > 0 && element(tag, {}, items.map((item) => element("li", {}, item)));
+
+// A button whose failure is shown beneath it.
+export function action(label, work) {
+  const message = element("div");
+  return element("div", {}, button(label, () => work().then(() => fill(message), (error) => fill(message, failure(error)))), message);
+}
 
 export function choice(options, value, onchange) {
   const select = element("select", { onchange }, options.map(([key, text]) => element("option", { value: key }, text)));
@@ -25,7 +32,7 @@ export function choice(options, value, onchange) {
 
 export function table(header, rows) {
   const line = (tag, cells) => element("tr", {}, cells.map((cell) => element(tag, {}, cell)));
-  const parts = [element("thead", {}, line("th", header)), element("tbody", {}, rows.map((cells) => line("td", cells)))];
+  const parts = [element("thead", {}, line("th", header.map((name) => name || "(no name)"))), element("tbody", {}, rows.map((cells) => line("td", cells)))];
   return element("div", { className: "scroll", tabIndex: 0 }, element("table", {}, parts));
 }
 
@@ -42,4 +49,3 @@ export function form(submit, ...children) {
 
 export const number = (value) =>
   value.toLocaleString("en", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
-export const span = (interval) => `${number(interval.low)} to ${number(interval.high)}`;

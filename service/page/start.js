@@ -3,66 +3,87 @@
 import { call, get, start } from "./api.js";
 import { columnChooser } from "./columns.js";
 import { diagram } from "./diagram.js";
-import { aside, button, choice, element, failure, field, fill, form, heading, row } from "./dom.js";
+import { aside, button, choice, element, failure, field, fill, folded, form, heading, row } from "./dom.js";
 
-const AUTO = {
-  name: "auto",
-  description: "epifit chooses: the best forecast that it can make, or a fit that gives R0 and Rt. Pick a model to get its own parameters.",
-};
+const AUTO = { name: "auto", description: "epifit makes the best forecast that it can, or a fit that gives R0 and Rt. Pick a model to get its own parameters." };
+const USUALLY_COMPARED = ["sir", "seir", "logistic", "subepidemic"];
+
+const input = (type, properties) => element("input", { type, ...properties });
 
 export async function showStart(view) {
-  const [catalog, { diseases }] = await Promise.all([get("/v1/models"), get("/v1/diseases")]);
-  const models = [AUTO, ...catalog.models];
-  const [columns, modelling] = [element("div"), element("div")];
+  const [{ models }, { diseases }] = await Promise.all([get("/v1/models"), get("/v1/diseases")]);
+  const [columns, asking] = [element("div"), element("div")];
   const take = (file) => {
-    fill(modelling);
-    const onRead = (dataset) => fill(modelling, dataset && modelForm(models, diseases, file, dataset));
+    // What has been chosen stays when the file is read again.
+    const changed = new Map();
+    asking.onchange = ({ target }) => changed.set(target.ariaLabel, { value: target.value, checked: target.checked });
+    const onRead = (dataset, place) => {
+      fill(asking, dataset && jobForm(models, diseases, file, dataset, place));
+      for (const control of asking.querySelectorAll("input, select")) {
+        if (changed.has(control.ariaLabel)) Object.assign(control, changed.get(control.ariaLabel)).onchange?.();
+      }
+    };
+    fill(columns, element("p", { role: "status" }, "Reading the file."));
     columnChooser(columns, file, onRead).catch((error) => fill(columns, failure(error)));
   };
-  const picker = element("input", { type: "file", onchange: () => picker.files[0] && take(picker.files[0]) });
-  const example = async () => take(new File([await (await call("/page/example.csv")).blob()], "a made-up outbreak"));
+  const picker = input("file", { onchange: () => picker.files[0] && take(picker.files[0]) });
+  const example = async () => take(new File([await (await call("/page/example.csv")).blob()], "A made-up outbreak"));
   const ondrop = (event) => {
     event.preventDefault();
     if (event.dataTransfer.files[0]) take(event.dataTransfer.files[0]);
   };
   const drop = element("div", { className: "drop", ondrop, ondragover: (event) => event.preventDefault() });
   fill(drop, row(field("Drop a CSV, a spreadsheet, Parquet or JSON here, or choose one", picker), button("Take the example", example)));
-  fill(view, element("h1", {}, "From reported cases to a forecast"), heading("1. Your data"), drop, columns, modelling);
+  fill(view, element("h1", {}, "From reported cases to a forecast"), heading("1. Your data"), drop, columns, asking);
 }
 
-function modelForm(models, diseases, file, dataset) {
-  const about = element("div");
-  const input = (type, properties) => element("input", { type, ...properties });
-  const population = input("number", { min: 0, step: "any", value: dataset.population ?? "" });
-  const horizon = input("number", { min: 1, value: 28, required: true });
+function jobForm(models, diseases, file, dataset, place) {
+  const [about, hasRegions] = [element("div"), dataset.regions.length > 1];
+  const disease = choice([["", "Not known, or another"], ...diseases.map(({ name }) => [name, name])], "");
+  const title = input("text", { maxLength: 200, value: (place || file.name.replace(/\.\w+$/, "")).slice(0, 200) });
+  const population = input("number", { min: 0, step: "any", value: hasRegions ? "" : dataset.population ?? "" });
+  const horizon = input("number", { min: 1, placeholder: 28 });
   const bounds = { min: dataset.dates?.[0] ?? "", max: dataset.dates?.at(-1) ?? "" };
-  const [first, last, partly] = [input("date", bounds), input("date", bounds), input("checkbox", { checked: true })];
+  const [first, last, partly, posterior] = [input("date", bounds), input("date", bounds), input("checkbox", { checked: true }), input("checkbox")];
   const partlyField = field("Some cases go unreported", partly);
-  const hasCounts = Object.keys(dataset.series).some((name) => /^(new|total)_/.test(name));
-  const picked = choice(models.map(({ name }) => [name, name]), "auto", describe);
-  const disease = choice([["", "not given"], ...diseases.map(({ name }) => [name, name])], "", () => {});
-  const model = () => models.find(({ name }) => name === picked.value);
-  const cases = () => model().compartments?.length && ["total_cases", "new_cases"].find((name) => name in dataset.series);
+  const picked = choice([[AUTO.name, "Let epifit choose"], ...models.map(({ name }) => [name, name])], AUTO.name, describe);
+  const model = () => models.find(({ name }) => name === picked.value) ?? AUTO;
+  const cases = (own) => own.compartments?.length && ["total_cases", "new_cases"].find((name) => name in dataset.series);
+  const reporting = (own) => (cases(own) && partly.checked ? { [cases(own)]: { fraction: { min: 0.0001, max: 1 } } } : undefined);
+  const rivals = models.filter(({ series }) => series.some((name) => name in dataset.series))
+    .map((own) => [own, input("checkbox", { checked: USUALLY_COMPARED.includes(own.name) })]);
 
   function describe() {
     const { description, declaration, equations, needs_population } = model();
-    population.required = Boolean(needs_population);
-    partlyField.style.display = cases() ? "" : "none";
+    population.required = Boolean(needs_population) && !hasRegions;
+    partlyField.hidden = !cases(model());
     fill(about, aside(description), declaration?.flows && diagram(declaration), equations && element("pre", { tabIndex: 0 }, equations.join("\n")));
   }
 
-  async function submit(action) {
+  function request(kind, id) {
+    const region = hasRegions ? (["fit", "forecast", "backtest"].includes(kind) ? "*" : dataset.region) : undefined;
+    const named = { title: (region && region !== "*" ? region : title.value) || undefined };
+    if (kind === "nowcast") return { ...named, triangle: { dataset: id, region } };
+    const data = { dataset: id, region, start: first.value || undefined, end: last.value || undefined };
+    const shared = { data, disease: disease.value || undefined, population: Number(population.value) || undefined };
+    if (kind === "rt") return { ...named, ...shared };
+    const sampled = { posterior: posterior.checked && kind !== "backtest" ? {} : undefined };
+    if (kind === "comparison") {
+      const entries = rivals.filter(([own, box]) => box.checked && (shared.population || !own.needs_population));
+      return { ...named, fit: { ...shared, ...sampled }, models: entries.map(([own]) => ({ model: own.name, reporting: reporting(own) })) };
+    }
+    // A compartment's size is better told by a model.
+    const isPrevalence = Object.keys(dataset.series).every((name) => ["I", "active"].includes(name));
+    const fit = { ...shared, ...sampled, model: picked.value === AUTO.name && isPrevalence ? "mechanistic" : picked.value, reporting: reporting(model()) };
+    return kind === "fit" ? { ...named, ...fit } : { ...named, fit, horizon: Number(horizon.value) || undefined };
+  }
+
+  async function submit(kind) {
     const query = new URLSearchParams(Object.entries(dataset.query).flatMap(([name, v]) => [v].flat().map((one) => [name, one])));
     query.set("name", file.name.slice(0, 200));
     const { id } = await get(`/v1/datasets?${query}`, { method: "POST", body: file });
-    const fit = { model: picked.value, data: { dataset: id, start: first.value || undefined, end: last.value || undefined } };
-    if (disease.value) fit.disease = disease.value;
-    // A compartment's size is better told by a model.
-    if (fit.model === "auto" && !hasCounts) fit.model = "mechanistic";
-    if (population.value) fit.population = Number(population.value);
-    if (cases() && partly.checked) fit.reporting = { [cases()]: { fraction: { min: 0.0001, max: 1 } } };
     try {
-      await (action === "fit" ? start("fits", fit) : start("forecasts", { fit, horizon: Number(horizon.value) }));
+      await start(kind, request(kind, id));
     } finally {
       // The job has its own copy.
       await call(`/v1/datasets/${id}`, { method: "DELETE" });
@@ -70,12 +91,27 @@ function modelForm(models, diseases, file, dataset) {
   }
 
   describe();
-  const dates = dataset.dates && [field("From (optional)", first), field("Up to (optional)", last)];
+  const go = (value, label, className = "") => element("button", { value, className }, label);
+  const more = folded(
+    "More choices",
+    row(field("Title", title), field("Population", population), field("Days ahead", horizon), dataset.dates && [field("From", first), field("Up to", last)]),
+    row(field("Model", picked), partlyField, field("Sample the Bayesian posterior", posterior)),
+    about,
+    element("fieldset", {}, element("legend", {}, "Models to compare. Those with compartments need the population."), row(rivals.map(([{ name }, box]) => field(name, box)))),
+  );
+  population.oninvalid = () => (more.open = true);
   return form(
     submit,
-    heading("3. The model"),
-    row(field("Disease", disease), field("Model", picked), field("Population", population), field("Days ahead", horizon), dates, partlyField),
-    about,
-    row(element("button", { className: "go", value: "forecast" }, "Forecast"), element("button", { value: "fit" }, "Only fit")),
+    heading("3. What you want to know"),
+    row(field("Disease", disease)),
+    row(
+      go("forecast", "Forecast", "go"),
+      go("rt", "Estimate Rt"),
+      dataset.triangle && go("nowcast", "Nowcast the late reports"),
+      go("fit", "Fit a model"),
+      go("comparison", "Compare models"),
+      go("backtest", "Test past forecasts"),
+    ),
+    more,
   );
 }

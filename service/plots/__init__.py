@@ -1,6 +1,5 @@
 """Pictures of results. Results are read as plain JSON, so an earlier version's will do."""
 
-import json
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -27,9 +26,3 @@ def figure(kind: str, request: Any, result: Any, choices: Choices) -> "Picture":
     if choices.region is not None or (kind in ("fit", "forecast") and result.get("regions")):
         draw = regions.fit if kind == "fit" else regions.forecast
     return sheet.drawn(lambda: draw(request, result, choices))
-
-
-def picture(kind: str, requests: tuple[bytes, bytes | None], result: bytes, choices: Choices, form: str) -> bytes:
-    """`requests` has the job's own, and that of the fit on which it builds."""
-    request = json.loads(requests[0]) | ({"fit": json.loads(requests[1])} if requests[1] else {})
-    return figure(kind, request, json.loads(result), choices).rendered(form)

@@ -20,6 +20,9 @@ def _dots(panel: Axes, rows: dict[str, list[float | None]], label: str, log: boo
     panel.xaxis.set_major_formatter(NUMBER)
 
 
+_MOST_ENTRIES = 60
+
+
 def comparison(request: Any, result: Any, choices: Choices) -> Picture:
     ranking = result["ranking"]
     if "runs" in ranking[0]:
@@ -49,6 +52,45 @@ def comparison(request: Any, result: Any, choices: Choices) -> Picture:
 
 
 def batch(request: Any, result: Any, choices: Choices) -> Picture:
+    """Each entry's first numbers. A result of the first release has none, and shows only how they ended."""
+    entries = [
+        (own.get("title") or f"{g[:-1]} {i + 1}", own) for g in ("fits", "forecasts") for i, own in enumerate(result[g])
+    ]
+    shown = entries[:_MOST_ENTRIES]
+    # Of a forecast's periods, the last.
+    every = [{each["name"]: each for each in own.get("headlines", ())} for _, own in shown]
+    if not (names := [name for name, _ in Counter(name for own in every for name in own).most_common(3)]):
+        return _endings(result, choices)
+    figure = Picture(figsize=(3 + 2.6 * len(names), 1.6 + 0.28 * len(shown)), layout="constrained")
+    rest = f" (the first {len(shown)} of {len(entries):,})" * (len(entries) > len(shown))
+    figure.suptitle(f"Batch, with 95% intervals{rest}", x=0.01, ha="left", fontsize=13, fontweight="bold")
+    marks = [
+        " (failed)" if own["error"] else " (do not use)" * (own.get("gravest_warning") == "error") for _, own in shown
+    ]
+    for column, name in enumerate(names):
+        panel, found = (
+            figure.add_subplot(1, len(names), column + 1),
+            {i: own[name] for i, own in enumerate(every) if name in own},
+        )
+        value, low, high = ([own[end] for own in found.values()] for end in ("value", "low", "high"))
+        panel.hlines(list(found), low, high, color=MAIN, lw=1.5)
+        panel.plot(value, list(found), "o", color=MAIN, ms=5)
+        dates = {own["date"] for own in found.values()}
+        panel.set_title(
+            plain(name, 24) + (f"\n{dates.pop() or ''}" if len(dates) == 1 else "\nin each one's last period")
+        )
+        if name in ("R0", "rt_now"):
+            panel.axvline(1, color=FAINT, ls="--", lw=1)
+        labels = [plain(title, 28) + mark if not column else "" for (title, _), mark in zip(shown, marks, strict=True)]
+        panel.set_yticks(range(len(shown)), labels)
+        panel.set(ylim=(len(shown) - 0.5, -0.5), xscale="log" if choices.log and max(high) > 0 else "linear")
+        panel.xaxis.set_major_formatter(NUMBER)
+        if panel.get_xscale() == "linear":
+            panel.locator_params("x", nbins=4)
+    return figure
+
+
+def _endings(result: Any, choices: Choices) -> Picture:
     endings = Counter(
         entry["error"]["code"] if entry["error"] else "succeeded" for entry in result["fits"] + result["forecasts"]
     )

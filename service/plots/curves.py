@@ -1,6 +1,5 @@
 """Pictures over time: fits, forecasts, Rt and simulations."""
 
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -8,46 +7,26 @@ from matplotlib.axes import Axes
 
 from epifit.models.data.series import in_group, per_period_name, series_named, without_group
 from epifit.models.errors import InputError
-from epifit.service.datasets.deriving import with_derived
 from epifit.service.plots import Choices
-from epifit.service.plots.posterior import VIEWS
+from epifit.service.plots.posterior import VIEWS, by_row
+from epifit.service.plots.rows import (
+    MOST_WITH_BANDS,
+    Joint,
+    Past,
+    as_scored,
+    measures_in,
+    own_table,
+    per_row,
+    posted_reports,
+    span_words,
+    unit_of,
+)
 from epifit.service.plots.sheet import FAINT, INK, MAIN, NUMBER, OTHERS, Picture, moments, numbers, panels, plain
-from epifit.service.summaries import interval_kind, moment_labels
+from epifit.service.summaries import fan_ends, interval_kind
 
-# A forecast is shown with at most this many times its length of the past.
-_PAST_SHARE = 5
 # A series with seasons is shown with its last.
 _SEASON_DAYS = 450
 _MOST_PATHS = 20
-
-
-def _reports(request: Any, fitted: Any) -> dict[str, Any]:
-    """The posted series on the fitted rows, with the counts of its totals."""
-    data = request["data"]
-    axis = "dates" if fitted["dates"] else "times"
-    given = np.array(data[axis], dtype="datetime64[D]" if fitted["dates"] else float).astype(float)
-    wanted = np.array(fitted[axis], dtype="datetime64[D]" if fitted["dates"] else float).astype(float)
-    order = np.argsort(given)
-    rows = order[np.minimum(np.searchsorted(given[order], wanted - 1e-9), len(order) - 1)]
-    # The fit has a row for each absent period too.
-    is_posted = np.abs(given[rows] - wanted) < 1e-6
-    posted = {
-        name: [values[row] if has else None for row, has in zip(rows, is_posted, strict=True)]
-        for name, values in _as_scored(data).items()
-    }
-    return _with_counts(fitted.get("prepared", {}) | posted)
-
-
-def _as_scored(data: Any) -> dict[str, Any]:
-    """A series with trials is fitted as shares."""
-    series = dict(data["series"])
-    for name, trials in (data.get("trials") or {}).items():
-        values = series[name]
-        if not any(value % 1 for value in values if value) or any(value > 1 for value in values if value):
-            series[name] = [
-                None if value is None or not n else value / n for value, n in zip(values, trials, strict=True)
-            ]
-    return series
 
 
 def _repeats(panel: Axes, name: str, request: Any) -> None:
@@ -55,72 +34,21 @@ def _repeats(panel: Axes, name: str, request: Any) -> None:
     data = request["data"]
     rows = data.get("dates") or data["times"]
     if len(set(rows)) < len(rows) and name in data["series"]:
-        at, values = moments(panel, {"dates": data.get("dates"), "times": data.get("times")}), _as_scored(data)[name]
+        at, values = moments(panel, {"dates": data.get("dates"), "times": data.get("times")}), as_scored(data)[name]
         left, right = panel.get_xlim()
         panel.plot(at, np.array(values, dtype=float), "o", ms=4, mfc="none", mec=INK, mew=0.7, label="reported")
         panel.set_xlim(left, right)
 
 
-def measures_in(request: Any) -> set[str]:
-    """The series that need not count people."""
-    model = request.get("model")
-    return {*request.get("observables", ()), *(model.get("observables", ()) if isinstance(model, dict) else ())}
-
-
-def _with_counts(series: Any) -> dict[str, Any]:
-    derived = with_derived(series)
-    return {
-        name: np.array(v, dtype=float)
-        for name, v in derived.items()
-        if name in series or series_named(name).is_incidence
-    }
-
-
 def _past(panel: Axes, name: str, fit: Any, reports: dict[str, Any], first: int = 0, per: float | None = None) -> None:
-    """With `per`, a count is scaled to a row of that length."""
-    fitted = fit["fitted"]
-    at, curves = moments(panel, fitted)[first:], _with_counts(fitted.get("compartments", {}) | fitted["series"])
-    widths = np.ones(len(fitted["times"]))
-    if per and series_named(name).is_incidence:
-        gaps = np.diff(fitted["times"])
-        widths = np.append(gaps[0], gaps) / per
-        # Months differ in length, and each is shown as it was counted.
-        widths[np.abs(widths - 1) < 0.15] = 1
-    if name in reports:
-        size = 4 if len(at) < 150 else 2.5
-        panel.plot(at, (reports[name] / widths)[first:], "o", ms=size, mfc="none", mec=INK, mew=0.7, label="reported")
-        is_late = np.isin(moment_labels(fitted), _incomplete(fit, name))[first:]
-        if is_late.any():
-            late = (reports[name] / widths)[first:][is_late]
-            panel.plot(at[is_late], late, "o", ms=size, color=OTHERS[0][0], label="incomplete")
-    if name in curves and fit["model"] != "auto":
-        # A day-stepping model only repeats its history.
-        modelled = np.arange(len(curves[name])) >= max(fitted.get("history_rows", {}).values(), default=0)
-        panel.plot(at, np.where(modelled, curves[name] / widths, np.nan)[first:], color=MAIN, lw=1.8, label="fitted")
-
-
-def _incomplete(fit: Any, name: str) -> list[str]:
-    """The rows of a series that its warnings say are not all in."""
-    own = (each for each in fit["warnings"] if per_period_name(each["subject"] or "") == per_period_name(name))
-    return [date for each in own if "incomplete" in each["code"] for date in each.get("dates", ())]
-
-
-def _unit(name: str, per: str, measures: Collection[str] = ()) -> str:
-    if without_group(name) in measures and not series_named(name).is_count:
-        return "value"
-    return f"people {per}" if series_named(name).is_incidence else "people"
-
-
-def _span(length: float, has_dates: bool) -> str:
-    if not has_dates:
-        return "a unit of time" if abs(length - 1) < 1e-6 else f"in {length:.3g} units of time"
-    return {1: "a day", 7: "a week"}.get(round(length), "a month" if 28 <= length <= 31 else f"in {length:.0f} days")
-
-
-def _per_row(rows: Any) -> str:
-    gaps = np.diff(np.array(rows["dates"], dtype="datetime64[D]").astype(float) if rows["dates"] else rows["times"])
-    is_regular = len(gaps) and np.ptp(gaps) < 0.15 * np.median(gaps)
-    return _span(float(np.median(gaps)), bool(rows["dates"])) if is_regular else "since the row before"
+    at, (reported, is_late, fitted) = moments(panel, fit["fitted"])[first:], Past.of(name, fit, reports, per)
+    if reported is not None:
+        size, late = 4 if len(at) < 150 else 2.5, is_late[first:]
+        panel.plot(at, reported[first:], "o", ms=size, mfc="none", mec=INK, mew=0.7, label="reported")
+        if late.any():
+            panel.plot(at[late], reported[first:][late], "o", ms=size, color=OTHERS[0][0], label="incomplete")
+    if fitted is not None:
+        panel.plot(at, fitted[first:], color=MAIN, lw=1.8, label="fitted")
 
 
 def _fan(panel: Axes, at: Any, fan: Any, label: str, first: int = 0, kind: str = "prediction interval") -> None:
@@ -135,29 +63,22 @@ def _fan(panel: Axes, at: Any, fan: Any, label: str, first: int = 0, kind: str =
     panel.plot(at, fan["median"][first:], color=INK, lw=1.8, marker="." if len(at) < 7 else "", label=label)
 
 
-def _own_table(outcome: Any, name: str, spacing: float) -> Any:
-    """The part of a forecast that counts what the data's rows count."""
-    tables = [outcome.get("periods"), outcome["weekly"] if round(spacing) == 7 else None] if spacing > 1.5 else []
-    return next((own for own in tables if own and name in own["series"] and own["series"][name]["median"]), outcome)
-
-
 def _paths(panel: Axes, at: Any, paths: Any) -> None:
     for path in paths[:_MOST_PATHS]:
         panel.plot(at, path[-len(at) :], color=OTHERS[0][0], lw=0.6, alpha=0.45, zorder=1.5, label="single runs")
 
 
 def fit_panel(panel: Axes, name: str, request: Any, result: Any, log: bool) -> None:
-    _past(panel, name, result, _reports(request, result["fitted"]))
+    _past(panel, name, result, posted_reports(request, result["fitted"]))
     _repeats(panel, name, request)
     for scored, check in (result.get("posterior") or {}).get("checks", {}).items():
-        # Reports that span several rows are on another scale than the panel's.
-        is_by_row = len(set(check["times"])) == len(check["times"]) >= len(result["fitted"]["times"]) - 1
+        is_by_row = len(set(check["times"])) == len(check["times"])
         if (
             per_period_name(scored) == name
             and is_by_row
             and (name == scored or request["loss"].get("totals") != "as_given")
         ):
-            ends = check["posterior"]["low"], check["posterior"]["high"]
+            ends = by_row(check, "posterior")[[0, 2]]
             panel.fill_between(
                 moments(panel, check), *ends, color=OTHERS[1][0], alpha=0.15, lw=0, label="95% prediction interval"
             )
@@ -165,7 +86,7 @@ def fit_panel(panel: Axes, name: str, request: Any, result: Any, log: bool) -> N
         _paths(panel, moments(panel, result["fitted"]), paths)
     loss = result.get("loss") or {}
     is_lognormal = loss.get("kinds", {}).get(name, loss.get("kind")) == "lognormal"
-    numbers(panel, _unit(name, _per_row(result["fitted"]), measures_in(request)), log or is_lognormal)
+    numbers(panel, unit_of(name, per_row(result["fitted"]), measures_in(request)), log or is_lognormal)
 
 
 def fit(request: Any, result: Any, choices: Choices, region: str | None = None) -> Picture:
@@ -197,10 +118,10 @@ def _band(panel: Axes, rows: Any, band: Any, unit: str, log: bool, kind: str = "
         panel.fill_between(at, band["low"], band["high"], color=MAIN, alpha=0.18, lw=0, label=f"95% {kind} interval")
     numbers(panel, unit, log)
     if not log:
-        _within_sight(panel)
+        within_sight(panel)
 
 
-def _within_sight(panel: Axes) -> None:
+def within_sight(panel: Axes) -> None:
     """A band that soars where little is known would flatten the lines, so it runs off the top instead."""
     highest = max(np.nanmax(np.asarray(line.get_ydata(), dtype=float), initial=0) for line in panel.lines)
     if highest > 0:
@@ -241,7 +162,7 @@ def forecast(request: Any, result: Any, choices: Choices, region: str | None = N
     upstream = result["fit"]
     if choices.view != "curves":
         return diagnostic(upstream, choices)
-    reported = _reports(request["fit"], upstream["fitted"]).keys()
+    reported = posted_reports(request["fit"], upstream["fitted"]).keys()
     names = [name for name in result["series"] if name in reported]
     names.sort(key=lambda name: (series_named(name).is_cumulative, without_group(name)))
     figure, axes = panels(f"{region or upstream['model']}, forecast", names)
@@ -252,11 +173,8 @@ def forecast(request: Any, result: Any, choices: Choices, region: str | None = N
 
 def forecast_panel(panel: Axes, name: str, request: Any, result: Any, log: bool, shows_season: bool = False) -> None:
     upstream = result["fit"]
-    reports, times = _reports(request["fit"], upstream["fitted"]), np.array(upstream["fitted"]["times"])
-    spacing = float(np.median(np.diff(times)[-8:]))
-    shown = max(_PAST_SHARE * (result["times"][-1] - times[-1]), 60 * min(spacing, 1), 16 * spacing)
-    table = _own_table(result, name, spacing)
-    per = spacing if table is not result else result["times"][0] - times[-1]
+    reports, times = posted_reports(request["fit"], upstream["fitted"]), np.array(upstream["fitted"]["times"])
+    table, spacing, per, shown = Joint.of(name, result)
     if (season := result["summary"].get("seasons", {}).get(name)) and shows_season and table is not result:
         shown = max(shown, _SEASON_DAYS)
         _peak(panel, season)
@@ -264,17 +182,23 @@ def forecast_panel(panel: Axes, name: str, request: Any, result: Any, log: bool,
     _fan(panel, at := moments(panel, table), table["series"][name], "forecast median")
     for index, (scenario, outcome) in enumerate(result["scenarios"].items()):
         colour, dashes = OTHERS[index % len(OTHERS)]
-        medians = _own_table(outcome, name, spacing)["series"][name]["median"]
-        panel.plot(at, medians, color=colour, ls=dashes, lw=1.8 + index // len(OTHERS), label=plain(scenario))
+        fan = own_table(outcome, name, spacing)["series"][name]
+        if len(result["scenarios"]) <= MOST_WITH_BANDS:
+            low, high = fan_ends(fan)
+            label = f"{plain(scenario, 24)}, {float(high) - float(low):.0%} interval"
+            panel.fill_between(
+                at, fan["quantiles"][low], fan["quantiles"][high], color=colour, alpha=0.1, lw=0, label=label
+            )
+        panel.plot(at, fan["median"], color=colour, ls=dashes, lw=1.8 + index // len(OTHERS), label=plain(scenario))
     _repeats(panel, name, request["fit"])
     is_any_level = upstream["model"] == "auto" and not series_named(name).is_count
     numbers(
         panel,
-        "value" if is_any_level else _unit(name, _span(per, bool(result["dates"])), measures_in(request["fit"])),
+        "value" if is_any_level else unit_of(name, span_words(per, bool(result["dates"])), measures_in(request["fit"])),
         log,
     )
     if not log:
-        _within_sight(panel)
+        within_sight(panel)
 
 
 def _peak(panel: Axes, season: Any) -> None:
@@ -297,7 +221,7 @@ def nowcast(request: Any, result: Any, choices: Choices) -> Picture:
     panel.plot(at, result["reported"][name][first:], "o", ms=4, mfc="none", mec=INK, mew=0.7, label="reported so far")
     _fan(panel, at, fan, "nowcast median", first)
     days = np.median(np.diff(np.array(result["dates"], dtype="datetime64[D]").astype(float)))
-    numbers(panel, _unit(name, _span(float(days * window), has_dates=True)), choices.log)
+    numbers(panel, unit_of(name, span_words(float(days * window), has_dates=True)), choices.log)
     return figure
 
 
@@ -329,7 +253,7 @@ def simulation(request: Any, result: Any, choices: Choices) -> Picture:
             if own := by_group.get(in_group(name, group)):
                 panel.plot(at, own[start:], color=colour, ls=dashes, lw=1.2, label=plain(group))
         numbers(
-            panel, "value" if name in result["varying"] else _unit(name, "a day", measures_in(request)), choices.log
+            panel, "value" if name in result["varying"] else unit_of(name, "a day", measures_in(request)), choices.log
         )
     return figure
 
@@ -353,7 +277,7 @@ def as_read(table: Any, title: str, log: bool) -> Picture:
     figure, axes = panels(title, list(columns))
     for panel, (name, values) in zip(axes, columns.items(), strict=False):
         panel.plot(moments(panel, table), np.array(values, dtype=float), ".", ms=4, color=INK)
-        numbers(panel, _unit(name, _per_row(table)) if name in table["series"] else "value", log)
+        numbers(panel, unit_of(name, per_row(table)) if name in table["series"] else "value", log)
     return figure
 
 

@@ -119,19 +119,30 @@ def traces(fit: Any, choices: Choices) -> Picture:
     return figure
 
 
+def by_row(check: Any, side: str) -> Floats:
+    """[low, median, high or reported, report], where one that adds up several rows is their mean."""
+    columns = [*(check[side][end] for end in ("low", "median", "high")), check["reported"]]
+    return np.asarray(np.array(columns) / check["rows"])
+
+
 def predictive(fit: Any, choices: Choices) -> Picture:
     checks = _posterior(fit, "checks")["checks"]
     shown = [(name, side) for name, check in checks.items() for side in ("prior", "posterior") if check[side]]
     titles = [f"{plain(per_period_name(name), 24)}, from the {side}" for name, side in shown]
     figure, axes = panels(f"{plain(fit['model'])}, predictive checks", titles, columns=min(len(shown), 2))
     for panel, (name, side) in zip(axes, shown, strict=False):
-        at, made = moments(panel, checks[name]), checks[name][side]
-        panel.fill_between(at, made["low"], made["high"], color=MAIN, alpha=0.18, lw=0, label="95% prediction interval")
-        panel.plot(at, made["median"], color=MAIN, lw=1.6, label="median")
+        at, made, (low, median, high, reported) = (
+            moments(panel, checks[name]),
+            checks[name][side],
+            by_row(checks[name], side),
+        )
+        panel.fill_between(at, low, high, color=MAIN, alpha=0.18, lw=0, label="95% prediction interval")
+        panel.plot(at, median, color=MAIN, lw=1.6, label="median")
         size = 4 if len(at) < 150 else 2.5
-        panel.plot(at, checks[name]["reported"], "o", ms=size, mfc="none", mec=INK, mew=0.7, label="reported")
+        panel.plot(at, reported, "o", ms=size, mfc="none", mec=INK, mew=0.7, label="reported")
         panel.set_title(f"{made['coverage']:.0%} within", loc="right", fontsize=8, fontweight="normal")
-        numbers(panel, "as scored", choices.log or max(made["high"]) > _LOG_SPAN * max(checks[name]["reported"]) > 0)
+        unit = "for each row,\npooled rows as their mean" if max(checks[name]["rows"]) > 1 else "for each row"
+        numbers(panel, unit, choices.log or max(high) > _LOG_SPAN * max(reported) > 0)
     return figure
 
 

@@ -10,6 +10,7 @@ from epifit.service.reading.context import ReadContext
 from epifit.service.reading.grid import Floats, Indices
 from epifit.service.reading.measures import Measure, is_flag
 from epifit.service.reading.mixtures import Sample, check_sum, refuse_mixture, telling_column
+from epifit.service.reading.questions import DoubtError, answers_for
 from epifit.service.reading.rows import coded_columns, label_columns
 from epifit.service.reading.series_names import is_value
 from epifit.service.reading.sheet import Sheet
@@ -95,7 +96,10 @@ class Groups:
                 detail = (
                     f"{cause} One row is the total of the others: keep it alone, or choose it by where=COLUMN=VALUE."
                 )
-            raise InputError(("?combine",), "conflicting_rows", detail)
+                raise InputError(("?combine",), "conflicting_rows", detail)
+            answers = answers_for("combine", {"sum": "Add them up", "last": "Keep the last"})
+            question = f"Several rows have the date {self._when(group)}. What should be done with such rows?"
+            raise DoubtError("combine", "conflicting_rows", detail, question, answers)
         self._context.infer("Of several snapshots in a day the latest was kept", combine="last")
 
     def _sum(self, measure: Measure, values: Floats) -> Floats:

@@ -12,6 +12,7 @@ from epifit.service.reading.context import ReadContext
 from epifit.service.reading.grid import Indices
 from epifit.service.reading.limits import MOST_SERIES, at_most
 from epifit.service.reading.numerals import numeral
+from epifit.service.reading.questions import Answer, DoubtError, answers_for, meanings, what_is_counted
 from epifit.service.reading.rows import label_columns
 from epifit.service.reading.series_names import Meaning, is_value, kind_of, meaning, subject_of
 from epifit.service.reading.sheet import Sheet
@@ -68,7 +69,9 @@ def _of_all_cells(series: Sequence[str], has_covariates: bool, across: bool) -> 
             f"The columns are {'dates' if across else 'regions'}, so the cells make one series. Say which by its name "
             "alone, as in series=total_cases or series=new_cases, and choose rows with where=COLUMN=VALUE."
         )
-        raise InputError(("?series",), "no_series", detail)
+        if series:
+            raise InputError(("?series",), "no_series", detail)
+        raise DoubtError("series", "no_series", detail, "What do the numbers count?", meanings())
     return Measure(name.strip(), None)
 
 
@@ -156,7 +159,8 @@ def _of_values(sheet: Sheet, axis: Axis, context: ReadContext) -> list[Measure]:
                 f"Column {quoted(title)} holds {quoted(label)}, which is no count of cases. "
                 f"Give it a name of its own, as in {query('series', subject, title)}."
             )
-            raise InputError(("?series",), "no_series", detail)
+            answers = answers_for("series", {f"{subject}={title}": "Yes, as a level and not as a count of cases"})
+            raise DoubtError("series", "no_series", detail, f"Should {quoted(label)} be read?", answers)
         if subject:
             kind = kind or ("new" if subject == "admissions" else None)
             context.note(f"{quoted(title)} was taken for {subject}, as its rows say {quoted(label)}.")
@@ -178,14 +182,21 @@ def rivals(sheet: Sheet, name: str, measure: Measure, column: int) -> InputError
     if measure.unsure and "_" not in name:
         advised = f"{query('series', f'new_{name}', first)} or {advised}"
     detail = f"Both {quoted(first)} and {quoted(second)} may be {name}. Choose, as in {advised}."
-    return InputError(("?series",), "ambiguous_column", detail)
+    answers = (Answer(label=own, then=what_is_counted(own)) for own in (first, second))
+    return DoubtError("series", "ambiguous_column", detail, "Which of these columns do you want?", answers)
 
 
 def no_series(sheet: Sheet, axis: Axis, cause: str) -> InputError:
     spare = [column for column in range(len(sheet.names)) if column not in axis.columns][:100]
     names = [sheet.names[column] for column in spare if sheet.is_numeric(column)]
     numbers = f"The numbers are in {listed(map(quoted, names))}: choose with series=NAME=COLUMN. " if names else ""
-    return InputError(("?series",), "no_series", f"{cause} {numbers}If each row is one case, add series=new_cases=*.")
+    answers = [Answer(label=name, then=what_is_counted(name)) for name in names]
+    answers += [Answer(label="All of them: each is a region", query={"by": EVERY}, then=what_is_counted())] * (
+        len(names) > 1
+    )
+    answers += answers_for("series", {f"new_cases={EVERY}": "None: each row is one case"})
+    detail = f"{cause} {numbers}If each row is one case, add series=new_cases=*."
+    return DoubtError("series", "no_series", detail, "Which column has the counts?", answers)
 
 
 def refuse_counting_a_summary(sheet: Sheet, axis: Axis) -> None:

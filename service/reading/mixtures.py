@@ -12,6 +12,7 @@ from epifit.service.reading.advice import query
 from epifit.service.reading.context import ReadContext
 from epifit.service.reading.grid import Cells, Floats, Indices, Mask
 from epifit.service.reading.limits import MOST_REGIONS
+from epifit.service.reading.questions import DoubtError, answers_for
 from epifit.service.reading.rows import merged
 from epifit.service.reading.series_names import subject_of
 from epifit.service.reading.sheet import Sheet
@@ -65,13 +66,17 @@ def refuse_mixture(
             sample = sample.only(cells.codes == cells.texts.index(value))
     name, values = sheet.names[first], merged(sheet.cells(first, rows)).texts
     ways = [f"Choose one, as in {'&'.join(conditions)}"]
+    answers = []
     if context.selection.by is None and (first not in found or found[first].kind in ("nested", "doubt")):
         ways.append(f"read each with {'&'.join([query('by', name), *conditions[1:]])}")
+        answers += answers_for("by", {name: f"All {len(values):,}, each by itself"})
     if not found:
         ways.append("add them up with combine=sum")
+        answers += answers_for("combine", {"sum": f"All {len(values):,}, added up"})
+    answers += answers_for("where", {f"{name}={value}": value for value in sorted(values, key=str.casefold)})
     why = "".join(f" {each.cause}, so the rows are not to be added up." for each in list(found.values())[:1])
     detail = f"{cause} Column {quoted(name)} has {listed(map(quoted, values))}.{why} {'; or '.join(ways)}."
-    return InputError(("?where",), "several_regions", detail)
+    return DoubtError("where", "several_regions", detail, f"Which rows do you want, by {quoted(name)}?", answers)
 
 
 def telling_column(sheet: Sheet, columns: list[int], rows: Indices) -> int | None:

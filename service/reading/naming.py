@@ -9,6 +9,7 @@ from epifit.service.reading.advice import query
 from epifit.service.reading.context import ReadContext
 from epifit.service.reading.grid import Floats, Indices
 from epifit.service.reading.measures import Measure, rivals
+from epifit.service.reading.questions import DoubtError, answers_for
 from epifit.service.reading.series_names import is_value
 from epifit.service.reading.sheet import Sheet
 from epifit.service.reading.types import EVERY
@@ -112,4 +113,7 @@ def undecided(title: str, measure: str, shape: Shape) -> InputError:
         f"{quoted(title)} may hold new counts or running totals: {shape.share:.0%} of its changes are falls. "
         f"Add {query('series', f'new_{measure}', title)} or {query('series', f'total_{measure}', title)}."
     )
-    return InputError(("?series",), "ambiguous_series", detail)
+    labels = {f"new_{measure}={title}": "The new ones of each row", f"total_{measure}={title}": "A running total"}
+    return DoubtError(
+        "series", "ambiguous_series", detail, f"What does {quoted(title)} count?", answers_for("series", labels)
+    )

@@ -1,8 +1,11 @@
 """A look at a file that decides nothing about its dates or series."""
 
+from contextlib import suppress
+
+from epifit.models.errors import InputError
 from epifit.service.reading.context import ReadContext
 from epifit.service.reading.formats import source_of
-from epifit.service.reading.rows import label_columns
+from epifit.service.reading.rows import chosen_rows, label_columns
 from epifit.service.reading.sheet import headed, sheet_named
 from epifit.service.reading.types import Outline, Selection
 
@@ -27,6 +30,11 @@ def preview(content: bytes, selection: Selection, most_bytes: int) -> Outline:
             texts = sorted({text[:_LONGEST_CELL] for text in sheet.cells(column, sheet.body).texts} - {""})
             if len(texts) <= _MOST_VALUES:
                 values[sheet.names[column]] = texts
-    rows = [[cell[:_LONGEST_CELL] for cell in row] for row in sheet.grid.rows(sheet.start, _ROWS)]
+    shown = sheet.grid.rows(sheet.start, _ROWS)
+    # Whatever is wrong with the conditions is said when the file is read.
+    with suppress(InputError):
+        if selection.where:
+            shown = [sheet.grid.rows(int(row), 1)[0] for row in chosen_rows(sheet, context.branch())[:_ROWS]]
+    rows = [[cell[:_LONGEST_CELL] for cell in row] for row in shown]
     sheets = [name for name in source.sheets if name]
     return Outline(sheets, name or None, sheet.names, rows, len(sheet.body), values, context.notes)

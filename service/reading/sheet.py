@@ -17,6 +17,7 @@ from epifit.service.reading.grid import Cells, Grid, Indices
 from epifit.service.reading.header import header_number
 from epifit.service.reading.numerals import is_missing, numeral
 from epifit.service.reading.period_spellings import is_datum, is_time, numbered_titles
+from epifit.service.reading.questions import DoubtError, answers_for
 from epifit.service.reading.vocabulary import (
     DATE,
     END,
@@ -140,7 +141,8 @@ def chosen_sheet(source: Source, context: ReadContext) -> Sheet:
     if len(names) > 1:
         advised = query("sheet", names[0])
         detail = f"The file has several sheets: {listed(map(quoted, names))}. Choose one, as in {advised}."
-        raise InputError(("?sheet",), "ambiguous_sheet", detail)
+        answers = answers_for("sheet", {name: name for name in names})
+        raise DoubtError("sheet", "ambiguous_sheet", detail, "Which sheet has your data?", answers)
     if names[0]:
         context.infer("One sheet holds such a table", sheet=names[0])
     return headed(source, names[0], context)

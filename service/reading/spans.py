@@ -11,6 +11,7 @@ from epifit.service.reading.calendars import month_end, month_of, month_start
 from epifit.service.reading.context import ReadContext
 from epifit.service.reading.grid import Floats, Indices, Mask
 from epifit.service.reading.periods import given_period, length_of, lengths_in, period_text, spacing
+from epifit.service.reading.questions import DoubtError, answers_for
 from epifit.service.reading.sheet import Sheet
 from epifit.service.reading.time_axis import Axis, bad_date, times_in
 from epifit.service.reading.time_columns import other_bound
@@ -167,7 +168,8 @@ def _ends(axis: Axis, context: ReadContext) -> Floats:
         detail = (
             f"The dates of {quoted(axis.name)} do not show how long their periods are. Add the like of period=week."
         )
-        raise InputError(("?period",), "ambiguous_period", detail)
+        answers = answers_for("period", {"day": "A day", "week": "A week", "month": "A month"})
+        raise DoubtError("period", "ambiguous_period", detail, "How long a period does each row count?", answers)
     if period != "day":
         moved = f"Each date starts a period of {period_text(period)}, and was moved to its last day"
         context.infer(moved, dated_by="start")

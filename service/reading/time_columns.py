@@ -8,6 +8,7 @@ from epifit.service.reading.advice import query
 from epifit.service.reading.context import ReadContext
 from epifit.service.reading.numerals import numeral
 from epifit.service.reading.period_spellings import as_digits, date_range, is_compact, is_datum, is_week_number
+from epifit.service.reading.questions import DoubtError, answers_for
 from epifit.service.reading.series_names import is_value, meaning
 from epifit.service.reading.sheet import Sheet
 from epifit.service.reading.spellings import MONTHS, stamp
@@ -48,7 +49,8 @@ def time_columns(sheet: Sheet, context: ReadContext, taken: Collection[int]) -> 
         advised = query("date", queries[0])
         detail = f"Several columns hold times: {listed(map(quoted, queries))}. Choose one, as in {advised}."
         detail += " If another is the date of report, name it with report_date=COLUMN."
-        raise InputError(("?date",), "ambiguous_column", detail)
+        answers = answers_for("date", {name: name for name in queries})
+        raise DoubtError("date", "ambiguous_column", detail, "Which column has the dates to count by?", answers)
     if not options:
         detail = (
             f"No column holds dates that can be read, such as 2020-03-31. "

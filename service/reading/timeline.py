@@ -7,12 +7,13 @@ from datetime import date
 
 import numpy as np
 
-from epifit.models.errors import InputError, quoted
+from epifit.models.errors import quoted
 from epifit.service.reading.calendars import UNIX_ZERO, months_spanned, week_end
 from epifit.service.reading.context import ReadContext
 from epifit.service.reading.grid import Floats, Indices, Mask
 from epifit.service.reading.numerals import numeral
 from epifit.service.reading.period_spellings import Numbered, as_digits, date_range, is_compact, numbered
+from epifit.service.reading.questions import WEEKS, DoubtError, answers_for
 from epifit.service.reading.spellings import FIRST_YEAR, LAST_YEAR, ORDERS, Stamp, stamp
 from epifit.service.reading.vocabulary import DATE, MONTH, PERIOD, mentions, terms
 
@@ -105,7 +106,8 @@ def _order(texts: Sequence[str], stamps: list[Stamp | None], column: TimeColumn,
                 f"No date shows whether the day or the month comes first: {quoted(texts[index])} in "
                 f"{column.place(index)} is {day} with date_order=dmy, and {month} with date_order=mdy. Add one."
             )
-            raise InputError(("?date_order",), "ambiguous_date", detail)
+            answers = answers_for("date_order", {"dmy": f"{day.day} {day:%B %Y}", "mdy": f"{month.day} {month:%B %Y}"})
+            raise DoubtError("date_order", "ambiguous_date", detail, f"Which date is {quoted(texts[index])}?", answers)
     context.infer(f"Dates have the {_ORDER_NAMES[orders[0]]} first", date_order=orders[0])
     return orders[0]
 
@@ -168,7 +170,8 @@ def _usual_unit(texts: Sequence[str], pairs: list[Numbered | None], column: Time
         f"The numbers in {quoted(column.name)} may be years with months or with weeks. "
         "Add period=month, weeks=iso or weeks=mmwr."
     )
-    raise InputError(("?weeks",), "ambiguous_weeks", detail)
+    answers = answers_for("period", {"month": "Months"}) + answers_for("weeks", WEEKS)
+    raise DoubtError("weeks", "ambiguous_weeks", detail, f"What does {quoted(column.name)} number?", answers)
 
 
 def _system(weeks: list[Numbered], name: str, context: ReadContext) -> str:
@@ -185,7 +188,7 @@ def _system(weeks: list[Numbered], name: str, context: ReadContext) -> str:
                 f"The weeks of {quoted(name)} may be ISO weeks (Monday to Sunday) or MMWR weeks (Sunday to Saturday, "
                 "as in the Americas). Add weeks=iso or weeks=mmwr."
             )
-            raise InputError(("?weeks",), "ambiguous_weeks", detail)
+            raise DoubtError("weeks", "ambiguous_weeks", detail, "How do its weeks run?", answers_for("weeks", WEEKS))
         system = clues[0]
         context.infer(f"The weeks are named or numbered as {system.upper()} weeks", weeks=system)
     context.note(f"Each week is dated by its last day, a {'Sunday' if system == 'iso' else 'Saturday'}.")

@@ -9,6 +9,7 @@ from epifit.service.reading.advice import query, readings
 from epifit.service.reading.context import ReadContext
 from epifit.service.reading.grid import Floats, Indices, Mask
 from epifit.service.reading.numerals import Numeral, is_missing, numeral
+from epifit.service.reading.questions import DoubtError, answers_for
 from epifit.service.reading.sheet import Sheet
 
 _COLUMNS_SEARCHED = 60
@@ -103,4 +104,5 @@ def _customary(mark: str, counts: bool, context: ReadContext) -> set[str]:
 def _ambiguous(cell: str, found: Numeral | None) -> InputError:
     assert found is not None
     detail = f"{cell} is {found.point:g} with decimal=point, and {found.comma:g} with decimal=comma. Add one of them."
-    return InputError(("?decimal",), "ambiguous_number", detail)
+    answers = answers_for("decimal", {"point": f"{found.point:g}", "comma": f"{found.comma:g}"})
+    return DoubtError("decimal", "ambiguous_number", detail, f"Which number is {cell}?", answers)

@@ -264,3 +264,21 @@ def test_exact_counts_that_the_model_could_have_given_pass_the_posteriors_check(
     result = fitted(request | {"stochastic": {}, "posterior": {"draws": 400}})
     assert result["posterior"]["checks"]["I"]["posterior"]["p_values"]["spread"] > 0.05
     assert "posterior_misfit" not in warning_codes(result)
+
+
+def test_a_growing_outbreak_is_before_its_peak_and_its_first_rt_is_its_r0_less_the_first_case():
+    data = {"times": list(range(11)), "series": {"new_cases": [None, 1, 0, 2, 1, 3, 4, 6, 5, 9, 12]}}
+    model = {
+        "model": "sir",
+        "population": 10_000,
+        "parameters": {"gamma": 0.3},
+        "initial": {"I": 1},
+        "loss": {"kind": "poisson"},
+    }
+    fit = epifit.run("fit", **model, data=data, stochastic={"step": 0.5}, posterior={"draws": 1000}, seed=1)
+    assert "before_peak" in dict(warning_codes(fit.to_dict()))
+    r0 = fit.derived["R0"]
+    assert [fit.rt.value[0], fit.rt.low[0], fit.rt.high[0]] == pytest.approx([r0.value, r0.low, r0.high], rel=0.02)
+    ahead = fit.forecast(horizon=10, scenarios={"shut": {"transmission": 0}})
+    assert "With shut, that chance is" in str(ahead)
+    assert "shut, 95% interval" in [text.get_text() for text in ahead.plot().legends[0].get_texts()]

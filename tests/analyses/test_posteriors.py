@@ -16,6 +16,7 @@ from epifit.models.inference.posterior import sampling
 from epifit.models.inference.posterior.cross_validation import leave_one_out
 from epifit.models.inference.posterior.mixing import Mixing
 from epifit.models.inference.posterior.mixture import Mixture
+from epifit.models.notices import patched
 from epifit.models.observation.noise.negative_binomial import NegativeBinomial
 from tests.support.posteriors import (
     SCHOOL_ANSWERS,
@@ -27,7 +28,7 @@ from tests.support.posteriors import (
     normal,
     school,
 )
-from tests.support.requests import fitted, forecasted, patched, simulated, timeless, values, warning_codes
+from tests.support.requests import fitted, forecasted, simulated, timeless, values, warning_codes
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 TIMES = np.arange(9.0)
@@ -413,3 +414,11 @@ def test_each_draws_negative_binomial_likelihood_is_scipys(reported):
     for own in (dispersions, np.full(50, 3.0)):
         NegativeBinomial.pointwise(float(reported), 1.0, means, own, found := np.zeros(50))
         np.testing.assert_allclose(found, stats.nbinom.logpmf(reported, own, own / (own + means)), rtol=1e-9, atol=1e-9)
+
+
+def test_rows_that_are_scored_together_are_drawn_as_their_mean():
+    totals = [None if day in (5, 6, 7) else 20.0 * day for day in range(20)]
+    data = {"times": list(range(20)), "series": {"total_cases": totals}}
+    fit = epifit.run("fit", model="sir", population=1e6, data=data, posterior={"draws": 400}, seed=1)
+    assert max(fit.posterior.checks["total_cases"].rows) == 4
+    assert set(fit.plot(view="predictive").axes[1].lines[1].get_ydata()) == {20}

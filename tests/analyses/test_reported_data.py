@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import epifit
+from epifit.models.notices import patched
 from tests.analyses.test_reported_faults import codes, report
 from tests.reading import files
-from tests.support.requests import fitted, forecasted, patched, with_its_patches
+from tests.support.requests import fitted, forecasted, with_its_patches
 from tests.support.triangles import next_week
 
 

@@ -3,10 +3,12 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import epifit
-from tests.support.requests import fitted, forecasted, patched, warning_codes, with_its_patches
+from epifit.models.notices import patched
+from tests.support.requests import fitted, forecasted, simulated, warning_codes, with_its_patches
 from tests.support.waves import is_close
 
 
@@ -109,3 +111,17 @@ def test_a_patch_keeps_a_known_fraction_and_is_not_offered_where_a_scenario_need
     assert with_its_patches(request, fitted(request))["reporting"] == {"new_cases": {"fraction": 0.5}}
     changed = {"fit": report("default_sir"), "scenarios": {"s": {"parameters": {"beta": 0.1}}}}
     assert with_its_patches(changed, forecasted(changed)) == changed
+
+
+@pytest.mark.parametrize("change", [2, 5, 7])
+def test_r0_is_of_the_piece_before_an_early_change(change):
+    model = {
+        "model": "seir",
+        "population": 1e6,
+        "parameters": {"sigma": 0.3, "gamma": 0.3},
+        "initial": {"E": 200, "I": 100},
+    }
+    truth = simulated(model | {"varying": {"beta": {"days": [change], "values": [1.2, 0.1]}}, "horizon": 35})
+    data = {"times": truth["times"], "series": {"new_cases": [None, *np.round(truth["series"]["new_cases"][1:])]}}
+    result = fitted(model | {"data": data, "varying": {"beta": {"days": [change]}}, "seed": 1})
+    assert result["derived"]["R0"]["value"] == pytest.approx(4, rel=0.05)

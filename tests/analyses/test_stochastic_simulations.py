@@ -8,7 +8,7 @@ from scipy import stats
 import epifit
 from epifit.models.analyses.simulation import runs
 from tests.support.chance import after_a_step, after_events, final_sizes
-from tests.support.requests import simulated, values, warning_codes
+from tests.support.requests import simulated, values, warning_codes, with_its_patches
 
 SIR = {"model": "sir", "parameters": {"beta": 1.5, "gamma": 0.5}, "seed": 1}
 STRATA = {"groups": {"young": 3e7, "old": 1e7}, "contacts": [[3, 0.5], [1.5, 1]]}
@@ -235,3 +235,18 @@ def test_runs_that_are_divided_among_jobs_have_the_quantiles_of_them_all(monkeyp
         error = np.sqrt(float(level) * (1 - float(level)) / 1000)
         assert (every < band).mean(axis=0).max() < float(level) + error
         assert (every <= band).mean(axis=0).min() > float(level) - error
+
+
+@pytest.mark.parametrize(("beta", "first", "has_two"), [(0.2, 10, False), (0.5, 1, True)])
+def test_two_outcomes_are_noted_only_where_a_gap_lies_between_them(beta, first, has_two):
+    rates = {"parameters": {"beta": beta, "gamma": 0.25}, "initial": {"I": first}}
+    result = simulated(SIR | rates | {"population": 100, "horizon": 300, "stochastic": {}})
+    assert 0.2 < result["derived"]["major_outbreak_probability"] < 0.8
+    assert (("two_outcomes", None) in warning_codes(result)) == has_two
+
+
+def test_a_step_that_is_far_too_long_is_a_caution_whose_patch_mends_it():
+    request = SIR | {"population": 1e4, "parameters": {"beta": 4, "gamma": 2}, "initial": {"I": 9}, "horizon": 30}
+    result = simulated(request := request | {"stochastic": {"step": 1, "runs": 10}})
+    assert (result["warnings"][0]["code"], result["warnings"][0]["severity"]) == ("coarse_step", "caution")
+    assert simulated(with_its_patches(request, result))["derived"]["R0"] == pytest.approx(2, rel=0.1)

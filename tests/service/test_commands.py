@@ -4,6 +4,7 @@ import json
 import os
 import pty
 import re
+import shlex
 import shutil
 import socket
 import subprocess
@@ -165,3 +166,24 @@ def test_a_column_that_only_the_model_knows_is_read_beside_the_usual_ones(api, t
     (path := tmp_path / "beds.csv").write_text("\n".join(["date,new_cases,beds,R", *rows]))
     printed = run("fit", path, "--model", "hospital", "--population", 10**7, "--json", "--url", api.base_url).stdout
     assert set(json.loads(printed)["fitted"]["series"]) == {"new_cases", "beds"}
+
+
+def test_advice_names_flags_that_work_and_patches_and_a_report_follow(api, tmp_path):
+    header, *rows = (EXAMPLES / "outbreak.csv").read_text().splitlines()
+    lines = [f"{row},{region}" for region in ("Nord d'Ile", "Юг") for row in rows]
+    (file := tmp_path / "two.csv").write_text("\n".join([f"{header},region", *lines]))
+    refused = run("fit", file, url=api.base_url)
+    assert "--by region" in refused.stderr
+    where = shlex.split(re.search(r"as in (--where .*?); or", refused.stderr)[1])
+    named = ["fit", file, *where, "--series", "new_cases=new_cases", "--model", "sir", "--population", 3e6]
+    plain = run(*named, "--notes", url=api.base_url)
+    assert "Add --apply-patches to let epifit choose the model." in plain.stdout
+    mended = run(*named, "--apply-patches", "--report", report := tmp_path / "report.html", url=api.base_url)
+    assert ("renewal, fitted" in mended.stdout, "encoding" in plain.stderr, "encoding" in mended.stderr) == (
+        True,
+        True,
+        False,
+    )
+    assert "<h1>Nord d&#x27;Ile</h1>" in report.read_text()
+    assert "Nord d'Ile" in run("jobs", "--search", "nord", url=api.base_url).stdout
+    assert "Of 2 regions" in run("forecast", file, "--by", "region", url=api.base_url).stdout

@@ -1,4 +1,5 @@
 import re
+import secrets
 
 import pytest
 
@@ -123,3 +124,25 @@ def test_docs_need_nothing_from_outside_and_every_example_runs(api):
             "examples"
         ].values()
         assert api.compute(path, example["value"])
+
+
+def test_a_job_has_its_title_or_its_fits_and_is_found_by_its_words(api):
+    title = f"Große Schule {secrets.token_hex(4)}"
+    fit = api.finish("/v1/fits", SCHOOL_FIT | {"title": title})
+    ahead = api.finish("/v1/forecasts", {"fit": fit["id"], "horizon": 3})
+    api.finish("/v1/fits", SCHOOL_FIT)
+
+    def found(search, **more):
+        return api.get("/v1/jobs", params={"search": search, **more}).json()
+
+    assert [(job["id"], job["title"]) for job in found(title.upper())["jobs"]] == [
+        (ahead["id"], title),
+        (fit["id"], title),
+    ]
+    first = found(title, limit=1)
+    assert [job["id"] for job in first["jobs"] + found(title, cursor=first["next_cursor"])["jobs"]] == [
+        ahead["id"],
+        fit["id"],
+    ]
+    assert api.get(f"/v1/jobs/{ahead['id']}/briefing").json()["title"] == title
+    assert "default-src 'none'" in api.get(f"/v1/jobs/{ahead['id']}/report.html").headers["content-security-policy"]

@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 from epifit.models.analyses.registry import ANALYSES
-from epifit.service.plots import Choices, picture
+from epifit.service.briefing.ended import Ended
+from epifit.service.briefing.report import report_of
+from epifit.service.plots import Choices, figure
 from tests.support.processes import run, serve
 from tests.support.stores import KEYS, everything, stored_data
 
@@ -56,4 +58,6 @@ def test_a_result_of_each_kind_that_an_earlier_version_stored_is_drawn(store):
     for kind, (request, result) in ended.items():
         basis = json.dumps(jobs[request["fit"]][1]).encode() if isinstance(request.get("fit"), str) else None
         requests = (json.dumps(request).encode(), basis)
-        assert b"<svg" in picture(kind, requests, json.dumps(result).encode(), Choices(False, "curves"), "svg")
+        stored = Ended.stored(kind, requests, json.dumps(result).encode())
+        assert b"<svg" in figure(kind, stored.request, result, Choices(False, "curves")).rendered("svg")
+        assert b"<figure>" in report_of(stored)

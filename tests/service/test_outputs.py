@@ -32,7 +32,7 @@ JOBS = {
     "simulation": ("simulations", examples.SCHOOL_SIMULATION, "S", "people a day"),
     "models": ("comparisons", examples.SCHOOL_COMPARISON, "seir", "AICc above the lowest"),
     "optimizers": ("comparisons", {"fit": examples.SCHOOL_FIT, "optimizers": ["de", "pso"], "seeds": 2}, "pso", "de"),
-    "batch": ("batches", examples.SCHOOL_BATCH, "succeeded", "entries"),
+    "batch": ("batches", examples.SCHOOL_BATCH, "rt_now", "fit 1"),
     "profile": ("profiles", {"fit": examples.SCHOOL_FIT}, "gamma", "95% threshold"),
     "policy": ("policies", examples.SCHOOL_POLICY, "capacity", "the best policies"),
     "backtest": ("backtests", examples.SCHOOL_BACKTEST, "flat baseline", "days ahead"),

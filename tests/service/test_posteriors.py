@@ -96,6 +96,13 @@ def test_a_long_run_shows_progress_and_can_be_cancelled(api, path, request_):
     assert api.compute("/v1/simulations", RUNS)
 
 
+def test_a_parents_progress_moves_before_any_child_has_ended(api):
+    job = api.submit("/v1/simulations", LARGE | {"stochastic": {"runs": 1_000_000, "step": 0.01}})
+    eventually(lambda: api.job(job)["progress"] > 0)
+    assert api.job(job)["progress"] < 0.99 / 8
+    api.post(f"/v1/jobs/{job}/cancel")
+
+
 def test_too_many_single_events_are_refused_with_the_remedy(api):
     error = api.job(api.submit("/v1/simulations", LARGE | {"stochastic": {"runs": 200_000}}), wait=30)["error"]
     assert error["code"] == "too_many_events"

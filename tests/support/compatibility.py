@@ -21,6 +21,8 @@ def breaks(old, new):
     def faults(before, after, is_request):
         key = (before.get("$ref"), after.get("$ref"), is_request)
         if None in key or key not in compared:
+            # A schema may hold itself.
+            compared[key] = []
             compared[key] = list(of_unions(options(old, before), options(new, after), is_request))
         return compared[key]
 

@@ -8,6 +8,7 @@ from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.data.table import Clock, Data
 from epifit.models.dynamics.choice import ModelRequest
 from epifit.models.dynamics.family import Setup
+from epifit.models.notices import patched
 from tests.support.reference import solve
 
 SEIRD_TRUTH = {"beta_e": 0.1, "beta_i": 0.4, "sigma": 0.3, "gamma_e": 0.05, "gamma_i": 0.15, "mu": 0.02, "omega": 0}
@@ -98,16 +99,6 @@ def warning_codes(result):
         for code in (warning["code"], *warning["related"])
         for subject in warning["subjects"] or [None]
     }
-
-
-def patched(document, patch):
-    """RFC 7396."""
-    if not isinstance(patch, dict):
-        return patch
-    merged = dict(document) if isinstance(document, dict) else {}
-    for name, value in patch.items():
-        merged[name] = patched(merged.get(name), value)
-    return {name: value for name, value in merged.items() if value is not None}
 
 
 def with_its_patches(request, result):

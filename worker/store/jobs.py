@@ -74,11 +74,17 @@ class JobStore:
         self._next_read: tuple[list[str], asyncio.Task[list[list[bytes | None]]]] | None = None
 
     async def submit(
-        self, sender: Sender, kind: str, request: str, upstream: StoredJob | None = None, children: int = 0
+        self,
+        sender: Sender,
+        kind: str,
+        request: str,
+        upstream: StoredJob | None = None,
+        children: int = 0,
+        title: str | None = None,
     ) -> tuple[JobState, bool]:
         """The job, and whether it has just become ready. It waits for `upstream`, and reserves room for `children`."""
         own, basis = await self.link.packed(request, (upstream and upstream.document) or b"")
-        record = {"format": FORMAT, "kind": kind, "request": own, "reserved": children, **vars(sender)}
+        record = {"format": FORMAT, "kind": kind, "title": title, "request": own, "reserved": children, **vars(sender)}
         del record["former_key"]
         if upstream:
             # With a copy of the upstream fit's request, the job survives its deletion. The store calls it `basis`.
@@ -90,10 +96,10 @@ class JobStore:
         if outcome == b"full":
             raise QueueFullError
         if outcome != b"repeated":
-            return queued_state(job_id.decode(), kind, created_at), outcome == b"ready"
+            return queued_state(job_id.decode(), kind, title, created_at), outcome == b"ready"
         if earlier := await self._repeat_of(sender, job_id.decode()):
             return earlier, False
-        return await self.submit(sender, kind, request, upstream, children)
+        return await self.submit(sender, kind, request, upstream, children, title)
 
     async def earlier_job(self, sender: Sender) -> JobState | None:
         """The job that this sender's key has already made."""

@@ -19,7 +19,7 @@ COUNTS_KEY, METRICS_KEY = "epifit:counts", "epifit:metrics"
 
 STATE_FIELDS = (
     "format", "kind", "parent", "status", "progress", "search", "attempts", "created_at", "started_at", "finished_at",
-    "error",
+    "error", "title",
 )  # fmt: skip
 
 DOCUMENT_FIELDS = ("request", "basis_request", "result", "memo")
@@ -100,7 +100,7 @@ def decode_state(job_id: str, values: Sequence[bytes | None]) -> JobState | None
 
 
 def _state(job_id: str, values: Sequence[bytes | None]) -> JobState | None:
-    format_, kind, parent, status, progress, search, attempts, created, started, finished, error = values
+    format_, kind, parent, status, progress, search, attempts, created, started, finished, error, title = values
     if format_ is None:
         return None
     check_format(format_)
@@ -108,6 +108,7 @@ def _state(job_id: str, values: Sequence[bytes | None]) -> JobState | None:
         {
             "id": job_id,
             "kind": kind and kind.decode(),
+            "title": title,
             "parent": parent,
             "status": status and status.decode(),
             "progress": progress,
@@ -121,10 +122,11 @@ def _state(job_id: str, values: Sequence[bytes | None]) -> JobState | None:
     )
 
 
-def queued_state(job_id: str, kind: str, created_at: bytes) -> JobState:
+def queued_state(job_id: str, kind: str, title: str | None, created_at: bytes) -> JobState:
     return JobState(
         id=job_id,
         kind=kind,
+        title=title,
         parent=None,
         status="queued",
         progress=0,

@@ -12,7 +12,7 @@ from epifit.models.data.reported import Horizon
 from epifit.models.data.stored import AnyData
 from epifit.models.forecasting.scores import Scores
 from epifit.models.notices import Notice
-from epifit.models.schema import Input, Moment, Output, Whole, chosen_by, number_or_list, tag
+from epifit.models.schema import Moment, Output, Titled, Whole, chosen_by, number_or_list, tag
 
 MOST_ORIGINS = 200
 
@@ -26,7 +26,7 @@ _Vintage = Annotated[
 ]
 
 
-class BacktestRequest(Input):
+class BacktestRequest(Titled):
     """Forecast from earlier days, as if nothing after each were known, and score against what came."""
 
     fit: FitOrAuto = Field(description="Only `data` or `regions`, for the ensemble, or a whole fit request.")

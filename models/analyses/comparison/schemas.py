@@ -23,6 +23,7 @@ from epifit.models.schema import (
     Output,
     Setting,
     SettingOrFormula,
+    Titled,
     Whole,
     chosen_by,
     number_or_list,
@@ -68,7 +69,7 @@ def _as_entry(given: Any) -> Any:
     return {"model": given} if is_bare else given
 
 
-class ComparisonRequest(Input):
+class ComparisonRequest(Titled):
     """Rank several optimizers on one problem, or several models on the same data."""
 
     fit: SharedFit = Field(description="A fit request, with no `model` if `models` are compared.")

@@ -39,6 +39,7 @@ def default_problem(request: FitRequest) -> RenewalProblem:
     for name in (*_NEEDS_A_MODEL, *_NEEDS_FLOWS):
         if getattr(request, name):
             models = [own for own, family in CATALOG.items() if family.has_flows or name in _NEEDS_A_MODEL]
+            models = [own for own in models if name != "stochastic" or "fractional" not in own]
             detail = f"Only a named model takes `{name}`. Remove it, or add `model`. {suggestion('', models)}"
             raise InputError((name,), "not_applicable", detail)
     if request.loss != LossSettings():

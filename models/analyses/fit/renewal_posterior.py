@@ -71,6 +71,8 @@ def _check(estimate: RenewalEstimate, reports: ReportModel, draws: Floats, rng: 
     stream, data, columns = reports.stream, estimate.problem.data, estimate.smoother.columns
     means = np.array([reports.means(values, np.exp(values[columns]))[0] for values in draws])
     sizes = means / np.maximum(reports.linear - 1 + reports.quadratics * means, 1e-9)
-    rows = np.minimum(np.searchsorted(data.times, stream.ends - 1e-6), len(data.times) - 1)
-    scored = Observations(stream.name, rows, rows, stream.values * data.count_unit)
+    since, rows = np.minimum(
+        np.searchsorted(data.times, np.array([stream.begins, stream.ends]) - 1e-6), len(data.times) - 1
+    )
+    scored = Observations(stream.name, rows, since, stream.values * data.count_unit)
     return check_of(scored, NOISE_FAMILIES["negbin"], data, None, Expected(means * data.count_unit, sizes), rng)

@@ -45,7 +45,7 @@ from epifit.models.observation.noise.binomial import Binomial
 from epifit.models.observation.noise.normal import Normal
 from epifit.models.observation.observables import ObservationModel
 from epifit.models.observation.reporting_settings import Reporting, with_reporting
-from epifit.models.schema import Input, Setting, SettingOrFormula, Whole, chosen_by, refusal, tag
+from epifit.models.schema import Input, Setting, SettingOrFormula, Titled, Whole, chosen_by, refusal, tag
 
 # The largest whole number that every JSON reader keeps exact.
 LARGEST_SEED = 2**53 - 1
@@ -64,7 +64,7 @@ class Reports(People):
     data: AnyData = Field(description="What was reported.")
 
 
-class FitOptions(ModelOptions):
+class FitOptions(Titled, ModelOptions):
     """All of a fit but its model, its people and their reports."""
 
     disease: DiseaseChoice | None = Field(
@@ -191,7 +191,9 @@ class FitRequest(FitSettings, ModelRequest):
             parameters={name: setting for name, setting in parameters.items() if name not in added_later},
             exact_reports=estimator.takes_reports_as_exact,
             disease=self.disease,
-            early_time=early_growth(prepared.data) if self.varying else 0.0,
+            early_time=early_growth(prepared.data, all(own.shape != "drift" for own in self.varying.values()))
+            if self.varying
+            else 0.0,
             sigmas=sigmas.formulas,
         )
         dynamics, people = self.dynamics(setup, ("data", "covariates"), self.initial), self.population_setting

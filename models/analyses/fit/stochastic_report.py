@@ -36,10 +36,10 @@ from epifit.models.density.problem import Problem
 from epifit.models.density.unknowns import dispersion_name
 from epifit.models.dynamics.chance import of_the_step
 from epifit.models.dynamics.compartments.flowing import Flowing
-from epifit.models.dynamics.reproduction import RT_NOW
+from epifit.models.dynamics.reproduction import R0, RT_NOW
 from epifit.models.dynamics.states import Role
 from epifit.models.formulas.tree import POPULATION
-from epifit.models.inference.diagnosis.adequacy import goodness
+from epifit.models.inference.diagnosis.adequacy import before_peak, goodness
 from epifit.models.inference.diagnosis.reports import of_the_reports
 from epifit.models.inference.diagnosis.search import of_the_derived, of_the_search, of_the_values
 from epifit.models.inference.draws import Draws
@@ -63,7 +63,9 @@ def stochastic_report(
     assert settings is not None
     fitted, unknowns, dynamics, data = restored(request, found), problem.unknowns, problem.dynamics, problem.data
     best = best_of(problem, found)
-    points = rng.permutation(drawn.flat) if isinstance(drawn, Sample) else drawn
+    every = drawn.flat if isinstance(drawn, Sample) else drawn
+    derived = dynamics.derive(unknowns.candidates(every), fitted.density.grid)
+    points = _representative(every, derived.get(R0, every[:, :1].sum(axis=1)), rng)
     records = final_filters(loss, settings, best)
     value, error = of_the_mean(np.array([record.loss for record in records]))
     states, size = StateFilter(problem, settings, rng, context.checkpoint), len(dynamics.states) * len(data.times)
@@ -71,15 +73,12 @@ def stochastic_report(
         best, min(loss.particles, _MOST_TRACED // size) if settings.paths else loss.particles, settings.paths
     )
     ensemble = states.ensemble(
-        points[:_STATE_FILTERS],
+        points,
         working if points[1:].size else loss.particles,
         int(np.clip(_MOST_NUMBERS // size, 64, _STATES_DRAWN)),
         every_row=True,
     )
     of_states, rt = _of_the_states(fitted, ensemble)
-    derived = dynamics.derive(
-        unknowns.candidates(drawn.flat if isinstance(drawn, Sample) else points), fitted.density.grid
-    )
     if isinstance(drawn, Sample):
         checking = (
             partial(anew, problem, settings, rng, context.checkpoint),
@@ -88,7 +87,7 @@ def stochastic_report(
         bayesian = credible(fitted, drawn, derived, None, checking, None, rng)
         intervals, ends = bayesian.intervals, bayesian.derived
     else:
-        bayesian, draws = None, Draws(problem.space, fitted.best, points[:, : problem.space.dimensions])
+        bayesian, draws = None, Draws(problem.space, fitted.best, every[:, : problem.space.dimensions])
         intervals = judged_intervals(draws.central(), draws, draws.ellipse(), [])
         ends = _around_the_estimate(fitted, derived)
     ends |= {name: central(own) for name, own in of_states.items() if np.isfinite(own).any()}
@@ -99,7 +98,7 @@ def stochastic_report(
     if dynamics.having(Role.INFECTED):
         ends[EXTINCTION] = _holding(float(ensemble.over.mean()), ensemble.over)
     parameters, initial = estimates_of(problem, intervals)
-    parameters |= dict(_sigmas(problem, best, points))
+    parameters |= dict(_sigmas(problem, best, every))
     if bayesian:
         parameters, initial = (with_medians(each, bayesian.posterior) for each in (parameters, initial))
     filtering = filter_result(problem, loss.particles, records, course, error)
@@ -108,6 +107,7 @@ def stochastic_report(
         *problem.notices,
         *of_the_filter(problem, settings, filtering),
         *of_the_reports(problem),
+        *before_peak(problem, dict(zip(dynamics.by_name, course.true_means, strict=True))),
         *of_the_step(dynamics, unknowns.candidates(best[None]), fitted.density.grid),
         *(notice for notice in of_the_values(problem, intervals) if not (bayesian and notice.code == "at_bound")),
         *(bayesian.notices if bayesian else ()),
@@ -135,7 +135,7 @@ def stochastic_report(
         fitted=_curves(problem, unknowns.candidates(best[None]), course),
         w_against_x=None,
         search=found if len(best) else found.model_copy(update=_of_no_search(value)),
-        draws=kept_draws(zip(unknowns.names, unknowns.axes.values(points[:256]).T, strict=True), 7),
+        draws=kept_draws(zip(unknowns.names, unknowns.axes.values(points).T, strict=True), 7),
         intervals="credible" if bayesian else "confidence",
         posterior=bayesian.posterior if bayesian else None,
         stochastic=filtering,
@@ -149,6 +149,13 @@ def best_of(problem: Problem, found: SearchResult) -> Floats:
     own, unknowns = found.optima[0], problem.unknowns
     values = own.parameters | own.initial | {dispersion_name(name): each for name, each in own.dispersion.items()}
     return np.clip(unknowns.axes.points(np.array([values[name] for name in unknowns.names])), 0, 1)
+
+
+def _representative(points: Floats, numbers: Floats, rng: np.random.Generator) -> Floats:
+    """Those whose states are filtered, evenly spread in R0. Otherwise chance could put Rt above it."""
+    count = min(len(points), _STATE_FILTERS)
+    places = ((np.arange(count) + 0.5) * len(points) / count).astype(np.int64)
+    return points.take(rng.permutation(np.argsort(numbers, kind="stable")[places]), axis=0)
 
 
 def _of_no_search(value: float) -> dict[str, object]:

@@ -16,7 +16,7 @@ from epifit.models.forecasting.scenarios import Scenario
 from epifit.models.forecasting.scores import HUB_LEVELS
 from epifit.models.forecasting.summary import Threshold
 from epifit.models.forecasting.sums import Weekday
-from epifit.models.schema import Finite, Input, Population, chosen_by, refusal, tag
+from epifit.models.schema import Finite, Input, Population, Titled, chosen_by, refusal, tag
 
 Name = Annotated[str, StringConstraints(min_length=1, max_length=100)]
 
@@ -28,7 +28,7 @@ class Region(Input):
     population: Population | None = Field(None, description="The number of people, if known.")
 
 
-class _AutoSettings(Input):
+class _AutoSettings(Titled):
     model: Literal["auto"] = Field("auto", description="The ensemble. It is the default here.")
     disease: DiseaseChoice | None = Field(
         None, description=f"{DISEASE} Its Rt, its scenarios and its usual seasons rest on it."
@@ -90,7 +90,7 @@ def _form_to_backtest(given: Any) -> str:
 FitOrAuto = Annotated[_FitOrAuto, chosen_by(_form_to_backtest)]
 
 
-class ForecastRequest(Input):
+class ForecastRequest(Titled):
     """Forecast with the ensemble, or with a calibrated model."""
 
     fit: Annotated[

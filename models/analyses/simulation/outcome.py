@@ -68,8 +68,14 @@ def _final_size(sizes: Floats, major: float) -> FinalSize:
     )
 
 
+def _has_a_gap(sizes: Floats, major: float) -> bool:
+    """With one heap, a tenth of the runs or more lie in the middle fifth between the two kinds' medians."""
+    small, large = np.median(sizes[sizes < major]), np.median(sizes[sizes >= major])
+    return bool(np.mean(np.abs(sizes - (small + large) / 2) <= (large - small) / 10) < 0.06)
+
+
 def _of_the_outcomes(sizes: Floats, is_over: Flags, major: float) -> Iterator[Notice]:
-    if 0.2 < (chance := float(np.mean(sizes >= major))) < 0.8:
+    if 0.2 < (chance := float(np.mean(sizes >= major))) < 0.8 and _has_a_gap(sizes, major):
         message = (
             f"{chance:.0%} of the runs become major outbreaks, and the rest stay small. The medians and means lie "
             "between those two, and are like no run. Read `final_size`, or ask for `stochastic.paths`."

@@ -22,11 +22,11 @@ from epifit.models.dynamics.states import Role
 from epifit.models.errors import InputError, quoted, suggestion
 from epifit.models.limits import length_within
 from epifit.models.observation.observables import ObservationModel
-from epifit.models.schema import LARGEST_NUMBER, Date, Finite, Number, SettingOrFormula
+from epifit.models.schema import LARGEST_NUMBER, Date, Finite, Number, SettingOrFormula, Titled
 from epifit.models.solvers.grid import Grid
 
 
-class SimulationRequest(ModelRequest):
+class SimulationRequest(Titled, ModelRequest):
     """Run a model with every value fixed."""
 
     parameters: dict[str, Number] = Field({}, description="A value for each that the model does not fix.")

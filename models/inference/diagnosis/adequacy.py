@@ -56,7 +56,7 @@ def of_the_curves(problem: Problem, measures: Mapping[str, Goodness], curves: Ma
             yield from _misfit(problem, series, measures[series.name], path)
         yield from _runaway(problem, series, curves[series.name])
     yield from _unfitted_cases(problem, curves)
-    yield from _before_peak(problem, curves)
+    yield from before_peak(problem, curves)
 
 
 def _misfit(problem: Problem, series: Observations, measured: Goodness, path: Floats) -> Iterator[Notice]:
@@ -166,7 +166,7 @@ def _unfitted_cases(problem: Problem, curves: Mapping[str, Floats]) -> Iterator[
             yield Notice(code="cases_not_fitted", subject=TOTAL_CASES, message=message)
 
 
-def _before_peak(problem: Problem, curves: Mapping[str, Floats]) -> Iterator[Notice]:
+def before_peak(problem: Problem, curves: Mapping[str, Floats]) -> Iterator[Notice]:
     data = problem.data
     for counter in map(series_named, problem.dynamics.having(Role.COUNTER)):
         if counter.measure == CASES and not (problem.dynamics.groups and counter.group):

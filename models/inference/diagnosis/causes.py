@@ -16,7 +16,14 @@ from epifit.models.notices import Notice, Patch, Severity, merged
 
 MISFITS = ("poor_fit", "systematic_misfit", "wrong_scale")
 # The first of these that was found names the warning.
-_SIGNS = ("nobody_infected", *MISFITS, "implausible_r0", "nearly_all_infected", "start_above_reports", "runs_away")
+SIGNS_OF_MISFIT = (
+    "nobody_infected",
+    *MISFITS,
+    "implausible_r0",
+    "nearly_all_infected",
+    "start_above_reports",
+    "runs_away",
+)
 # What a wrong model brings with it.
 _SYMPTOMS = {
     "at_bound",
@@ -80,14 +87,15 @@ def of_the_states(problem: Problem, candidate: Floats, derived: Mapping[str, flo
 def with_one_cause(problem: Problem, notices: list[Notice], default_patch: Callable[[], Patch | None]) -> list[Notice]:
     """The patch turns the request into one for the default fit, if that can take its data."""
     signs = sorted(
-        (notice for notice in notices if notice.code in _SIGNS), key=lambda notice: _SIGNS.index(notice.code)
+        (notice for notice in notices if notice.code in SIGNS_OF_MISFIT),
+        key=lambda notice: SIGNS_OF_MISFIT.index(notice.code),
     )
     if not signs:
         return notices
     lead, to_default = merged(signs), default_patch()
     is_grave = lead.severity == "error" or lead.code == "poor_fit"
     symptoms = [notice.code for notice in notices if is_grave and notice.code in _SYMPTOMS]
-    others = [notice for notice in notices if notice.code not in (*_SIGNS, *symptoms)]
+    others = [notice for notice in notices if notice.code not in (*SIGNS_OF_MISFIT, *symptoms)]
     update = {
         "message": f"{lead.message} {_advice(problem, to_default is not None)}",
         "related": list(dict.fromkeys([*lead.related, *symptoms])),

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from epifit.models.arrays import Floats, rounded
-from epifit.models.data.observations import Observations
+from epifit.models.data.observations import LEVEL, Observations
 from epifit.models.data.table import Data
 from epifit.models.notices import Notice
 from epifit.models.observation.noise.family import NoiseFamily
@@ -54,6 +54,9 @@ class PredictiveCheck(Output):
     dates: list[dt.date] | None = Field(description="Each report's date, if the request has dates.")
     times: list[float] = Field(description="Each report's time.")
     reported: list[float] = Field(description="What was scored.")
+    rows: list[int] = Field(
+        description="How many of the data's rows each report adds up: more than 1 where they were pooled."
+    )
     prior: Replicates | None = Field(
         description="From the priors alone; null for `renewal`, or without a finite solution."
     )
@@ -75,6 +78,7 @@ def check_of(
         dates=data.clock.dates(times),
         times=data.clock.times(times),
         reported=reports.values.tolist(),
+        rows=np.where(reports.since == LEVEL, 1, np.maximum(reports.rows - reports.since, 1)).tolist(),
         prior=before,
         posterior=after,
     )

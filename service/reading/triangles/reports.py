@@ -13,6 +13,7 @@ from epifit.service.reading.limits import FEWER, MOST_CHOSEN_CELLS, at_most
 from epifit.service.reading.measures import Measure, is_flag, measures_of, no_series
 from epifit.service.reading.naming import shape_of, undecided
 from epifit.service.reading.numerals import is_missing, numeral
+from epifit.service.reading.questions import DoubtError, answers_for
 from epifit.service.reading.series_names import is_value
 from epifit.service.reading.sheet import Sheet
 from epifit.service.reading.tables import refuse_no_values
@@ -171,7 +172,9 @@ def are_versions(reports: Reports, columns: ReportColumns, context: ReadContext)
                 "Each report of a date may hold what was added to its count, or the whole count as it then stood. "
                 "Add reports=increments or reports=versions."
             )
-            raise InputError(("?reports",), "ambiguous_reports", detail)
+            labels = {"increments": "What was added to its count", "versions": "The whole count as it then stood"}
+            question = "What does each report of a date hold?"
+            raise DoubtError("reports", "ambiguous_reports", detail, question, answers_for("reports", labels))
     return context.selection.reports == "versions"
 
 

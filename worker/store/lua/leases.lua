@@ -70,6 +70,7 @@ writing('renew', nil, function(id, fence, lease, progress, search)
   keep_up(LEASES, id, lease)
   if tonumber(progress) > tonumber(get(id, 'progress')) or search ~= (get(id, 'search') or '') then
     set(id, 'progress', math.max(progress, get(id, 'progress')), 'search', search)
+    advance(get(id, 'parent'), tonumber(progress))
   end
   return 1
 end)

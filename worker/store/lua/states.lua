@@ -164,11 +164,18 @@ local function unreserve(id)
   end
 end
 
+-- The children that have ended count, and so does this `share` of one that runs.
+local function advance(parent, share)
+  if not parent or not is_open(get(parent, 'status')) then return end
+  local done = 0.99 * (1 - (get(parent, 'pending') - share) / get(parent, 'spawned'))
+  set(parent, 'progress', math.max(done, get(parent, 'progress')))
+end
+
 -- Returns 1 if this was the last child of a parked parent, which is then ready.
 local function report_to(parent)
   if not parent or not is_open(get(parent, 'status')) then return 0 end
   local left = redis.call('HINCRBY', job(parent), 'pending', -1)
-  set(parent, 'progress', 0.99 * (1 - left / get(parent, 'spawned')))
+  advance(parent, 0)
   if left > 0 then return 0 end
   make_ready(parent)
   return 1

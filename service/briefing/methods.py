@@ -1,0 +1,185 @@
+"""What a result assumes, and how it was computed, as a paper would say it."""
+
+import re
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+from epifit.service.briefing.cautions import sentences_of
+from epifit.service.briefing.ended import Ended
+from epifit.service.briefing.words import figure, in_words, joined
+
+_REFERENCES = {
+    "renewal": "Fraser (2007). doi:10.1371/journal.pone.0000758",
+    "cori": "Cori, Ferguson, Fraser and Cauchemez (2013). American Journal of Epidemiology 178, 1505-1512. "
+    "doi:10.1093/aje/kwt133",
+    "r0": "Diekmann, Heesterbeek and Roberts (2010). doi:10.1098/rsif.2009.0386",
+    "de": "Tanabe and Fukunaga (2014). doi:10.1109/CEC.2014.6900380",
+    "archive": "ter Braak and Vrugt (2008). doi:10.1007/s11222-008-9104-9",
+    "r_hat": "Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). Bayesian Analysis 16, 667-718",
+    "loo": "Vehtari, Gelman and Gabry (2017). doi:10.1007/s11222-016-9696-4",
+    "bootstrap": "Chowell (2017). doi:10.1016/j.idm.2017.08.001",
+    "profile": "Raue et al. (2009). Bioinformatics 25, 1923-1929. doi:10.1093/bioinformatics/btp358",
+    "aicc": "Hurvich and Tsai (1989). Biometrika 76, 297-307",
+    "wis": "Bracher, Ray, Gneiting and Reich (2021). doi:10.1371/journal.pcbi.1008618",
+}
+_LOSSES = {
+    "sse": "least squares",
+    "mse": "least squares",
+    "negbin": "a negative-binomial likelihood",
+    "poisson": "a Poisson likelihood",
+    "exact": "the likelihood of exact counts",
+}
+_OPTIMIZERS = {
+    "de": "differential evolution",
+    "ga": "a genetic algorithm",
+    "particle_search": "a population search on a bootstrap particle filter",
+}
+_RENEWAL = (
+    "Infections were modelled by a renewal equation <renewal> with a reproduction number that drifts over time. "
+    "Reports follow infections after a delay, with negative-binomial noise."
+)
+_SAMPLERS = {
+    "differential_evolution": "Metropolis chains with independence proposals and differential evolution <archive>",
+    "hamiltonian": "Hamiltonian Monte Carlo",
+    "particle_mcmc": "particle MCMC",
+}
+_OF_KINDS = {
+    "nowcast": "Late reports were estimated by a chain ladder on the reporting triangle, with prediction "
+    "intervals from the errors of earlier nowcasts.",
+    "policy": "The restriction with the least product of strength and duration was searched for among those that "
+    "keep the series under its capacity, with the given chance, over draws of the fitted model.",
+    "profile": "Profile likelihoods <profile> were computed by fitting again with each value held in turn.",
+    "backtest": (
+        "Forecasts were made from earlier dates, with no data after each. They were scored by the "
+        "weighted interval score <wis>, relative to a baseline that assumes no change."
+    ),
+}
+
+
+def methods_of(ended: Ended) -> tuple[str, list[str]]:
+    """The paragraph, and its references in the order in which it cites them."""
+    cited: list[str] = []
+
+    def cite(found: re.Match[str]) -> str:
+        if found[1] not in _REFERENCES:
+            return found[0]
+        cited.extend([found[1]] * (found[1] not in cited))
+        return f"[{cited.index(found[1]) + 1}]"
+
+    text = re.sub(r"<(\w+)>", cite, " ".join(_sentences(ended)))
+    return f"{text} This report is from epifit {version('epifit')}.".strip(), [f"{_REFERENCES[key]}." for key in cited]
+
+
+def _sentences(ended: Ended) -> Iterator[str]:
+    request, result = ended.request, ended.result
+    fit = next((own.get("fit", own) for own in ended.regions.values() if "error" not in own), ended.fit)
+    if ended.kind == "rt" and result["method"] == "cori":
+        yield (
+            "Rt was estimated by the method of Cori and others <cori>, in windows of "
+            f"{request.get('window') or 7} days."
+        )
+    elif ended.kind == "rt" or fit.get("model") == "renewal":
+        yield _RENEWAL
+        yield from (
+            _of_a_posterior(fit)
+            if fit.get("posterior")
+            else ["Credible intervals are from a normal approximation of the posterior."]
+        )
+    elif fit.get("model") == "auto":
+        names = joined([member["name"] for member in fit["members"] if any(member["weights"].values())])
+        yield f"The forecast is that of an ensemble, whose members ({names}) were blended on the log scale."
+        yield "Its intervals were adjusted by its own errors on the earlier part of each series."
+    elif fit:
+        yield from _of_a_named_model(fit, ended.fit_request)
+    if ended.kind == "forecast" and fit["model"] != "auto":
+        yield "The forecast carries draws of the fitted model forward, and adds the noise of reporting."
+    if ended.kind == "simulation":
+        chance = request.get("stochastic")
+        how = f"in binomial steps of {chance['step']:g}" if chance and chance.get("step") else "event by event"
+        yield (
+            f"The model was run {chance['runs']:,} times with whole people, {how}."
+            if chance
+            else "The model's equations were solved numerically for the given values."
+        )
+    if ended.kind == "comparison" and request.get("models"):
+        by = request.get("rank_by") or ("holdout" if request.get("holdout") else "aicc")
+        measures = {
+            "holdout": f"their mean absolute error on the last {request.get('holdout') or 0:.3g} days, which were "
+            "held out",
+            "aicc": "AICc <aicc>",
+            "elpd": "leave-one-out cross-validation of their posteriors <loo>",
+        }
+        yield f"The models were fitted to the same reports, and ranked by {measures[by]}."
+    yield from filter(None, [_OF_KINDS.get(ended.kind)])
+
+
+def _of_a_named_model(fit: Any, request: Any) -> Iterator[str]:
+    loss, optimizer = fit["loss"]["kind"], fit["search"]["optimizer"]
+    kind = "stochastic model" if fit.get("stochastic") else "model"
+    search = _OPTIMIZERS.get(optimizer, f"the optimizer {optimizer}")
+    search += " <de>" * (
+        optimizer == "de" and request.get("optimizer", {}).get("strategy", "success_history") == "success_history"
+    )
+    yield f"The {kind} {fit['model']} was fitted by {_LOSSES.get(loss, f'a {loss} likelihood')}, with {search}."
+    if (
+        "R0" in fit["derived"]
+        and "critical_coverage" in fit["derived"]
+        and "S" in fit["fitted"].get("compartments", ())
+    ):
+        yield "R0 is the spectral radius of the next-generation matrix <r0>."
+    if fit.get("posterior"):
+        yield from _of_a_posterior(fit)
+    elif fit.get("bootstrap"):
+        yield f"Intervals are from {len(fit['bootstrap']['values']):,} bootstrap refits <bootstrap>."
+    elif fit.get("stochastic"):
+        yield "Confidence intervals are approximate, and hold 95% of the likelihood."
+    elif optimizer != "regression":
+        yield (
+            "Confidence intervals allow for errors that are larger, or more alike over time, than the "
+            "likelihood assumes."
+        )
+
+
+def _of_a_posterior(fit: Any) -> Iterator[str]:
+    posterior = fit["posterior"]
+    every, count = posterior["summary"].values(), len(next(iter(posterior["draws"].values()), ()))
+    yield (
+        f"The posterior was sampled by {_SAMPLERS[posterior['method']]}, with {count:,} draws in "
+        f"{posterior['chains']} chains."
+    )
+    yield (
+        f"Rank-normalized R-hat <r_hat> was at most {max(own['r_hat'] for own in every):.3f}, and the effective sample "
+        f"size at least {min(own['ess'] for own in every):,.0f}. Estimates are medians, with central 95% credible "
+        "intervals."
+    )
+
+
+def assumptions_of(ended: Ended) -> list[str]:
+    fit, request = ended.fit, ended.fit_request
+    reasons = [own for reason in (fit.get("choice") or {}).get("reasons", ()) for own in sentences_of(reason)]
+    found = [in_words(own) for own in reasons if "`" not in own]
+    times = fit if fit.get("model") == "auto" else ended.result if ended.kind == "rt" else {}
+    if generation := times.get("generation_time"):
+        found.append(
+            f"The generation time has a mean of {figure(generation['mean'])} days (SD {figure(generation['sd'])}). "
+            "Rt depends on it."
+        )
+    if delay := times.get("delay"):
+        found.append(f"Infections are reported after {figure(delay['mean'])} days on average.")
+    if isinstance(population := request.get("population"), int | float):
+        found.append(f"The population is {population:,.0f}.")
+    found += (
+        f"The prior of {name} is {words}.".replace("is no prior: ", "is ")
+        for name, words in (fit.get("posterior") or {}).get("priors", {}).items()
+        if "[" not in name
+    )
+    if fit and fit["model"] not in ("auto", "renewal"):
+        found.append(f"The model {fit['model']} is right. Its intervals do not allow for its being wrong.")
+    if fit or ended.kind == "rt":
+        found.append("A change in the reports is one in the epidemic. A lasting change in testing would look the same.")
+    if ended.kind == "forecast":
+        found.append("No new measure, variant or holiday is foreseen, other than in a scenario.")
+    if ended.kind == "nowcast":
+        found.append("The reports that are still to come will be about as late as recent ones were.")
+    return found
