@@ -47,7 +47,7 @@ def periods_ahead(result: Any, name: str, outcome: Any = None) -> list[Period]:
     """By the data's own long periods, or by week where there are two or more, and otherwise by row.
 
     `outcome` is a scenario of the forecast, in place of its baseline."""
-    own, last = outcome or result, moments_of(result["fit"]["fitted"])[-1]
+    own, last = outcome or result, _last_report(result)
     unit, rows, fan = "", result, own["series"].get(name)
     if (table := own["weekly"]) and name in table["series"] and len(table["dates"]) > 1:
         unit, rows, fan = "week", table, table["series"][name]
@@ -64,6 +64,12 @@ def periods_ahead(result: Any, name: str, outcome: Any = None) -> list[Period]:
         )
         for end, median, a, b in columns
     ]
+
+
+def _last_report(result: Any) -> Any:
+    """A joint fit has no rows of its own, and the regions in its sum end together."""
+    own = result if result["fit"]["fitted"]["times"] else result["regions"][result["summed"][0]]
+    return moments_of(own["fit"]["fitted"])[-1]
 
 
 def _days_from(first: str, last: str) -> int:

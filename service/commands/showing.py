@@ -1,7 +1,6 @@
 """What a command does with the job that it has posted: patches, printing, and files."""
 
 import json
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
@@ -14,7 +13,6 @@ from epifit.service.briefing.cautions import action_of
 from epifit.service.commands.advice import warnings_in_flags
 from epifit.service.commands.connection import CommandError, Exit, print_json
 from epifit.service.library.connection import Connection, job_path
-from epifit.service.library.errors import RequestError, ServiceError
 from epifit.service.printing import print_blocks, say
 from epifit.service.summaries import SUMMARIES, fit_summary
 
@@ -55,9 +53,7 @@ class Showing:
             _save(service.send("GET", f"{job_path(job['id'])}/report.html").content, self.report, "--report")
 
     def _print(self, service: Connection, job: Any, result: Any) -> None:
-        # A service of an earlier release has no briefing.
-        with suppress(RequestError, ServiceError):
-            print_blocks([*service.json("GET", f"{job_path(job['id'])}/briefing")["findings"], ""])
+        print_blocks([*service.json("GET", f"{job_path(job['id'])}/briefing")["findings"], ""])
         if "parameters" in (fit := result.get("fit", result)):
             print_blocks(fit_summary(fit))
         if job["kind"] != "fit":
