@@ -1,8 +1,10 @@
-"""Results in a few tables and sentences, for a terminal or a notebook. They are read as plain JSON."""
+"""The tables that follow a result's findings in a terminal or a notebook. Results are read as plain JSON."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from statistics import median
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from epifit.models.data.series import in_group, per_period_name, without_group
 
@@ -15,7 +17,7 @@ class Listing(NamedTuple):
 
 _SEVERITIES = {"error": "Do not use this result", "caution": "Warning", "note": "Note"}
 _LAST_WEEKS, _LAST_ROWS = 8, 14
-_MOST_SERIES, _MOST_COLUMNS = 6, 4
+_MOST_SERIES, _MOST_COLUMNS, _MOST_POLICIES = 6, 4, 8
 
 # A table, or a sentence.
 Block = Listing | str
@@ -165,7 +167,6 @@ def forecast_summary(result: Any) -> Iterator[Block]:
         title = f"{name}, forecast by {result['fit']['model']}"
         title += f", for {len(result['summed'])} regions together" if result.get("regions") else ""
         yield fan_listing(title, heading, moment_labels(table), table["series"][name])
-        yield from _season(name, result["summary"])
         if result.get("regions"):
             part = next((part for part in ("periods", "weekly") if result.get(part) is table), "")
             yield _by_region(name, result["regions"], part, moment_labels(table))
@@ -177,33 +178,10 @@ def forecast_summary(result: Any) -> Iterator[Block]:
             and (listing := _by_region(name, result["regions"], "", ["first", "last"])).rows
         ):
             yield listing
-    if generation := result["fit"].get("generation_time"):
-        rt = result["fit"]["rt"]
-        yield (
-            f"Rt is {rt['value']:.2f} ({rt['low']:.2f} to {rt['high']:.2f}), for a generation of "
-            f"{generation['mean']:.3g} days."
-        )
-    if (over := result["summary"].get("extinction_probability")) is not None:
-        yield f"The chance that nobody is infected on the last day is {over:.1%}."
     for name, scenario in result["scenarios"].items():
-        if (over := scenario["summary"].get("extinction_probability")) is not None:
-            yield f"With {name}, that chance is {over:.1%}."
         averted = scenario["averted"]
         few = {count: each for count, each in averted.items() if count == without_group(count)}
         yield estimates_listing(f"Averted by {name}", few if few and len(averted) > 2 * _MOST_SERIES else averted)
-
-
-def _season(name: str, summary: Any) -> Iterator[str]:
-    if rise := summary.get("rises", {}).get(name):
-        yield f"The chance that {name} is higher in the next period than in the last is {rise['chances'][0]:.0%}."
-    if season := summary.get("seasons", {}).get(name):
-        week, height = season["peak_week"], season["peak_height"]
-        middle, first, last = week["dates"] or [f"day {week[end]:g}" for end in ("value", "low", "high")]
-        yield (
-            f"This season's peak: {_count(height['value'])} ({_count(height['low'])} to {_count(height['high'])}), in "
-            f"the period ending {middle} ({first} to {last}). The chance that it is past is "
-            f"{season['chance_past']:.0%}."
-        )
 
 
 def _by_region(name: str, regions: Any, part: str, moments: list[str]) -> Listing:
@@ -279,11 +257,6 @@ def rt_summary(result: Any) -> Iterator[Block]:
         f"The generation time is {result['generation_time']['mean']:.3g} days (SD "
         f"{result['generation_time']['sd']:.3g})."
     )
-    if result["delay"] and (delay := result["delay"]["mean"]) >= 1:
-        yield (
-            f"Infections are reported after {delay:.1f} days on average, so the last days' Rt mostly carries on the "
-            "trend."
-        )
 
 
 def _nowcast(result: Any) -> Iterator[Block]:
@@ -335,13 +308,17 @@ def _profile(result: Any) -> Iterator[Block]:
     yield estimates_listing("Profile likelihoods", result["profiles"], "confidence")
 
 
+def some_policies(result: Any) -> list[Any]:
+    """The best, and a few whose peaks lie evenly between doing nothing and doing most. A search finds dozens."""
+    every = result["trade_off"]
+    levels = np.linspace(every[0]["peak"], every[-1]["peak"], _MOST_POLICIES)
+    nearest = [min(every, key=lambda own: abs(own["peak"] - level)) for level in levels]
+    return [own for own in every if own in nearest or own == result["best"]]
+
+
 def _policy(result: Any) -> Iterator[Block]:
-    if best := result["best"]:
-        start = best["start_date"] or f"day {best['start']}"
-        needed = f"The least that suffices is a {best['strength']:.1%} cut for {best['days']} days, from {start}."
-        yield needed if best["days"] else "No restriction is needed."
     headings = {"start": "first day", "days": "days", "strength": "cut", "peak": "peak", "chance": "chance it suffices"}
-    yield _records("What restriction buys", result["trade_off"], **headings)
+    yield _records("What restriction buys", some_policies(result), **headings)
 
 
 def _backtest(result: Any) -> Iterator[Block]:
@@ -356,7 +333,6 @@ def _backtest(result: Any) -> Iterator[Block]:
 
 
 def _batch(result: Any) -> Iterator[Block]:
-    yield f"{result['succeeded']:,} succeeded, and {result['failed']:,} failed."
     entries = ((f"{group}[{i}]", entry) for group in ("fits", "forecasts") for i, entry in enumerate(result[group]))
     if failed := [(name, entry["source"] or "", entry["error"]["detail"]) for name, entry in entries if entry["error"]]:
         yield Listing("Failed", ("entry", "data", "why"), failed)

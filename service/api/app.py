@@ -32,6 +32,7 @@ A POST answers 202 with a job; read its status and result by ID. With the header
 reply waits for the job and holds its result. Errors are RFC 9457 problems.
 
 To try it, run the example of `POST /v1/fits`, and give the `id` in its reply to the routes under Jobs and Results.
+The examples under Data store a small file in the same way.
 """
 _GROUPS = {
     "Submit": "Start a job. Data go in the request, or are named there once they are stored.",

@@ -34,7 +34,9 @@ async def list_models() -> Catalog:
 
 
 @router.get("/models/{name}", response_model_exclude_none=True, responses=documented(404, 422))
-async def get_model(name: Annotated[str, Path(description="The model's name.")]) -> CatalogEntry:
+async def get_model(
+    name: Annotated[str, Path(description="The model's name.", openapi_examples={"seir": {"value": "seir"}})],
+) -> CatalogEntry:
     """One model of the catalog."""
     if name not in CATALOG:
         raise ProblemError(404, "unknown_model", f"There is no model {quoted(name)}. {suggestion(name, CATALOG)}")
@@ -48,7 +50,9 @@ async def list_diseases() -> Diseases:
 
 
 @router.get("/diseases/{name}", response_model_exclude_none=True, responses=documented(404, 422))
-async def get_disease(name: Annotated[str, Path(description="The disease's name.")]) -> DiseaseEntry:
+async def get_disease(
+    name: Annotated[str, Path(description="The disease's name.", openapi_examples={"measles": {"value": "measles"}})],
+) -> DiseaseEntry:
     """One disease of the catalog."""
     if name not in DISEASES:
         raise ProblemError(404, "unknown_disease", f"There is no disease {quoted(name)}. {suggestion(name, DISEASES)}")

@@ -20,7 +20,12 @@ from epifit.service.file_query import FileQuery
 router = APIRouter(prefix="/v1/collections", tags=["Data"], responses=documented(401, 403, 404, 409, 422, 503))
 
 Name = Annotated[
-    str, Path(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}$", description="Letters, digits, `_`, `.` and `-`.")
+    str,
+    Path(
+        pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}$",
+        description="Letters, digits, `_`, `.` and `-`.",
+        openapi_examples={"example": {"value": "example"}},
+    ),
 ]
 
 

@@ -36,7 +36,10 @@ _FIT = ANALYSES[FitAnalysis.name]
     status_code=202,
     response_model=Job,
     responses=ended_reply(_FIT) | documented(408, 409, 413, 429),
-    openapi_extra=file_body("A zip of a PEtab problem, version 1: its YAML file, its SBML model and its tables."),
+    openapi_extra=file_body(
+        "A zip of a PEtab problem, version 1: its YAML file, its SBML model and its tables. To try it, zip the folder "
+        "`examples/petab`."
+    ),
 )
 async def create_petab_fit(
     request: Request,
@@ -62,7 +65,10 @@ async def create_petab_fit(
 
 
 @router.post(
-    "/contacts", tags=["Data"], responses=documented(408, 413, 429), openapi_extra=file_body("CSV, TSV or a workbook.")
+    "/contacts",
+    tags=["Data"],
+    responses=documented(408, 413, 429),
+    openapi_extra=file_body("CSV, TSV or a workbook.", "age,young,old\nyoung,8,2\nold,3,4\n"),
 )
 async def read_contact_matrix(
     request: Request, sheet: Annotated[Text | None, Query(description="Of a workbook with several.")] = None

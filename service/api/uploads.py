@@ -20,13 +20,18 @@ from epifit.service.reading import Outline, Selection, outline, read_file
 _FILE = {"type": "string", "format": "binary"}
 
 
-def file_body(description: str) -> dict[str, Any]:
+def file_body(description: str, example: str | None = None) -> dict[str, Any]:
+    """`example` is a small CSV. It comes first, so that /docs can run the route with no file at hand."""
     form = {"schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}}
-    content = {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": form}
+    content: dict[str, Any] = {"text/csv": {"schema": {"type": "string"}, "example": example}} if example else {}
+    content |= {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": form}
     return {"requestBody": {"required": True, "description": description, "content": content}}
 
 
-FILE_BODY = file_body("CSV, TSV, xlsx, xls, ods, Parquet, JSON records or JSON Lines, gzipped or not.")
+FILE_BODY = file_body(
+    "CSV, TSV, xlsx, xls, ods, Parquet, JSON records or JSON Lines, gzipped or not.",
+    "date,new_cases\n2025-01-06,12\n2025-01-07,17\n2025-01-08,15\n2025-01-09,24\n2025-01-10,31\n",
+)
 
 Text = Annotated[str, Field(max_length=200)]
 

@@ -9,7 +9,15 @@ from epifit.models.inference.diagnosis.causes import SIGNS_OF_MISFIT
 from epifit.service.briefing.cautions import caution_of, sentences_of
 from epifit.service.briefing.charts import leading_series
 from epifit.service.briefing.ended import Ended
-from epifit.service.briefing.outlook import TRENDS, Period, chance_above_one, periods_ahead, rt_now, trend_words
+from epifit.service.briefing.outlook import (
+    TRENDS,
+    Period,
+    chance_above_one,
+    days_from,
+    periods_ahead,
+    rt_now,
+    trend_words,
+)
 from epifit.service.briefing.words import (
     capital,
     chance,
@@ -118,10 +126,9 @@ def _season(season: Any) -> Iterator[str]:
         yield f"The chance that this season's peak is past is {chance(season['chance_past'])}."
     elif season and (dates := season["peak_week"]["dates"]):
         middle, first, last = map(day_words, dates)
-        yield (
-            f"This season's peak is expected around {middle} ({first} to {last}), at about "
-            f"{people(season['peak_height']['value'], 2)}."
-        )
+        height, low, high = (people(season["peak_height"][end], 2) for end in ("value", "low", "high"))
+        when = f"{middle} ({first} to {last})"
+        yield f"This season's peak is expected around {when}, at about {height} ({low} to {high})."
 
 
 def _among_regions(ended: Ended, name: str) -> Iterator[str]:
@@ -194,7 +201,8 @@ def _nowcast(ended: Ended) -> Iterator[str]:
     for name, fan in result["series"].items():
         low, high = fan_ends(fan)
         when = day_words(result["dates"][-1])
-        when = when if result["window"] == 1 else f"the {result['window']} rows up to {when}"
+        rows = "days" if days_from(*result["dates"][-2:]) == 1 else "periods"
+        when = when if result["window"] == 1 else f"the {result['window']} {rows} up to {when}"
         yield (
             f"For {when}, {result['reported'][name][-1]:,.0f} {series_words(name)} are reported so far. Once the late "
             f"reports are in, expect about {people(fan['median'][-1], 2)} ({float(high) - float(low):.0%} prediction "

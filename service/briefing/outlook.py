@@ -60,7 +60,7 @@ def periods_ahead(result: Any, name: str, outcome: Any = None) -> list[Period]:
     columns = zip(moments_of(rows), fan["median"], fan["quantiles"][low], fan["quantiles"][high], strict=True)
     return [
         Period(
-            unit, end, median, a, b, float(high) - float(low), max(WEEK - _days_from(last, end), 0) if is_summed else 0
+            unit, end, median, a, b, float(high) - float(low), max(WEEK - days_from(last, end), 0) if is_summed else 0
         )
         for end, median, a, b in columns
     ]
@@ -72,7 +72,7 @@ def _last_report(result: Any) -> Any:
     return moments_of(own["fit"]["fitted"])[-1]
 
 
-def _days_from(first: str, last: str) -> int:
+def days_from(first: str, last: str) -> int:
     return (dt.date.fromisoformat(last) - dt.date.fromisoformat(first)).days
 
 

@@ -23,7 +23,7 @@ from epifit.service.briefing.words import (
     series_words,
     value_words,
 )
-from epifit.service.summaries import SUMMARIES, Listing, fan_ends, interval_kind
+from epifit.service.summaries import SUMMARIES, Listing, fan_ends, interval_kind, some_policies
 
 _MOST_SERIES, _MOST_ROWS, _MOST_VALUES, _LAST_WEEKS = 4, 14, 60, 8
 
@@ -212,7 +212,7 @@ def _policy(ended: Ended) -> Iterator[Table]:
         ]
         if own["days"]
         else ["none", "", "", people(own["peak"]), chance(own["chance"])]
-        for own in ended.result["trade_off"]
+        for own in some_policies(ended.result)
     )
     yield _table("What restriction buys", ["Cut", "Days", "From", "Peak", "Chance that it suffices"], rows)
 

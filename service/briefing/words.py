@@ -69,7 +69,9 @@ def in_words(text: str) -> str:
             else f"\u201c{series_words(found[1])}\u201d"
         )
 
-    return capital(re.sub(r'(?<![\w`."=])((?:new|total)_[a-z]+)(?:\.(fraction))?\b(?![`"=]|\.\w)', words, text))
+    worded = re.sub(r'(?<![\w`."=])((?:new|total)_[a-z]+)(?:\.(fraction))?\b(?![`"=]|\.\w)', words, text)
+    # A message that starts with a parameter's name keeps its case.
+    return capital(worded) if worded.startswith("the ") else worded
 
 
 def capital(text: str) -> str:

@@ -8,12 +8,11 @@ from urllib.parse import unquote
 
 from epifit.service.briefing.cautions import action_of, sentences_of
 from epifit.service.file_query import FileQuery
+from epifit.service.reading.advice import is_routine
 from epifit.service.summaries import warning_lines
 
 _OWN_FLAGS = ("date", "series", "where", "by")
 _PAIR = rf"(?:{'|'.join(FileQuery.model_fields)})=[^\s&]*[^\s&.,;:)]"
-# What is nearly always inferred rightly, and could hardly be wrong without a refusal.
-_ROUTINE = re.compile(r"\((encoding|separator|header|date|sheet)=\S+\)\.$")
 _FIELDS = {
     **{name: f"--{name}" for name in ("model", "disease", "population", "horizon", "posterior", "stochastic", "seed")},
     "data.start": "--start",
@@ -46,7 +45,7 @@ def _quoted(value: str) -> str:
 
 
 def short_notes(notes: list[str], wants_all: bool) -> list[str]:
-    return [in_flags(note) for note in notes if wants_all or not _ROUTINE.search(note)]
+    return [in_flags(note) for note in notes if wants_all or not is_routine(note)]
 
 
 def warnings_in_flags(warnings: Iterable[Any], can_patch: bool) -> Iterator[str]:

@@ -336,17 +336,22 @@ def _with_settings(data: Dataset, settings: Any) -> dict[str, Any]:
 
 
 def _usable(models: list[Any]) -> tuple[Collection[str] | None, Collection[str] | None]:
-    """As for stored data, but a lone declaration or network is asked too."""
+    """As for stored data, but declarations and networks are asked too."""
     if any(isinstance(name, str) and name not in (*CATALOG, *DEFAULT_FITS) for name in models):
         # So that the data are read, and the mistyped name is what gets pointed at.
         return {series for known in CATALOG for series in catalog_entry(known).series}, None
     series, covariates = usable_names(models)
-    if series is None and len(models) == 1:
+    if series is None and models:
         with suppress(ValidationError, InputError):
-            family = ModelRequest.model_validate({"model": _plain(models[0])}).family()
-            setup = Setup(example_data(family), 1e6 if family.needs_population else math.inf, is_example=True)
-            return family.build(setup).series, family.covariate_meanings()
+            each, their_covariates = zip(*map(_own_names, models), strict=True)
+            return set.intersection(*map(set, each)), set.intersection(*map(set, their_covariates))
     return series, covariates
+
+
+def _own_names(model: Any) -> tuple[Collection[str], Collection[str]]:
+    family = ModelRequest.model_validate({"model": _plain(model)}).family()
+    setup = Setup(example_data(family), 1e6 if family.needs_population else math.inf, is_example=True)
+    return family.build(setup).series, family.covariate_meanings()
 
 
 def _posted(name: str, given: Any) -> Any:

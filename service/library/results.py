@@ -42,6 +42,7 @@ from epifit.service.library.jobs import Job
 from epifit.service.library.parts import Estimates, Quantiles, Rt, Warnings, Weekly
 from epifit.service.petab.export import sbml_of_a_fit
 from epifit.service.plots import Choices, View, figure
+from epifit.service.reading.advice import is_routine
 from epifit.service.summaries import SUMMARIES, Block, warning_lines
 
 if TYPE_CHECKING:
@@ -138,9 +139,10 @@ class Result(Tabular, Output):
 
     def _blocks(self) -> Iterator[Block]:
         kind, result = self._job.kind, self.to_dict()
+        yield from findings_of(Ended(kind, self._job.request, result))
         yield from SUMMARIES[kind](result) if kind in SUMMARIES else [self._listing(kind)]
         yield from map(in_python_words, warning_lines(result.get("warnings", ())))
-        yield from (f"Note: {note}" for note in self._job.notes)
+        yield from (f"Note: {note}" for note in self._job.notes if not is_routine(note))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Result) and self._job.result == other._job.result

@@ -4,6 +4,7 @@ import re
 from urllib.parse import quote, unquote
 
 _LONGEST = 300
+_ROUTINE = re.compile(r"\(((encoding|separator|header|date|sheet)=\S+|(series=(\w+)=\4&?)+)\)\.$")
 
 
 def query(parameter: str, *parts: str) -> str:
@@ -15,3 +16,8 @@ def query(parameter: str, *parts: str) -> str:
 def readings(text: str) -> list[str]:
     """What a name or value in a query may stand for: itself, or advice that was given with no URL to decode it."""
     return list(dict.fromkeys([text, unquote(text)]))
+
+
+def is_routine(note: str) -> bool:
+    """It tells of what is nearly always inferred rightly, and could hardly be wrong without a refusal."""
+    return bool(_ROUTINE.search(note))

@@ -194,5 +194,5 @@ def note_unread(sheet: Sheet, used: list[int], measures: list[Measure], given: S
     """Where the reader chose the columns, say which it left."""
     if given.by == EVERY or not given.series:
         read = {*used, *(measure.column for measure in measures)}
-        if unread := [name for column, name in enumerate(sheet.names) if column not in read]:
+        if unread := [name for column, name in enumerate(sheet.names) if column not in read and name != given.by]:
             context.note(f"Columns not read as series: {listed(map(quoted, unread))}.")

@@ -21,7 +21,7 @@ SHOWS = {
     "comparison": "seir",
     "batch": "2 succeeded",
     "profile": "gamma",
-    "policy": "The least that suffices",
+    "policy": "the least that suffices",
     "backtest": "WIS",
     "rt": "The generation time is 2.8 days",
     "nowcast": "2025-01-26",

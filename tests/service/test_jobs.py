@@ -1,3 +1,4 @@
+import json
 import re
 import secrets
 
@@ -110,20 +111,26 @@ def test_docs_need_nothing_from_outside_and_every_example_runs(api):
     document = api.get("/openapi.json")
     assert set(re.findall(r'schemas/([^"]+)"', document.text)) <= set(document.json()["components"]["schemas"])
     assert not re.findall(r'"(?:ge|gt|le|lt)":', document.text), "a bound is not in JSON Schema's words"
-    for path in (
-        "/v1/fits",
-        "/v1/forecasts",
-        "/v1/simulations",
-        "/v1/comparisons",
-        "/v1/batches",
-        "/v1/profiles",
-        "/v1/policies",
-        "/v1/backtests",
-    ):
-        (example,) = document.json()["paths"][path]["post"]["requestBody"]["content"]["application/json"][
-            "examples"
-        ].values()
-        assert api.compute(path, example["value"])
+    tried = 0
+    for path, methods in document.json()["paths"].items():
+        for method, operation in methods.items():
+            named = {own["name"]: own.get("examples") for own in operation.get("parameters", ()) if own["in"] == "path"}
+            # A reply gives the IDs, and a zip cannot be shown.
+            if method == "delete" or any(name.endswith("_id") for name in named) or path == "/v1/petab":
+                continue
+            address = path.format(**{name: first_example(examples) for name, examples in named.items()})
+            kind, body = next(iter(operation.get("requestBody", {"content": {"": {}}})["content"].items()))
+            sent = json.dumps(first_example(body["examples"])) if "json" in kind else body["example"] if kind else None
+            reply = api.request(method, address, content=sent, headers={"Content-Type": kind, "Prefer": "wait=120"})
+            assert reply.status_code in (200, 201), (path, reply.text)
+            assert "Submit" not in operation["tags"] or reply.json()["status"] == "succeeded", path
+            tried += 1
+    assert tried > 25
+    assert api.delete("/v1/collections/example").status_code == 204
+
+
+def first_example(examples):
+    return next(iter(examples.values()))["value"]
 
 
 def test_a_job_has_its_title_or_its_fits_and_is_found_by_its_words(api):
