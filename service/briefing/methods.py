@@ -7,22 +7,9 @@ from typing import Any
 
 from epifit.service.briefing.cautions import sentences_of
 from epifit.service.briefing.ended import Ended
+from epifit.service.briefing.references import REFERENCES
 from epifit.service.briefing.words import figure, in_words, joined
 
-_REFERENCES = {
-    "renewal": "Fraser (2007). doi:10.1371/journal.pone.0000758",
-    "cori": "Cori, Ferguson, Fraser and Cauchemez (2013). American Journal of Epidemiology 178, 1505-1512. "
-    "doi:10.1093/aje/kwt133",
-    "r0": "Diekmann, Heesterbeek and Roberts (2010). doi:10.1098/rsif.2009.0386",
-    "de": "Tanabe and Fukunaga (2014). doi:10.1109/CEC.2014.6900380",
-    "archive": "ter Braak and Vrugt (2008). doi:10.1007/s11222-008-9104-9",
-    "r_hat": "Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). Bayesian Analysis 16, 667-718",
-    "loo": "Vehtari, Gelman and Gabry (2017). doi:10.1007/s11222-016-9696-4",
-    "bootstrap": "Chowell (2017). doi:10.1016/j.idm.2017.08.001",
-    "profile": "Raue et al. (2009). Bioinformatics 25, 1923-1929. doi:10.1093/bioinformatics/btp358",
-    "aicc": "Hurvich and Tsai (1989). Biometrika 76, 297-307",
-    "wis": "Bracher, Ray, Gneiting and Reich (2021). doi:10.1371/journal.pcbi.1008618",
-}
 _LOSSES = {
     "sse": "least squares",
     "mse": "least squares",
@@ -42,7 +29,7 @@ _RENEWAL = (
 _SAMPLERS = {
     "differential_evolution": "Metropolis chains with independence proposals and differential evolution <archive>",
     "hamiltonian": "Hamiltonian Monte Carlo",
-    "particle_mcmc": "particle MCMC",
+    "particle_mcmc": "particle MCMC <pmcmc>",
 }
 _OF_KINDS = {
     "nowcast": "Late reports were estimated by a chain ladder on the reporting triangle, with prediction "
@@ -62,13 +49,13 @@ def methods_of(ended: Ended) -> tuple[str, list[str]]:
     cited: list[str] = []
 
     def cite(found: re.Match[str]) -> str:
-        if found[1] not in _REFERENCES:
+        if found[1] not in REFERENCES:
             return found[0]
         cited.extend([found[1]] * (found[1] not in cited))
         return f"[{cited.index(found[1]) + 1}]"
 
     text = re.sub(r"<(\w+)>", cite, " ".join(_sentences(ended)))
-    return f"{text} This report is from epifit {version('epifit')}.".strip(), [f"{_REFERENCES[key]}." for key in cited]
+    return f"{text} This report is from epifit {version('epifit')}.".strip(), [f"{REFERENCES[key]}." for key in cited]
 
 
 def _sentences(ended: Ended) -> Iterator[str]:
@@ -136,8 +123,8 @@ def _of_a_named_model(fit: Any, request: Any) -> Iterator[str]:
         yield "Confidence intervals are approximate, and hold 95% of the likelihood."
     elif optimizer != "regression":
         yield (
-            "Confidence intervals allow for errors that are larger, or more alike over time, than the "
-            "likelihood assumes."
+            "The 95% confidence intervals rest on a sandwich estimate of the covariance <sandwich>, which allows for "
+            "overdispersed and autocorrelated errors. They were widened for skew and for other optima."
         )
 
 

@@ -136,7 +136,9 @@ class RequestBuilder:
         return request
 
     def _compared(self, entry: Any) -> Any:
-        return self._short_forms(entry) if isinstance(entry, Mapping) and "model" in entry else entry
+        if not isinstance(entry, Mapping):
+            return entry
+        return self._short_forms(entry) if "model" in entry else self._written_out(entry)
 
     def _vintage(self, fit: dict[str, Any], index: int, data: Any) -> Any:
         with within("vintages", index):

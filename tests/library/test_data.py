@@ -217,7 +217,7 @@ def test_a_triangle_up_to_a_date_is_what_was_known_then():
 
 def test_a_column_is_known_by_the_name_that_all_compared_declarations_give_it():
     flows = [{"from": "S", "to": "B", "rate": "b * S * B / N"}, {"from": "B", "to": "R", "rate": "g * B"}]
-    bounds = {"b": {"min": 0.1, "max": 5}, "g": {"min": 0.1, "max": 2}}
+    bounds = {"b": (0.1, 5), "g": (0.1, 2)}
     model = {"name": "bed", "compartments": ["S", "B", "R"], "parameters": bounds, "flows": flows}
     frame = pd.DataFrame({"date": SCHOOL_FIT["data"]["dates"], "B": SCHOOL_FIT["data"]["series"]["I"]})
     both = epifit.compare(frame, models=[model, {"model": model, "parameters": {"g": 2}}], population=763, seed=1)

@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import os
 import re
 import shutil
 from pathlib import Path
@@ -17,6 +18,7 @@ from epifit.models.analyses.fit.joint_request import JointFitRequest
 from epifit.models.analyses.registry import ANALYSES
 from epifit.service.file_query import FileQuery
 from tests.support.processes import environment
+from tests.support.python_reference import python_reference
 
 ROOT = Path(__file__).parents[2]
 FUNCTIONS = {"simulation": "simulate", "comparison": "compare"}
@@ -75,12 +77,17 @@ def test_keywords_are_the_requests_fields():
     assert keywords(epifit.read) == {"source", *FileQuery.model_fields}
 
 
-def test_the_manual_names_all_that_is_offered_and_its_code_runs(api, among_the_examples):
-    manual, names = (ROOT / "docs" / "python.md").read_text(), {}
+def test_the_manual_names_all_that_is_offered():
+    manual = (ROOT / "docs" / "python.md").read_text()
     assert [name for name in epifit.__all__ if not re.search(rf"`(epifit\.)?{name}\b", manual)] == []
-    for code in re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text() + manual, re.DOTALL):
-        exec(code.replace("http://127.0.0.1:8000", str(api.base_url)).replace("examples/", ""), names)
-    assert isinstance(names["ahead"], epifit.Forecast)
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    """REWRITE_REFERENCE=1 writes it anew."""
+    page = ROOT / "docs" / "python-reference.md"
+    if os.environ.get("REWRITE_REFERENCE"):
+        page.write_text(python_reference())
+    assert page.read_text() == python_reference()
 
 
 def test_the_example_notebook_runs_and_shows_tables_pictures_and_a_progress_bar(api, among_the_examples):

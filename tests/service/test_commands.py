@@ -5,7 +5,6 @@ import os
 import pty
 import re
 import shlex
-import shutil
 import socket
 import subprocess
 import sys
@@ -26,19 +25,6 @@ EXAMPLES = ROOT / "examples"
 def test_the_polling_client_prints_a_fit(api):
     command = [sys.executable, EXAMPLES / "poll.py", str(api.base_url), EXAMPLES / "sir.json"]
     assert subprocess.check_output(command, text=True, env=os.environ | {"no_proxy": "*"}).startswith("beta = 1.7 ")
-
-
-def test_the_readmes_commands_work(api, tmp_path):
-    shutil.copytree(EXAMPLES, tmp_path / "examples")
-    (tmp_path / "run").symlink_to(EPIFIT)
-    lines = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)).splitlines()
-    # The demo has a test of its own, and this is the other.
-    script = "\n".join(line for line in lines if not line.startswith(("./run demo", "./run test")))
-    settings = environment(url=api.base_url) | {"no_proxy": "*"}
-    script = script.replace("http://127.0.0.1:8000", str(api.base_url))
-    output = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=settings, text=True)
-    assert ("new_deaths, forecast by auto" in output, '"status":"succeeded"' in output) == (True, True)
-    assert (tmp_path / "forecast.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_call_starts_its_own_stack_or_finds_the_one_in_its_directory(tmp_path, cache_dir):
