@@ -37,7 +37,12 @@ _MOST_SERIES, _MOST_NAMED = 2, 5
 
 def findings_of(ended: Ended) -> list[str]:
     """A result that must not be used says that, and nothing that could be quoted from it."""
-    cautions = [caution_of(warning) for warning in ended.result.get("warnings", ())]
+    # Only a fit's findings quote R0.
+    cautions = [
+        caution_of(warning)
+        for warning in ended.result.get("warnings", ())
+        if ended.kind == "fit" or warning["code"] != "r0_not_basic"
+    ]
     errors, doubts = (
         [sentences_of(own.text)[0] for own in cautions if own.severity == s] for s in ("error", "caution")
     )
@@ -204,8 +209,8 @@ def _nowcast(ended: Ended) -> Iterator[str]:
         rows = "days" if days_from(*result["dates"][-2:]) == 1 else "periods"
         when = when if result["window"] == 1 else f"the {result['window']} {rows} up to {when}"
         yield (
-            f"For {when}, {result['reported'][name][-1]:,.0f} {series_words(name)} are reported so far. Once the late "
-            f"reports are in, expect about {people(fan['median'][-1], 2)} ({float(high) - float(low):.0%} prediction "
+            f"For {when}, the {series_words(name)} reported so far come to {result['reported'][name][-1]:,.0f}. Once the "
+            f"late reports are in, expect about {people(fan['median'][-1], 2)} ({float(high) - float(low):.0%} prediction "
             f"interval {people(fan['quantiles'][low][-1], 2)} to {people(fan['quantiles'][high][-1], 2)})."
         )
 
@@ -272,6 +277,8 @@ def _policy(ended: Ended) -> Iterator[str]:
             f"To {aim}, the least that suffices is to cut {request.get('parameter') or 'transmission'} by "
             f"{percent(best['strength'])} for {best['days']} days, from {start}."
         )
+    if ended.fit_request.get("model") == "renewal" and not ended.fit_request.get("population"):
+        yield "No population was given, so nobody becomes immune, and high peaks are overstated."
 
 
 def _backtest(ended: Ended) -> Iterator[str]:

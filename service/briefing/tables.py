@@ -5,6 +5,7 @@ from typing import Any
 
 from epifit.models.dynamics.catalog import CATALOG
 from epifit.models.dynamics.catalog.entries import catalog_entry
+from epifit.service.briefing.cautions import caution_of, sentences_of
 from epifit.service.briefing.charts import leading_series
 from epifit.service.briefing.ended import Ended
 from epifit.service.briefing.findings import rising_chance
@@ -36,7 +37,7 @@ def tables_of(ended: Ended) -> list[Table]:
         "nowcast": _nowcast,
         "policy": _policy,
         "backtest": _backtest,
-    }
+    } | ({"comparison": _models} if ended.request.get("models") else {})
     if ended.kind in kinds:
         return [table for table in kinds[ended.kind](ended) if table.rows]
     blocks = SUMMARIES[ended.kind](ended.result) if ended.kind in SUMMARIES and ended.kind != "batch" else ()
@@ -199,6 +200,25 @@ def _nowcast(ended: Ended) -> Iterator[Table]:
             f"{float(high) - float(low):.0%} prediction interval",
         ]
         yield _table(capital(series_words(name)), header, rows[-_MOST_ROWS:])
+
+
+def _models(ended: Ended) -> Iterator[Table]:
+    measures = {
+        "holdout_error": ("Error on the held-out days", percent),
+        "aicc_difference": ("AICc above the lowest", figure),
+        "elpd_difference": ("Predictive score below the highest", figure),
+        "elpd_difference_se": ("Its standard error", figure),
+    }
+    rows = []
+    for entry in ended.result["ranking"]:
+        cells = {"Rank": str(entry["rank"] or "")}
+        cells |= {label: shown(entry[key]) for key, (label, shown) in measures.items() if entry.get(key) is not None}
+        doubts = [
+            sentences_of(caution_of(own).text)[0] for own in entry.get("warnings", ()) if own.get("severity") != "note"
+        ]
+        cells["First warning"] = entry["error"]["detail"] if entry.get("error") else next(iter(doubts), "")
+        rows.append((entry["label"], {label: Cell(text=text) for label, text in cells.items() if text}))
+    yield _by_name("Models, best first", "Model", rows, "")
 
 
 def _policy(ended: Ended) -> Iterator[Table]:

@@ -54,6 +54,8 @@ def check_accessible(page, name):
     for frame in page.locator(".chart").all()[: None if folder else 1]:
         frame.scroll_into_view_if_needed()
         assert frame.locator("canvas").evaluate(_INKED_SHARE) > 0.05
+    for picture in page.locator("figure .scroll").all():
+        expect(picture.get_by_role("img")).to_be_visible(**PATIENT)
     if folder:
         page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
     violations = Axe().run(page).response["violations"]
