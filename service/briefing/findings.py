@@ -208,10 +208,11 @@ def _nowcast(ended: Ended) -> Iterator[str]:
         when = day_words(result["dates"][-1])
         rows = "days" if days_from(*result["dates"][-2:]) == 1 else "periods"
         when = when if result["window"] == 1 else f"the {result['window']} {rows} up to {when}"
+        so_far, ends = result["reported"][name][-1], (people(fan["quantiles"][end][-1], 2) for end in (low, high))
         yield (
-            f"For {when}, the {series_words(name)} reported so far come to {result['reported'][name][-1]:,.0f}. Once the "
-            f"late reports are in, expect about {people(fan['median'][-1], 2)} ({float(high) - float(low):.0%} prediction "
-            f"interval {people(fan['quantiles'][low][-1], 2)} to {people(fan['quantiles'][high][-1], 2)})."
+            f"For {when}, the {series_words(name)} reported so far come to {so_far:,.0f}. Once the late reports are "
+            f"in, expect about {people(fan['median'][-1], 2)} ({float(high) - float(low):.0%} prediction interval "
+            f"{' to '.join(ends)})."
         )
 
 
