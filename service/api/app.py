@@ -21,7 +21,7 @@ from epifit.service.api import (
     results,
     submissions,
 )
-from epifit.service.api.openapi import complete_openapi
+from epifit.service.api.openapi import FOR_DOCS, complete_openapi
 from epifit.service.api.problems import handle_problems
 from epifit.service.api.wiring import Services
 
@@ -65,7 +65,7 @@ def create_app(services: Services) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
         # Swagger UI would otherwise send the document to a validator on the internet.
-        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True, "url": FOR_DOCS},
     )
     app.state.services = services
     handle_problems(app)

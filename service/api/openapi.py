@@ -1,12 +1,18 @@
 """What FastAPI's OpenAPI document lacks, or has in a form that client generators misread."""
 
 import re
+from copy import deepcopy
 from functools import cache
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.responses import JSONResponse
 
+from epifit.service.api.prefix import public
 from epifit.service.api.problems import Problem
+
+# Beside /docs, which reads it in place of openapi.json.
+FOR_DOCS = "docs.json"
 
 
 def complete_openapi(app: FastAPI) -> None:
@@ -21,11 +27,26 @@ def complete_openapi(app: FastAPI) -> None:
         document["components"]["securitySchemes"] = {"api_key": {"type": "http", "scheme": "bearer"}}
         document["security"] = [{}, {"api_key": []}]
         _simplify(document)
-        for operation in (each for methods in document["paths"].values() for each in methods.values()):
+        for operation in _operations(document):
             _summarize(operation)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
+
+    @app.get(f"/{FOR_DOCS}", include_in_schema=False)
+    def get_document_for_docs() -> JSONResponse:
+        """Swagger UI runs a file's example only as text, which is a type of body that client generators refuse."""
+        document = deepcopy(openapi()) | {"servers": [{"url": public("") or "/"}]}
+        for operation in _operations(document):
+            content = operation.get("requestBody", {}).get("content", {})
+            if example := content.get("application/octet-stream", {}).get("example"):
+                as_text = {"schema": {"type": "string"}, "example": example}
+                operation["requestBody"]["content"] = {"text/csv": as_text} | content
+        return JSONResponse(document)
+
+
+def _operations(document: dict[str, Any]) -> list[dict[str, Any]]:
+    return [each for methods in document["paths"].values() for each in methods.values()]
 
 
 def _summarize(operation: dict[str, Any]) -> None:

@@ -21,10 +21,10 @@ _FILE = {"type": "string", "format": "binary"}
 
 
 def file_body(description: str, example: str | None = None) -> dict[str, Any]:
-    """`example` is a small CSV. It comes first, so that /docs can run the route with no file at hand."""
+    """`example` is a small CSV, with which /docs can run the route with no file at hand."""
     form = {"schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}}
-    content: dict[str, Any] = {"text/csv": {"schema": {"type": "string"}, "example": example}} if example else {}
-    content |= {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": form}
+    bare = {"schema": _FILE} | ({"example": example} if example else {})
+    content = {"application/octet-stream": bare, "multipart/form-data": form}
     return {"requestBody": {"required": True, "description": description, "content": content}}
 
 

@@ -1,6 +1,6 @@
 """A result's main numbers, rounded and under headings in words."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from epifit.models.dynamics.catalog import CATALOG
@@ -203,7 +203,7 @@ def _nowcast(ended: Ended) -> Iterator[Table]:
 
 
 def _models(ended: Ended) -> Iterator[Table]:
-    measures = {
+    measures: dict[str, tuple[str, Callable[[float], str]]] = {
         "holdout_error": ("Error on the held-out days", percent),
         "aicc_difference": ("AICc above the lowest", figure),
         "elpd_difference": ("Predictive score below the highest", figure),

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -280,5 +281,5 @@ def test_a_growing_outbreak_is_before_its_peak_and_its_first_rt_is_its_r0_less_t
     r0 = fit.derived["R0"]
     assert [fit.rt.value[0], fit.rt.low[0], fit.rt.high[0]] == pytest.approx([r0.value, r0.low, r0.high], rel=0.02)
     ahead = fit.forecast(horizon=10, scenarios={"shut": {"transmission": 0}})
-    assert "With shut, that chance is" in str(ahead)
+    assert re.search("nobody is infected on the last day is .*% and .*% with \u201cshut\u201d", str(ahead))
     assert "shut, 95% interval" in [text.get_text() for text in ahead.plot().legends[0].get_texts()]

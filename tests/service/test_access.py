@@ -19,7 +19,9 @@ def test_without_a_valid_key_only_health_and_docs_answer(keyed, headers):
     for method, path in (("POST", "/v1/fits"), ("GET", "/v1/jobs"), ("GET", "/v1/models"), ("GET", "/metrics")):
         reply = keyed.request(method, path, headers=headers)
         assert (reply.status_code, reply.headers["WWW-Authenticate"]) == (401, "Bearer")
-    assert all(keyed.get(path, headers=headers).is_success for path in ("/healthz", "/readyz", "/openapi.json"))
+    assert all(
+        keyed.get(path, headers=headers).is_success for path in ("/healthz", "/readyz", "/openapi.json", "/docs.json")
+    )
 
 
 def test_a_key_sees_only_its_owners_jobs(keyed):

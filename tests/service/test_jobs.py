@@ -108,7 +108,7 @@ def test_docs_need_nothing_from_outside_and_every_example_runs(api):
     assert "://" not in page
     assert len(assets) >= 2
     assert all(api.get(asset).status_code == 200 for asset in assets)
-    document = api.get("/openapi.json")
+    document = api.get("/docs.json")
     assert set(re.findall(r'schemas/([^"]+)"', document.text)) <= set(document.json()["components"]["schemas"])
     assert not re.findall(r'"(?:ge|gt|le|lt)":', document.text), "a bound is not in JSON Schema's words"
     tried = 0
