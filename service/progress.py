@@ -10,6 +10,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
+COMPILING = "compiling for the first use"
 # Told what is happening, and the share done.
 Update = Callable[[str, float], None]
 

@@ -30,6 +30,7 @@ class JobState(Output):
     )
     progress: float = Field(description="An estimate of the share done, from 0 to 1.")
     search: SearchProgress | None = Field(description="The search's last report, while the job runs.")
+    compiling: bool = Field(False, description="Whether it waits for the compiler, as a model's first job does.")
     attempts: int = Field(description="How many times a worker has taken it up.")
     created_at: dt.datetime = Field(description="When it was accepted.")
     started_at: dt.datetime | None = Field(description="When a worker first took it up.")

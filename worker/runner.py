@@ -13,6 +13,8 @@ from redis.exceptions import RedisError
 
 from epifit.models.analyses.analysis import Split
 from epifit.models.analyses.job_error import JobError
+from epifit.models.analyses.warming import WarmUp
+from epifit.models.kernels.activity import is_compiling
 from epifit.models.kernels.cache import kernels_loaded
 from epifit.worker.attempt import Attempt
 from epifit.worker.broker import QUEUE, TASK, celery_app, wake_workers
@@ -47,9 +49,13 @@ class Runner:
         self._watchdog = Watchdog(settings.max_job_seconds)
         self._cores = settings.cores
         self._stopping = False
+        self._warm_up = WarmUp()
+        self._is_warming = self._warm_up.is_needed()
 
     def run(self) -> None:
         """Work until SIGTERM. A job that is under way then goes back to the queue."""
+        if self._is_warming:
+            self._warm_up.start()
         heartbeat = threading.Thread(target=self._beat, daemon=True)
         threading.Thread(target=self._watchdog.watch, daemon=True).start()
 
@@ -146,6 +152,9 @@ class Runner:
             try:
                 if attempt := self._watchdog.attempt:
                     self._tend(attempt)
+                if self._is_warming:
+                    self._leases.announce_warming(is_alive := self._warm_up.is_alive())
+                    self._is_warming = is_alive
                 wake_workers(self._app, min(self._leases.reconcile(self._name, QUEUE), _MOST_WAKEUPS_A_BEAT))
             except RedisError as error:
                 _troubles.note(error)
@@ -156,7 +165,7 @@ class Runner:
                 self._leases.release(attempt.claim)
 
     def _tend(self, attempt: Attempt) -> None:
-        if not self._leases.renew(attempt.claim, attempt.share, attempt.search):
+        if not self._leases.renew(attempt.claim, attempt.share, attempt.search, is_compiling()):
             attempt.abandon()
         elif self._watchdog.is_overdue(attempt):
             if self._leases.finish(attempt.claim, self._watchdog.overrun) is not None:

@@ -7,8 +7,8 @@ import linecache
 import os
 import shutil
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
@@ -18,7 +18,9 @@ import numba
 from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 
+from epifit.models.kernels.activity import in_turn
 from epifit.models.kernels.cache_files import enable_caching, warn_unwritable
+from epifit.models.kernels.pipeline import Callee
 from epifit.models.settings import MOST_CACHED_KERNELS, cache_directory
 
 Kernel = Callable[..., None]
@@ -59,21 +61,32 @@ def cache_on_disk(dispatcher: Any) -> None:
         # The file's is made anew, since one that a forked process inherits refuses to work.
         with global_compiler_lock, ExitStack() as held:
             with suppress(OSError):
-                held.enter_context(FileLock(path))
-            misses = dispatcher.stats.cache_misses.total()
+                held.enter_context(in_turn(FileLock(path)))
+            held.enter_context(_tidily())
             entry = compile_(signature)
-        _give_memory_back(collect=dispatcher.stats.cache_misses.total() > misses)
+            for arguments, each in dispatcher.overloads.items():
+                each.library.callee = Callee(dispatcher.__module__, dispatcher.__name__, arguments)
         return entry
 
     dispatcher.compile = compile_alone
 
 
-def _give_memory_back(collect: bool) -> None:
-    """Compiling leaves cycles of garbage, and even loading leaves freed pages that glibc would keep."""
-    if collect:
-        gc.collect()
-    with suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
+@contextmanager
+def _tidily() -> Iterator[None]:
+    """Compiling leaves cycles of garbage, and even loading leaves freed pages that glibc would keep.
+
+    With the collector held back, that garbage stays young, and is found without a search of all else.
+    """
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.collect(0)
+        if was_on:
+            gc.enable()
+        with suppress(AttributeError, OSError, TypeError):
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def _is_usable(directory: Path) -> bool:
@@ -91,7 +104,7 @@ def compiled(source: str, signature: str) -> Kernel:
     with ExitStack() as held:
         try:
             _directory.mkdir(parents=True, exist_ok=True, mode=0o700)
-            held.enter_context(_lock(_directory / name))
+            held.enter_context(in_turn(_lock(_directory / name)))
             file = str(_written(_directory / name / f"{name}.py", source))
         except OSError:
             warn_unwritable(_directory)
@@ -101,7 +114,8 @@ def compiled(source: str, signature: str) -> Kernel:
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = file
         exec(compile(source, file, "exec"), vars(module))
-        module.solve.compile(signature)
+        with global_compiler_lock, _tidily():
+            module.solve.compile(signature)
         module.solve.disable_compile()
     _evict()
     solve: Kernel = module.solve

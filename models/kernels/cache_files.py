@@ -71,3 +71,9 @@ def enable_caching(dispatcher: Any) -> bool:
     except (RuntimeError, OSError):
         return False
     return True
+
+
+def is_cached(dispatcher: Any) -> bool:
+    """Whether it has been compiled, by this process or another. True too if it has no cache, where none could help."""
+    cache = getattr(dispatcher, "_cache", None)
+    return not isinstance(cache, ForgivingCache) or bool(dispatcher.overloads or cache._cache_file._load_index())

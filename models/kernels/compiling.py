@@ -14,6 +14,7 @@ from numba.extending import register_jitable
 
 from epifit.models.kernels.cache import cache_on_disk
 from epifit.models.kernels.cache_files import enable_caching
+from epifit.models.kernels.pipeline import Helper, KernelCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -22,7 +23,13 @@ _FAST_MATH = {"contract", "nsz"}
 _OPTIONS = {"error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
 _PACKAGE = __name__.partition(".")[0] + "."
 # The modules that hold compiled functions.
-_compiled_modules = {__name__}
+_compiled_modules = {__name__, KernelCompiler.__module__}
+_kernel_names: set[str] = set()
+
+
+def all_kernels_checksum() -> int:
+    """It changes when any kernel that has been imported does."""
+    return zlib.crc32(" ".join(sorted(_kernel_names)).encode())
 
 
 def kernel(function: _Function) -> _Function:
@@ -30,7 +37,8 @@ def kernel(function: _Function) -> _Function:
     _compiled_modules.add(module := function.__module__)
     # numba watches only the kernel's own file. With this in its name, a change in what that uses compiles it again too.
     function.__qualname__ += f"_{sum(map(_checksum, _modules_used(module, set()))):x}"
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    _kernel_names.add(function.__qualname__)
+    dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     if numba.extending.is_jitted(dispatcher):
         # A generated kernel is cached beside its source, under its folder's lock.
         (cache_on_disk if module.startswith(_PACKAGE) else enable_caching)(dispatcher)
@@ -39,33 +47,34 @@ def kernel(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """A borrowing helper that disappears into the kernel that calls it."""
-    return _helper(function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS))
+    return _helper(function, forceinline=True, _nrt=False)
 
 
 def inner(function: _Function) -> _Function:
-    """A part that only kernels call. Without a way in from Python, it compiles sooner."""
-    return _helper(function, numba.njit(no_cpython_wrapper=True, **_OPTIONS))
+    """A part that only kernels call."""
+    return _helper(function)
 
 
 def borrowing(function: _Function) -> _Function:
     """An inner part that makes no array and returns none, and so need not count references each time it takes a row."""
-    return _helper(function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS))
+    return _helper(function, _nrt=False)
 
 
 def summing(function: _Function) -> _Function:
     """A borrowing part whose sums may be taken in any order, which lets a loop that adds up vectorize."""
-    options = _OPTIONS | {"fastmath": {*_FAST_MATH, "reassoc"}}
-    return _helper(function, numba.njit(no_cpython_wrapper=True, _nrt=False, **options))
+    return _helper(function, _nrt=False, fastmath={*_FAST_MATH, "reassoc"})
 
 
 def either(function: _Function) -> _Function:
     """A helper that kernels can call, and that stays plain Python for the rest."""
-    return _helper(function, register_jitable(error_model="numpy"))
-
-
-def _helper(function: _Function, compile_: Callable[[_Function], Any]) -> _Function:
     _compiled_modules.add(function.__module__)
-    return cast(_Function, compile_(function))
+    return cast(_Function, register_jitable(error_model="numpy")(function))
+
+
+def _helper(function: _Function, **options: Any) -> _Function:
+    _compiled_modules.add(function.__module__)
+    is_off = getattr(numba.config, "DISABLE_JIT", False)
+    return function if is_off else cast(_Function, Helper(function, **_OPTIONS | options))
 
 
 def _modules_used(module: str, found: set[str]) -> set[str]:

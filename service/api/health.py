@@ -22,6 +22,10 @@ class Readiness(Health):
     """The store takes jobs, and a worker is present."""
 
     workers: int = Field(description="Worker processes that are alive.")
+    warming: bool = Field(
+        False,
+        description="Whether they still compile after an install. Jobs are taken, but may wait some seconds.",
+    )
 
 
 @router.get("/healthz")
@@ -33,8 +37,9 @@ async def check_alive() -> Health:
 @router.get("/readyz", responses=documented(503))
 async def check_ready(services: Wired) -> Readiness:
     """Whether a job posted now would be run."""
-    if workers := await services.jobs.check_ready():
-        return Readiness(workers=workers)
+    workers, is_warming = await services.jobs.check_ready()
+    if workers:
+        return Readiness(workers=workers, warming=is_warming)
     raise ProblemError(
         503, "no_worker", "No worker is present. Look at the log, and start or restart the workers.", RETRY_SOON
     )

@@ -8,7 +8,7 @@ from urllib.parse import quote
 import httpx
 
 from epifit.service.library.errors import JobFailedError, RequestError, ServiceError
-from epifit.service.progress import progress_bar
+from epifit.service.progress import COMPILING, progress_bar
 
 # An accepted job outlives a restart of any part of the service, so whoever waits for one sits that out too.
 _PATIENCE_SECONDS, _PAUSE_SECONDS = 60, 0.5
@@ -64,7 +64,7 @@ class Connection:
                 update(job["status"], 0)
                 while not job["finished_at"]:
                     job = self._patiently(job["id"], path, headers={"Prefer": "wait=0.25"})
-                    update(job["status"], job["progress"])
+                    update(COMPILING if job.get("compiling") else job["status"], job["progress"])
         except KeyboardInterrupt:
             if is_ours:
                 with suppress(ServiceError):

@@ -11,10 +11,8 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
-from functools import cache
 from typing import Any
 
-from numba.core import event
 from pydantic_core import to_json
 from threadpoolctl import ThreadpoolController
 
@@ -27,12 +25,13 @@ from epifit.models.dynamics.catalog import CATALOG
 from epifit.models.dynamics.catalog.entries import catalog_entry
 from epifit.models.dynamics.diseases.catalog import DISEASES
 from epifit.models.errors import ComputationError, InputError, quoted
+from epifit.models.kernels.activity import is_compiling
 from epifit.models.kernels.cache import keep_kernels_in
 from epifit.models.schema import Output
 from epifit.service.library.errors import JobFailedError
 from epifit.service.library.faults import computing_settings, refusals
 from epifit.service.library.jobs import Backend, Job
-from epifit.service.progress import progress_bar
+from epifit.service.progress import COMPILING, progress_bar
 
 BAR_AFTER_SECONDS = 1.0
 _GLANCE_SECONDS = 0.2
@@ -110,12 +109,9 @@ class _Computation(threading.Thread):
     def result(self, label: str) -> Output:
         try:
             with progress_bar(BAR_AFTER_SECONDS) as update:
-                compiled = _compiler().begun
                 self.start()
                 while not self._ended.wait(_GLANCE_SECONDS):
-                    is_compiling = _compiler().begun > compiled
-                    update(f"{label}, compiling for the first use" if is_compiling else label, self._share)
-                    compiled = _compiler().ended
+                    update(f"{label}, {COMPILING}" if is_compiling() else label, self._share)
         except BaseException:
             self._is_abandoned = True
             atexit.register(self._await_at_exit)
@@ -128,24 +124,6 @@ class _Computation(threading.Thread):
         """An orderly exit would pull the compiler from under it. Death by Ctrl-C is no orderly exit."""
         if self.is_alive() and not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
             self._ended.wait(_LONGEST_WAIT_AT_EXIT)
-
-
-class _Compiler(event.Listener):  # type: ignore[misc]
-    """Counts the functions that numba compiles, as against those that it loads."""
-
-    begun = ended = 0
-
-    def on_start(self, _: Any) -> None:
-        self.begun += 1
-
-    def on_end(self, _: Any) -> None:
-        self.ended += 1
-
-
-@cache
-def _compiler() -> _Compiler:
-    event.register("numba:compile", listener := _Compiler())
-    return listener
 
 
 class _OneBlasThread(AbstractContextManager[None]):

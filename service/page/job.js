@@ -2,7 +2,7 @@
 
 import { call, follow, get, key, patched, ROUTES, start } from "./api.js";
 import { briefed } from "./briefing.js";
-import { action, aside, element, failure, fill, folded, heading, row } from "./dom.js";
+import { action, element, failure, fill, folded, heading, row } from "./dom.js";
 import { nextSteps } from "./next.js";
 
 export async function showJob(view, id, region, signal) {
@@ -11,11 +11,12 @@ export async function showJob(view, id, region, signal) {
   const [bar, status] = [element("progress", { ariaLabel: "Progress" }), element("p", { role: "status" })];
   const show = (state) => {
     if (state.progress) bar.value = state.progress;
-    fill(status, state.status === "queued" ? "Waiting for its turn." : "Working on it.");
+    const work = state.compiling ? "Compiling for the first use, which takes some seconds." : "Working on it.";
+    fill(status, state.status === "queued" ? "Waiting for its turn." : work);
   };
   show(job);
   const cancel = action("Cancel", () => call(job.links.cancel, { method: "POST" }));
-  if (!job.finished_at) fill(view, title, bar, status, aside("A model's first run compiles it, which can take half a minute."), cancel);
+  if (!job.finished_at) fill(view, title, bar, status, cancel);
   job = await follow(job, show, signal);
   if (job.status !== "succeeded") return fill(view, title, failure(job.error ?? { detail: "The job was cancelled." }));
 

@@ -35,9 +35,18 @@ from epifit.models.kernels.compiling import kernel
 def doubled(x):
     return 2 * floored(x)
 """,
+    # A kernel calls another by its name, so loading the one must load the other.
+    "caller.py": """
+from epifit.models.kernels.compiling import kernel
+from epifit.models.user import doubled
+
+@kernel
+def called(x):
+    return doubled(x)
+""",
 }
 SCRIPT = (
-    "from epifit.models.user import doubled; print(doubled(1.0), 'loaded' if doubled.stats.cache_hits else 'compiled')"
+    "from epifit.models.caller import called; print(called(1.0), 'loaded' if called.stats.cache_hits else 'compiled')"
 )
 
 

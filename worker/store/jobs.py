@@ -150,9 +150,10 @@ class JobStore:
         """Returns as `cancel` does."""
         return int(await self.link.write("delete", job_id))
 
-    async def check_ready(self) -> int:
-        """Raises what a post would meet. Returns how many workers there are."""
-        return int(await self.link.write("ready"))
+    async def check_ready(self) -> tuple[int, bool]:
+        """Raises what a post would meet. Returns how many workers there are, and whether some are warming up."""
+        workers, is_warming = await self.link.write("ready")
+        return workers, bool(is_warming)
 
     async def statistics(self) -> Statistics:
         counts, tallies = [

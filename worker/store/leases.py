@@ -58,10 +58,10 @@ class Leases:
             found += self._link.fields(job_key(claim.upstream_id.decode()), "status", "result")
         return Documents(*found)
 
-    def renew(self, claim: Claim, progress: float, search: SearchProgress | None) -> bool:
+    def renew(self, claim: Claim, progress: float, search: SearchProgress | None, is_compiling: bool = False) -> bool:
         """False once the job is no longer this attempt's: cancelled, deleted or given to another."""
         report = search.model_dump_json() if search else ""
-        return bool(self._link.run("renew", claim.id, claim.fence, self._lease, progress, report))
+        return bool(self._link.run("renew", claim.id, claim.fence, self._lease, progress, report, "1" * is_compiling))
 
     def release(self, claim: Claim) -> None:
         """Give the job back, without counting a loss against it."""
@@ -94,6 +94,9 @@ class Leases:
         """Announce the worker, take back lapsed leases and forget old jobs. Returns the messages the broker lacks."""
         arguments = [worker, self._lease, _MOST_LOSSES, _LOSS_ERROR.model_dump_json(), broker_queue, self._retention]
         return int(self._link.run("reconcile", *arguments))
+
+    def announce_warming(self, is_warming: bool) -> None:
+        self._link.run("warming", self._lease * is_warming)
 
     def workers(self) -> list[str]:
         return [name.decode() for name in self._link.run("workers")]

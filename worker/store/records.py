@@ -19,7 +19,7 @@ COUNTS_KEY, METRICS_KEY = "epifit:counts", "epifit:metrics"
 
 STATE_FIELDS = (
     "format", "kind", "parent", "status", "progress", "search", "attempts", "created_at", "started_at", "finished_at",
-    "error", "title",
+    "error", "title", "compiling",
 )  # fmt: skip
 
 DOCUMENT_FIELDS = ("request", "basis_request", "result", "memo")
@@ -100,7 +100,8 @@ def decode_state(job_id: str, values: Sequence[bytes | None]) -> JobState | None
 
 
 def _state(job_id: str, values: Sequence[bytes | None]) -> JobState | None:
-    format_, kind, parent, status, progress, search, attempts, created, started, finished, error, title = values
+    format_, kind, parent, status, progress, search, attempts, created, started, finished, error, *later = values
+    title, compiling = later
     if format_ is None:
         return None
     check_format(format_)
@@ -113,6 +114,7 @@ def _state(job_id: str, values: Sequence[bytes | None]) -> JobState | None:
             "status": status and status.decode(),
             "progress": progress,
             "search": SearchProgress.model_validate_json(search) if search else None,
+            "compiling": bool(compiling),
             "attempts": attempts,
             "created_at": created and _moment(created),
             "started_at": started and _moment(started),

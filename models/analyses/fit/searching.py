@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import numpy as np
 
 from epifit.models.analyses.analysis import Context
 from epifit.models.analyses.fit.request import FitRequest
 from epifit.models.analyses.fit.result import HistoryPoint, Optimum, SearchResult
+from epifit.models.analyses.warming import compiling_the_polish
 from epifit.models.arrays import Floats
 from epifit.models.density.problem import Problem
 from epifit.models.density.problem_density import ProblemDensity
@@ -24,7 +26,9 @@ def search(
     request: FitRequest, problem: Problem, rng: np.random.Generator, context: Context
 ) -> tuple[FittedModel, SearchResult]:
     started = time.perf_counter()
-    calibration = request.optimizer.estimate(problem, rng, context.progress, context.spare_cores)
+    will_polish = request.optimizer.minimizes_loss and request.optimizer.polish and problem.space.dimensions
+    with compiling_the_polish() if will_polish and context.spare_cores else nullcontext():
+        calibration = request.optimizer.estimate(problem, rng, context.progress, context.spare_cores)
     found = described(request, calibration, time.perf_counter() - started)
     return FittedModel(request.optimizer, calibration.density, calibration.optima.points), found
 

@@ -31,6 +31,7 @@ from epifit.models.inference.optimizers.damped_steps import damped_steps
 from epifit.models.inference.optimizers.joint_steps import joint_trials
 from epifit.models.inference.optimizers.search import Population, Search
 from epifit.models.kernels.arithmetic import greater, lesser
+from epifit.models.kernels.cache_files import is_cached
 from epifit.models.kernels.compiling import kernel
 
 _LADDER = np.array([0.03, 0.3, 3.0, 30.0])
@@ -78,6 +79,10 @@ def polish(
         else:
             moving = moving[: search.affordable(cost * len(moving)) // cost]
     return Population(points, losses)
+
+
+def is_polish_cached() -> bool:
+    return is_cached(_descend)
 
 
 @kernel

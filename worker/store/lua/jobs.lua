@@ -77,8 +77,10 @@ function operations.workers() return redis.call('ZRANGEBYSCORE', WORKERS, now, '
 
 operations.may_run = may_run
 
--- Fails as a post would. Returns how many workers there are.
-writing('ready', 'memory', function() return forbidden(OUTSIDE) or #operations.workers() end)
+-- Fails as a post would. Returns how many workers there are, and 1 if some are warming up.
+writing('ready', 'memory', function()
+  return forbidden(OUTSIDE) or { #operations.workers(), now < tonumber(redis.call('GET', WARMING) or 0) and 1 or 0 }
+end)
 
 -- A write that even a full store takes. A replica that has it has all that came before.
 writing('mark', nil, function() return redis.call('SET', PREFIX .. 'written_at', now) end)

@@ -65,9 +65,10 @@ writing('claim', 'memory', function(lease)
     get(id, 'children'), get(id, 'request_id'), count_ready() + redis.call('ZCARD', LEASES) }
 end)
 
-writing('renew', nil, function(id, fence, lease, progress, search)
+writing('renew', nil, function(id, fence, lease, progress, search, compiling)
   if not holds(id, fence) then return 0 end
   keep_up(LEASES, id, lease)
+  if compiling ~= (get(id, 'compiling') or '') then set(id, 'compiling', compiling) end
   if tonumber(progress) > tonumber(get(id, 'progress')) or search ~= (get(id, 'search') or '') then
     set(id, 'progress', math.max(progress, get(id, 'progress')), 'search', search)
     advance(get(id, 'parent'), tonumber(progress))
@@ -102,10 +103,13 @@ writing('spawn', 'disk', function(id, fence, format, memo)
     table.insert(ids, child)
   end
   set(id, 'children', table.concat(ids, ' '), 'spawned', #ids, 'pending', #ids, 'memo', memo, 'format', format)
-  set(id, 'fence', fence + 1, 'search', '')
+  set(id, 'fence', fence + 1, 'search', '', 'compiling', '')
   if #ids == 0 then make_ready(id) end
   return math.max(#ids, 1)
 end)
+
+-- Some worker is compiling the shared kernels for so many milliseconds more, unless it says so again.
+writing('warming', nil, function(lease) redis.call('SET', WARMING, now + lease) end)
 
 writing('leave', nil, function(worker) redis.call('ZREM', WORKERS, worker) end)
 

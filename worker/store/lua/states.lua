@@ -20,6 +20,7 @@
 --   metrics                   hash    counters and histograms
 --   dataset:OWNER:ID, collection:OWNER:NAME and the lists of them: see datasets.lua
 --   workers                   zset    worker names by the time they count as gone
+--   warming_until             string  until when some worker counts as compiling the shared kernels
 --   disk_full                 string  present while the embedded store's disk has no room
 --   reconciled_at, woken_at   string  when leases were last looked at, and lost messages last made up for
 --   probe, written_at         string  never present; the time of a write that replicas are to confirm
@@ -28,6 +29,7 @@ local PREFIX = 'epifit:'
 local LEASES, FINISHED, WORKERS = PREFIX .. 'leases', PREFIX .. 'finished', PREFIX .. 'workers'
 local OWNERS, SERVED, PROBE = PREFIX .. 'owners', PREFIX .. 'served', PREFIX .. 'probe'
 local IDEMPOTENCY, COUNTS, METRICS = PREFIX .. 'idempotency', PREFIX .. 'counts', PREFIX .. 'metrics'
+local WARMING = PREFIX .. 'warming_until'
 
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
@@ -113,7 +115,7 @@ local function set_status(id, status)
   list(id, get(id, 'status'), -1)
   list(id, status, 1)
   set(id, 'status', status)
-  redis.call('HDEL', job(id), 'search')
+  redis.call('HDEL', job(id), 'search', 'compiling')
   make_unready(id, owner_of(id))
   redis.call('ZREM', LEASES, id)
 end
