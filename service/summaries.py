@@ -129,6 +129,7 @@ def _fits_by_region(fit: Any) -> Listing:
         for region, own in regions.items()
     }
     names = list(dict.fromkeys(name for own in tables.values() for name in own))[-_MOST_COLUMNS:]
+    names.sort(key=lambda name: name != "rt_now")
 
     def shown(each: Any) -> str:
         doubt = "unsure" if each.get("identifiable") is False else f"{each['low']:.3g} to {each['high']:.3g}"

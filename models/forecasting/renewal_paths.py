@@ -18,6 +18,8 @@ from epifit.models.schema import LARGEST_NUMBER
 _DISTURBANCE_FREEDOM = 4
 # The largest deviation of log R from which a forecast starts: in general, and after weeks of next to no cases.
 _WIDEST_LOG_R, _QUIET_LOG_R, _QUIET_WEEKS, _FEW_A_WEEK = 0.4, 0.08, 8, 80
+# Of log R in a day. A fit finds more only where R fell to next to none, and there its logarithm has no floor.
+_FASTEST_DRIFT = 0.3
 
 
 def renewal_series(problem: RenewalProblem) -> list[str]:
@@ -57,10 +59,11 @@ class RenewalPaths:
         logs = np.log([np.maximum(draws[f"infections[{day}]"], 1e-12) / usual[day - 1] for day in drawn_days])
         # Each drawn day's share in the days around it.
         shares = np.array([np.interp(np.arange(1 - len(usual), 1), drawn_days, own) for own in np.eye(len(drawn_days))])
+        drift = min(state.drift, _FASTEST_DRIFT)
         self._spread = Spread(
             np.array(state.generations),
             usual[:, None] * np.exp(shares.T @ logs[:, chosen]),
-            _plausible(draws[RT], problem)[chosen] * np.exp(drifted(state.drift, days, paths, rng)),
+            _plausible(draws[RT], problem)[chosen] * np.exp(drifted(drift, days, paths, rng)),
             rng.standard_normal((horizon, paths)),
             state.susceptible or EVERYBODY,
             float(problem.data.times[-1]),

@@ -68,7 +68,7 @@ class Preview(Output):
     dataset: Dataset | None = Field(description="What would be stored; null if it would be refused.")
     error: FieldError | None = Field(description="Why it would be refused, and the query that settles it.")
     charts: list[Chart] = Field([], description="The first series of `dataset`, as the page draws them.")
-    question: Question | None = Field(None, description="The same as a question, where a choice would settle it.")
+    question: Question | None = Field(None, description="That refusal as a question, or a guess to put right.")
 
 
 @router.post("", status_code=201, responses=UPLOAD_PROBLEMS, openapi_extra=FILE_BODY)
@@ -105,7 +105,8 @@ async def preview_dataset(request: Request, query: Annotated[PreviewQuery, Query
     region = query.region if query.region in read.tables else None
     table = Columns.model_validate_json(read.tables[region]) if region else read.first
     charts = await (await services_of(request)).in_thread(lambda: as_read(table.model_dump(mode="json")))
-    return Preview(outline=outline, dataset=_shown(_summary("", query, read), table, region), error=None, charts=charts)
+    dataset = _shown(_summary("", query, read), table, region)
+    return Preview(outline=outline, dataset=dataset, error=None, charts=charts, question=read.question)
 
 
 @router.get("")

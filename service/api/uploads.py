@@ -16,6 +16,7 @@ from epifit.service.api.wiring import Services, services_of
 from epifit.service.datasets.schemas import Columns
 from epifit.service.file_query import FileQuery
 from epifit.service.reading import Outline, Selection, outline, read_file
+from epifit.service.reading.questions import Question
 
 _FILE = {"type": "string", "format": "binary"}
 
@@ -46,6 +47,7 @@ class Read:
     tables: dict[str, str]  # each region's JSON
     notes: list[str]
     query: dict[str, Any]
+    question: Question | None
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Upload:
         tables = {region: Columns(**vars(table)) for region, table in reading.tables.items()}
         completed = {name: value for name, value in asdict(reading.selection).items() if value}
         texts = {region: table.model_dump_json() for region, table in tables.items()}
-        return Read(next(iter(tables.values())), texts, reading.notes, completed)
+        return Read(next(iter(tables.values())), texts, reading.notes, completed, reading.question)
 
 
 @asynccontextmanager

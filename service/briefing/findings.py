@@ -1,6 +1,7 @@
 """What a result says, in a few plain sentences that are made from its numbers."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -32,7 +33,7 @@ from epifit.service.briefing.words import (
 )
 from epifit.service.summaries import fan_ends, interval_kind
 
-_MOST_SERIES, _MOST_NAMED = 2, 5
+_MOST_SERIES, _MOST_NAMED, _MANY_TIES = 2, 5, 0.1
 
 
 def findings_of(ended: Ended) -> list[str]:
@@ -55,15 +56,24 @@ def findings_of(ended: Ended) -> list[str]:
         found = [own for own in _KINDS[ended.kind](ended) if not any(words in own for words in TRENDS)]
         return [f"The model does not suit these reports, so what follows may well be wrong. {cause}", *found]
     found = list(_KINDS[ended.kind](ended)) if ended.kind in _KINDS else []
-    count = "one warning" if len(doubts) == 1 else f"{len(doubts)} warnings, of which this is the first"
+    shown = sum(caution_of(own).severity == "caution" for own in ended.result.get("warnings", ()))
+    count = "one warning" if shown == 1 else f"{shown} warnings, of which this is one"
     return [*found, f"Use this with care, as it has {count}. {doubts[0]}"] if doubts else found
 
 
 def rising_chance(ended: Ended, name: str) -> float | None:
     if ended.kind == "fit":
         return chance_above_one(rt) if (rt := rt_now(ended.fit)) else None
-    chances = ended.result["summary"].get("rises", {}).get(name, {}).get("chances")
-    return chances[0] if chances else None
+    rise = _next_period(ended, name)
+    # A count that stays the same is neither rising nor falling, so ties go to the less likely side.
+    return min(max(rise[0], 0.5), 1 - rise[1]) if rise else None
+
+
+def _next_period(ended: Ended, name: str) -> tuple[float, float] | None:
+    """The chances that it is higher than the last, and lower."""
+    if not (rise := ended.result["summary"].get("rises", {}).get(name)):
+        return None
+    return rise["chances"][0], rise["falls"][0] if rise.get("falls") else 1 - rise["chances"][0]
 
 
 def _forecast(ended: Ended) -> Iterator[str]:
@@ -71,12 +81,13 @@ def _forecast(ended: Ended) -> Iterator[str]:
     among = f"In the {len(result['summed'])} regions together, " if ended.regions and result.get("summed") else ""
     for name in [name for name in names if name in result["series"]][:_MOST_SERIES]:
         words, periods = series_words(name), periods_ahead(result, name)
-        if (rising := rising_chance(ended, name)) is not None:
-            subject = f"{words} are" if _are_people(name) else f"the level of {words} is"
+        if (rising := rising_chance(ended, name)) is not None and (rise := _next_period(ended, name)):
+            subject = f"{words} are" if _are_people(name) else f"the series \u201c{words}\u201d is"
             unit = "week" if result["dates"] and periods[0].unit != "period" else "period"
+            same = f", and that it is the same {chance(ties)}" if (ties := 1 - sum(rise)) >= _MANY_TIES else ""
             yield capital(
                 f"{among}{subject} {trend_words(rising)}: the chance that the next {unit} is higher than the last is "
-                f"{chance(rising)}."
+                f"{chance(rise[0])}{same}."
             )
         whole = [own for own in periods if not own.days_in] or periods
         first, *later = dict.fromkeys([whole[0], whole[-1]])
@@ -111,10 +122,9 @@ def _are_people(name: str) -> bool:
 
 
 def _expected(period: Period, what: str = "", interval: str = "") -> str:
-    return (
-        f"about {people(period.median, 2)}{what} {period.when} ({interval}{people(period.low, 2)} to "
-        f"{people(period.high, 2)})"
-    )
+    median = people(period.median, 2)
+    what = re.sub(r"^( new (?:case|death|hospital admission))s", r"\1", what) if median == "1" else what
+    return f"about {median}{what} {period.when} ({interval}{people(period.low, 2)} to {people(period.high, 2)})"
 
 
 def _averts(own: Any, what: str) -> str:
@@ -138,7 +148,14 @@ def _season(season: Any) -> Iterator[str]:
 
 def _among_regions(ended: Ended, name: str) -> Iterator[str]:
     usable = [region for region, own in ended.regions.items() if "error" not in own]
-    chances = {region: own for region in usable if (own := rising_chance(ended.of_region(region), name)) is not None}
+    totals = [
+        region for own in ended.result["warnings"] if own["code"] == "region_is_total" for region in own["subjects"]
+    ]
+    chances = {
+        region: own
+        for region in usable
+        if region not in totals and (own := rising_chance(ended.of_region(region), name)) is not None
+    }
     rising = sorted((region for region in chances if chances[region] >= 0.7), key=lambda region: -chances[region])
     if chances:
         subject = "infections" if ended.kind == "fit" else series_words(name)
@@ -146,6 +163,8 @@ def _among_regions(ended: Ended, name: str) -> Iterator[str]:
         yield f"Of {len(chances)} regions, {len(rising)} probably have rising {subject}, and {falling} falling."
     if rising:
         yield f"A rise is surest in {joined(rising[:_MOST_NAMED])}."
+    if totals:
+        yield f"These regions hold others, and so are not counted among them: {joined(totals[:_MOST_NAMED])}."
     if failed := len(ended.regions) - len(usable):
         yield f"There is no forecast for {failed} of the regions. The table says why."
 
@@ -153,8 +172,14 @@ def _among_regions(ended: Ended, name: str) -> Iterator[str]:
 def _transmission(fit: Any, kind: str | None = None) -> Iterator[str]:
     if rt := rt_now(fit):
         value, span = estimate_words("rt_now", rt)
-        interval = f"95% {kind or ('credible' if fit['model'] == 'auto' else interval_kind(fit))} interval"
-        yield f"At the end of the data, each case infects about {value} others (Rt; {interval} {span})."
+        if fit.get("model") == "auto":
+            yield (
+                f"The trend of the latest reports implies an Rt of {value} (95% credible interval {span}). That is "
+                "behind today's Rt by the delay from infection to report, and the forecast does not rest on it alone."
+            )
+        else:
+            interval = f"95% {kind or interval_kind(fit)} interval"
+            yield f"At the end of the data, each case infects about {value} others (Rt; {interval} {span})."
 
 
 def _trend(result: Any) -> Iterator[str]:
@@ -251,7 +276,11 @@ def _comparison(ended: Ended) -> Iterator[str]:
         yield f"There it was off by {percent(best['holdout_error'])} of the mean report on average."
     close = [own["label"] for own in others if _is_close(best, own, by)]
     if close:
-        yield f"The data hardly tell it from {joined(close)}."
+        yield (
+            f"The error of {joined(close)} was within a tenth of that."
+            if by == "holdout"
+            else f"The data hardly tell it from {joined(close)}."
+        )
     if any(own.get("severity") == "error" or own["code"] == "poor_fit" for own in best.get("warnings", ())):
         yield "Even that model's fit has a grave warning, so the best of these is not good enough to use."
 
@@ -265,8 +294,8 @@ def _is_close(best: Any, other: Any, by: str) -> bool:
 def _policy(ended: Ended) -> Iterator[str]:
     request, best = ended.request, ended.result["best"]
     aim = (
-        f"keep {series_words(request['series'])} under {figure(request['capacity'], 6)} with a chance of "
-        f"{request['probability']:.0%}"
+        f"keep {series_words(request['series'])} under {figure(request['capacity'], 6)} for {request['horizon']} days "
+        f"with a chance of {request['probability']:.0%}"
     )
     if not best:
         yield f"No restriction within the bounds would {aim}."
@@ -278,6 +307,9 @@ def _policy(ended: Ended) -> Iterator[str]:
             f"To {aim}, the least that suffices is to cut {request.get('parameter') or 'transmission'} by "
             f"{percent(best['strength'])} for {best['days']} days, from {start}."
         )
+    if (idle := ended.result["trade_off"][0]) != best and not idle["days"]:
+        reason = ", so a restriction guards against the less likely courses" * (idle["chance"] >= 0.5)
+        yield f"With no restriction, the chance of staying under it is {chance(idle['chance'])}{reason}."
     if ended.fit_request.get("model") == "renewal" and not ended.fit_request.get("population"):
         yield "No population was given, so nobody becomes immune, and high peaks are overstated."
 

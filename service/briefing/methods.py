@@ -8,7 +8,7 @@ from typing import Any
 from epifit.service.briefing.cautions import sentences_of
 from epifit.service.briefing.ended import Ended
 from epifit.service.briefing.references import REFERENCES
-from epifit.service.briefing.words import figure, in_words, joined
+from epifit.service.briefing.words import figure, in_words
 
 _LOSSES = {
     "sse": "least squares",
@@ -74,13 +74,18 @@ def _sentences(ended: Ended) -> Iterator[str]:
             else ["Credible intervals are from a normal approximation of the posterior."]
         )
     elif fit.get("model") == "auto":
-        names = joined([member["name"] for member in fit["members"] if any(member["weights"].values())])
-        yield f"The forecast is that of an ensemble, whose members ({names}) were blended on the log scale."
-        yield "Its intervals were adjusted by its own errors on the earlier part of each series."
+        yield from _of_the_ensemble(fit, has_regions=bool(ended.regions))
     elif fit:
         yield from _of_a_named_model(fit, ended.fit_request)
     if ended.kind == "forecast" and fit["model"] != "auto":
         yield "The forecast carries draws of the fitted model forward, and adds the noise of reporting."
+    if ended.kind == "forecast" and result.get("summed"):
+        yield "The regions' total is the sum of their sample paths."
+    if ended.kind == "forecast" and result["scenarios"]:
+        yield (
+            "Each scenario was run on the same sample paths as the baseline, with the same random numbers, and what it "
+            "averts is the difference between the two, path by path."
+        )
     if ended.kind == "simulation":
         chance = request.get("stochastic")
         how = f"in binomial steps of {chance['step']:g}" if chance and chance.get("step") else "event by event"
@@ -99,6 +104,18 @@ def _sentences(ended: Ended) -> Iterator[str]:
         }
         yield f"The models were fitted to the same reports, and ranked by {measures[by]}."
     yield from filter(None, [_OF_KINDS.get(ended.kind)])
+
+
+def _of_the_ensemble(fit: Any, has_regions: bool) -> Iterator[str]:
+    yield "Counts were forecast as incidence, so any running total was differenced first."
+    yield "The forecast is that of an ensemble, whose members were blended on the log scale."
+    for member in fit["members"]:
+        if weights := [weight for weight in member["weights"].values() if weight]:
+            share = f" (weight {weights[0]:.2f})" if len(member["weights"]) == 1 and not has_regions else ""
+            kind, _, what = member["description"].partition(": ")
+            yield f"The {kind.lower()} member {member['name']}{share} is {what}" if what else kind
+    yield "Its prediction intervals were adjusted by its own errors on the earlier part of each series."
+    yield "Rt is that of a renewal equation <renewal> on the latest reports, and is dated by report."
 
 
 def _of_a_named_model(fit: Any, request: Any) -> Iterator[str]:

@@ -45,11 +45,13 @@ def _sections(ended: Ended, briefing: Briefing, region: str | None) -> Iterator[
     yield _text("h2", "Methods") + _text("p", briefing.methods)
     yield from _listed("References", briefing.references, "ol")
     address = _embedded("application/json", json.dumps(ended.request).encode())
+    command = f", as does <code>epifit {ended.kind} request.json</code>" * (ended.kind in ("fit", "forecast", "rt"))
     yield _text("h2", "To repeat it")
     yield (
         f'<p>This file holds <a download="request.json" href="{address}">the whole request</a>, with its data, every '
         "default and the seed. Under the same version of epifit, "
-        f'<code>epifit.run("{escape(ended.kind)}", **request)</code> gives the same numbers. Its settings are:</p>'
+        f'<code>epifit.run("{escape(ended.kind)}", **request)</code> in Python gives the same numbers{command}. '
+        "Its settings are:</p>"
     )
     yield _text("pre", json.dumps(_settings(ended.request), ensure_ascii=False))
 

@@ -71,6 +71,7 @@ def _of_a_region(ended: Ended, name: str) -> dict[str, Cell]:
     cells = {}
     if (rising := rising_chance(ended, name)) is not None:
         cells["Trend"] = Cell(text=capital(trend_words(rising)), value=rising)
+        rising = rising if ended.kind == "fit" else ended.result["summary"]["rises"][name]["chances"][0]
         cells["Chance of a rise"] = Cell(text=chance(rising), value=rising)
     if severities := [
         own.get("severity", "caution") for own in ended.result["warnings"] if own.get("severity") != "note"
@@ -80,7 +81,7 @@ def _of_a_region(ended: Ended, name: str) -> dict[str, Cell]:
             value=len(severities) + 100 * ("error" in severities),
         )
     if rt := rt_now(ended.fit):
-        cells["Rt"] = _estimate("rt_now", rt)
+        cells["Rt, by date of report" if ended.fit["model"] == "auto" else "Rt"] = _estimate("rt_now", rt)
     if ended.kind == "fit":
         return cells | {
             value_words(n): _estimate(n, own) for n, own in ended.fit["derived"].items() if n in ("R0", "attack_rate")
@@ -234,7 +235,8 @@ def _policy(ended: Ended) -> Iterator[Table]:
         else ["none", "", "", people(own["peak"]), chance(own["chance"])]
         for own in some_policies(ended.result)
     )
-    yield _table("What restriction buys", ["Cut", "Days", "From", "Peak", "Chance that it suffices"], rows)
+    peak = f"Stays under, with a chance of {ended.request['probability']:.0%}"
+    yield _table("What restriction buys", ["Cut", "Days", "From", peak, "Chance that it suffices"], rows)
 
 
 def _backtest(ended: Ended) -> Iterator[Table]:

@@ -70,6 +70,7 @@ def in_words(text: str) -> str:
         )
 
     worded = re.sub(r'(?<![\w`."=])((?:new|total)_[a-z]+)(?:\.(fraction))?\b(?![`"=]|\.\w)', words, text)
+    worded = re.sub(r'(?<![\w`."=\'])active\b(?![`"=\']|\.\w| cases)', f"\u201c{series_words('active')}\u201d", worded)
     # A message that starts with a parameter's name keeps its case.
     return capital(worded) if worded.startswith("the ") else worded
 

@@ -94,6 +94,12 @@ def command(kind: str) -> Callable[..., None]:
                 hidden=kind == "rt",
             ),
         ] = None,
+        method: Annotated[
+            str | None, typer.Option(help="drift, or cori for EpiEstim's windows.", hidden=kind != "rt")
+        ] = None,
+        window_days: Annotated[
+            int | None, typer.Option("--window", help="For cori, the days in a window (7).", hidden=kind != "rt")
+        ] = None,
         date: DateColumn = None,
         series: Series = None,
         where: Where = None,
@@ -110,8 +116,8 @@ def command(kind: str) -> Callable[..., None]:
         data_dir: DataDir = None,
     ) -> None:
         showing = Showing(as_json, plot, report, apply_patches)
-        if by and kind == "rt":
-            raise typer.BadParameter("Use `epifit fit --by`, which gives each region's Rt.", param_hint="--by")
+        if (of_rt := given_options(method=method, window=window_days)) and (kind != "rt" or by):
+            raise typer.BadParameter("It is for `epifit rt` on one region.", param_hint=f"--{next(iter(of_rt))}")
         if horizon is not None and kind != "forecast":
             raise typer.BadParameter("Only a forecast has one. Use `epifit forecast`.", param_hint="--horizon")
         choices = file_choices(date, series, where, query) + ([("by", by)] if by else [])
@@ -121,10 +127,10 @@ def command(kind: str) -> Callable[..., None]:
             request, dataset = _request_in(content), None
             if request is None:
                 dataset = stored_file(service, content, choices + _own_series(service, content, choices, model), notes)
-                is_regional = kind != "rt" and len(dataset["regions"]) > 1
+                is_regional = (kind != "rt" or by) and len(dataset["regions"]) > 1
                 request = {"fit": {"data": {"dataset": dataset["id"]} | ({"region": "*"} if is_regional else {})}}
             fit = request["fit"]
-            fields = given_options(
+            fields = of_rt | given_options(
                 model=model, disease=disease, population=population, seed=seed, by_region=by_region or None
             )
             window = given_options(start=start, end=end, incomplete=given_options(days=incomplete_days) or None)
@@ -147,7 +153,9 @@ def command(kind: str) -> Callable[..., None]:
                 raise typer.BadParameter("It names a stored fit, which can only be forecast from as it stands.")
             body = request | given_options(horizon=horizon) if kind == "forecast" else fit
             body |= given_options(title=title or (_title(file, dataset) if dataset else None))
-            showing.finish(service, route := _COMMANDS[kind][0], posted_job(service, route, body, dataset))
+            # The default fit is the same estimate of Rt, and takes many regions.
+            route = _COMMANDS["fit" if kind == "rt" and "region" in fit.get("data", ()) else kind][0]
+            showing.finish(service, route, posted_job(service, route, body, dataset))
 
     run.__doc__ = _COMMANDS[kind][1]
     return run

@@ -96,6 +96,7 @@ export async function columnChooser(view, file, onRead) {
 
   function show({ outline, dataset, error, question, charts }) {
     const open = answered.at(-1)?.answer.then ?? question;
+    const isRead = !open || (dataset && open === question);
     const more = folded("Change how it is read", byHand(outline, dataset), dataset && list(dataset.notes));
     more.open = Boolean(error && !open) || Boolean(view.querySelector("details")?.open);
     const regions = dataset?.regions.length > 1 && choice(dataset.regions.map((name) => [name, name]), dataset.region, () => {
@@ -109,8 +110,8 @@ export async function columnChooser(view, file, onRead) {
       table(outline.columns.slice(0, 12), outline.rows.slice(0, 3).map((cells) => cells.slice(0, 12))),
       [...answered.map((each) => each.question), ...(open ? [open] : [])].map(asked),
       error && !open && failure(error),
-      !open && regions && row(field("Region to look at", regions)),
-      !open && charts.map(chartOf),
+      isRead && regions && row(field("Region to look at", regions)),
+      isRead && charts.map(chartOf),
       more,
     );
   }

@@ -23,14 +23,13 @@ async function showJobs(view, search = "", cursor = "") {
   const page = await get(`/v1/jobs?${new URLSearchParams({ search, ...(cursor && { cursor }) })}`);
   const rows = page.jobs.filter((job) => !job.parent).map((job) => [
     element("a", { href: `#/jobs/${job.id}` }, job.title ?? `Untitled, ${job.id.slice(0, 8)}`),
-    job.kind,
-    job.status,
-    new Date(job.created_at).toLocaleString(),
+    `${job.kind}, ${job.status}`,
+    new Date(job.created_at).toLocaleString([], { dateStyle: "medium", timeStyle: "short" }),
   ]);
   const words = element("input", { type: "search", value: search, maxLength: 200 });
   const searching = form(async () => (location.hash = `#/search/${encodeURIComponent(words.value)}`), row(field("Words in its title", words), element("button", {}, "Search")));
   const older = page.next_cursor && element("p", {}, element("a", { href: `#/search/${encodeURIComponent(search)}/${page.next_cursor}` }, "Older jobs"));
-  fill(view, element("h1", {}, "Jobs"), searching, rows.length ? table(["Title", "Kind", "Status", "Posted"], rows) : aside("There are none here."), older);
+  fill(view, element("h1", {}, "Jobs"), searching, rows.length ? table(["Title", "Job", "Posted"], rows) : aside("There are none here."), older);
 }
 
 async function navigate() {

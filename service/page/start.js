@@ -60,6 +60,10 @@ function jobForm(models, diseases, file, dataset, place) {
     fill(about, aside(description), declaration?.flows && diagram(declaration), equations && element("pre", { tabIndex: 0 }, equations.join("\n")));
   }
 
+  population.onchange = population.oninput = () => {
+    for (const [own, box] of rivals) box.disabled = Boolean(own.needs_population) && !Number(population.value);
+  };
+
   function request(kind, id) {
     const region = hasRegions ? (["fit", "forecast", "backtest"].includes(kind) ? "*" : dataset.region) : undefined;
     const named = { title: (region && region !== "*" ? region : title.value) || undefined };
@@ -69,7 +73,7 @@ function jobForm(models, diseases, file, dataset, place) {
     if (kind === "rt") return { ...named, ...shared };
     const sampled = { posterior: posterior.checked && kind !== "backtest" ? {} : undefined };
     if (kind === "comparison") {
-      const entries = rivals.filter(([own, box]) => box.checked && (shared.population || !own.needs_population));
+      const entries = rivals.filter(([, box]) => box.checked && !box.disabled);
       return { ...named, fit: { ...shared, ...sampled }, models: entries.map(([own]) => ({ model: own.name, reporting: reporting(own) })) };
     }
     // A compartment's size is better told by a model.
@@ -91,24 +95,25 @@ function jobForm(models, diseases, file, dataset, place) {
   }
 
   describe();
+  population.onchange();
   const go = (value, label, className = "") => element("button", { value, className }, label);
   const more = folded(
     "More choices",
-    row(field("Title", title), field("Population", population), field("Days ahead", horizon), dataset.dates && [field("From", first), field("Up to", last)]),
+    row(field("Title", title), field("Days ahead", horizon), dataset.dates && [field("From", first), field("Up to", last)]),
     row(field("Model", picked), partlyField, field("Sample the Bayesian posterior", posterior)),
     about,
-    element("fieldset", {}, element("legend", {}, "Models to compare. Those with compartments need the population."), row(rivals.map(([{ name }, box]) => field(name, box)))),
+    element("fieldset", {}, element("legend", {}, "Models to compare"), row(rivals.map(([{ name }, box]) => field(name, box)))),
   );
-  population.oninvalid = () => (more.open = true);
   return form(
     submit,
     heading("3. What you want to know"),
-    row(field("Disease", disease)),
+    row(field("Disease", disease), field("Population", population)),
+    aside("The population can be left out. Models with compartments need it, and are compared only if it is given."),
     row(
       go("forecast", "Forecast", "go"),
-      go("rt", "Estimate Rt"),
+      go("rt", hasRegions ? `Estimate Rt in ${dataset.region}` : "Estimate Rt"),
       dataset.triangle && go("nowcast", "Nowcast the late reports"),
-      go("fit", "Fit a model"),
+      go("fit", hasRegions ? "Fit a model, for Rt in every region" : "Fit a model"),
       go("comparison", "Compare models"),
       go("backtest", "Test past forecasts"),
     ),

@@ -91,7 +91,11 @@ def drawn(draw: Callable[[], Picture]) -> Picture:
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
         if entries:
-            figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 4))
+            # A letter is about a fourteenth of an inch wide, and a legend's mark takes the room of eight.
+            columns = int(14 * figure.get_figwidth() / (max(map(len, entries)) + 8))
+            figure.legend(
+                entries.values(), entries, loc="outside lower center", ncols=max(min(len(entries), columns, 4), 1)
+            )
     return figure
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from epifit.service.reading.advice import query
+from epifit.service.reading.questions import Question
 from epifit.service.reading.types import Expected, Selection
 
 
@@ -12,6 +13,8 @@ class ReadContext:
     selection: Selection
     expected: Expected = field(default_factory=Expected)
     notes: list[str] = field(default_factory=list)
+    # Of a guess that does not stop the reading, but that a person could put right.
+    question: Question | None = None
 
     def note(self, text: str) -> None:
         if text not in self.notes:

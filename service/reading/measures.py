@@ -12,7 +12,7 @@ from epifit.service.reading.context import ReadContext
 from epifit.service.reading.grid import Indices
 from epifit.service.reading.limits import MOST_SERIES, at_most
 from epifit.service.reading.numerals import numeral
-from epifit.service.reading.questions import Answer, DoubtError, answers_for, meanings, what_is_counted
+from epifit.service.reading.questions import Answer, DoubtError, Question, answers_for, meanings, what_is_counted
 from epifit.service.reading.rows import label_columns
 from epifit.service.reading.series_names import Meaning, is_value, kind_of, meaning, subject_of
 from epifit.service.reading.sheet import Sheet
@@ -167,6 +167,7 @@ def _of_values(sheet: Sheet, axis: Axis, context: ReadContext) -> list[Measure]:
             is_sure = kind is not None or subject == "active"
             return [Measure(Meaning(subject, None if subject == "active" else kind).name, column, unsure=not is_sure)]
     context.note(f"Nothing says what {quoted(title)} counts, so it was taken for cases.")
+    context.question = Question.of(f"What does {quoted(title)} count? It is taken for cases.", meanings(title))
     return [Measure("cases", column, unsure=True)]
 
 

@@ -97,7 +97,7 @@ def plain_reading(sheet: Sheet, rows: Indices, context: ReadContext, most_rows: 
             unit,
         )
     note_unread(sheet, [*axis.columns, *spread], measures, selection, context)
-    return Reading(tables, context.notes, context.selection)
+    return Reading(tables, context.notes, context.selection, context.question)
 
 
 def refuse_no_values(*columns: Floats) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from epifit.models.data.periods import Period, TimeUnit
+from epifit.service.reading.questions import Question
 
 # As a series' column, the rows themselves; as `by` or `report_date`, the columns.
 EVERY = "*"
@@ -70,6 +71,7 @@ class Reading:
     tables: dict[str, Table]
     notes: list[str]
     selection: Selection
+    question: Question | None = None
 
 
 @dataclass(frozen=True)

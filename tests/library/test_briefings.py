@@ -140,3 +140,38 @@ def test_a_model_that_misses_the_reports_says_so_first_and_claims_no_trend():
     fit = epifit.fit(cases, "sir", population=3e6, reporting={"new_cases": {"fraction": (0.0001, 1)}}, seed=1)
     assert fit.findings[0].startswith("The model does not suit these reports")
     assert not re.search("rising|falling", " ".join(fit.findings))
+
+
+def test_counts_that_stay_at_none_are_not_said_to_fall():
+    data = weeks_of(0)
+    data["series"]["new_cases"] = [9, 7, 8, 4, 2, 1] + [0] * 64
+    ahead = epifit.forecast(data, seed=1)
+    rise = ahead.to_dict()["summary"]["rises"]["new_cases"]
+    assert rise["falls"][0] == 0
+    assert "not clearly rising or falling" in ahead.findings[0]
+    assert "that it is the same" in ahead.findings[0]
+
+
+def test_the_ensembles_rt_is_not_passed_off_as_todays():
+    ahead = epifit.forecast(OUTBREAK, disease="covid19", seed=1)
+    said = " ".join(ahead.findings)
+    assert ("latest reports implies an Rt" in said, "each case infects" in said) == (True, False)
+    assert re.search(r"mechanistic member renewal is a renewal equation", briefed("forecast", ahead).methods)
+
+
+def test_an_outbreak_that_has_ended_is_not_forecast_to_reach_everybody():
+    ill = SCHOOL_FIT["data"]["series"]["I"]
+    data = {"dates": SCHOOL_FIT["data"]["dates"], "series": {"active": ill}}
+    ahead = epifit.run("forecast", fit={"data": data, "disease": "influenza", "model": "renewal", "seed": 1})
+    assert max(ahead.to_dict()["series"]["active"]["quantiles"]["0.975"]) < max(ill)
+
+
+def test_a_region_that_holds_the_others_is_not_counted_among_them():
+    parts = {name: weeks_of(growth) for name, growth in (("North", 0.05), ("South", 0.04), ("East", 0.03))}
+    whole = np.sum([own["series"]["new_cases"] for own in parts.values()], axis=0).tolist()
+    parts["Country"] = parts["North"] | {"series": {"new_cases": whole}}
+    said = epifit.run("forecast", fit={"regions": {n: {"data": own} for n, own in parts.items()}, "seed": 1}).findings
+    assert any(own.startswith("Of 3 regions") for own in said)
+    assert [own for own in said if "Country" in own] == [
+        "These regions hold others, and so are not counted among them: Country."
+    ]

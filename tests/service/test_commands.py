@@ -173,3 +173,10 @@ def test_advice_names_flags_that_work_and_patches_and_a_report_follow(api, tmp_p
     assert "<h1>Nord d&#x27;Ile</h1>" in report.read_text()
     assert "Nord d'Ile" in run("jobs", "--search", "nord", url=api.base_url).stdout
     assert "Of 2 regions" in run("forecast", file, "--by", "region", url=api.base_url).stdout
+    assert "Of 2 regions" in run("rt", file, "--by", "region", url=api.base_url).stdout
+
+
+def test_rt_takes_coris_method_and_its_window(api):
+    printed = run("rt", EXAMPLES / "outbreak.csv", "--method", "cori", "--window", 5, "--json", url=api.base_url).stdout
+    assert json.loads(printed)["method"] == "cori"
+    assert "--method" in run("fit", EXAMPLES / "outbreak.csv", "--method", "cori", url=api.base_url).stderr

@@ -136,7 +136,7 @@ def test_the_default_fit_leads_to_a_scenario_and_a_policy(api, page):
     check_accessible(page, "fit")
     assert "averts about" in click(page, "Run the scenario")
     page.get_by_label("Under").fill("100000")
-    assert "keep new cases under 100,000" in click(page, "Find the least restriction")
+    assert "keep new cases under 100,000 for 56 days" in click(page, "Find the least restriction")
     check_accessible(page, "policy")
 
 
@@ -202,3 +202,13 @@ def test_the_page_works_behind_a_proxy_and_so_do_the_docs_if_it_tells_its_prefix
             page.get_by_role("button", name="/healthz").first.click()
             page.get_by_role("button", name="Execute").click()
             expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
+
+
+def test_a_column_that_is_guessed_to_be_cases_is_asked_about(api, page, tmp_path):
+    rows = (line.rpartition(",")[0] for line in OUTBREAK.read_text().splitlines()[1:])
+    (tmp_path / "plain.csv").write_text("\n".join(["date,value", *rows]))
+    page.goto(str(api.base_url))
+    page.get_by_label("Drop a CSV").set_input_files(tmp_path / "plain.csv")
+    expect(page.get_by_role("img", name="A chart of New cases")).to_be_visible(**PATIENT)
+    page.get_by_label("It is taken for cases").select_option(label="New deaths")
+    expect(page.get_by_role("img", name="A chart of New deaths")).to_be_visible(**PATIENT)

@@ -160,7 +160,8 @@ def _rise(series: SeriesPaths, data: Data) -> Rise | None:
     else:
         return None
     times, chances = now + ends.astype(np.float64), np.mean(values > last * (1 + 1e-9), axis=0).round(4)
-    return Rise(dates=data.clock.dates(times), times=data.clock.times(times), chances=chances.tolist())
+    falls = np.mean(values < last * (1 - 1e-9), axis=0).round(4).tolist()
+    return Rise(dates=data.clock.dates(times), times=data.clock.times(times), chances=chances.tolist(), falls=falls)
 
 
 def _season(course: Course, data: Data, levels: list[float]) -> Season:

@@ -85,6 +85,7 @@ class Rise(Rows):
     """For each of the data's periods ahead, dated by its end; for daily rows, each seven days."""
 
     chances: list[float] = Field(description="That it is above the last one reported.")
+    falls: list[float] | None = Field(None, description="That it is below. Small counts can also stay the same.")
 
 
 class PeakPeriods(Rows):

@@ -197,7 +197,7 @@ def regional_notices(results: Mapping[str, RegionForecast | FailedRegion], overl
             "region_may_be_total",
             "caution",
             overlaps.doubted,
-            "are as large as all the others, and are added to them. If they hold them, list them in `not_summed`",
+            "are as large as all the others, and are added to them",
         ),
         (
             "region_late",
@@ -221,4 +221,5 @@ def regional_notices(results: Mapping[str, RegionForecast | FailedRegion], overl
     for code, severity, names, finding in findings:
         if names:
             message = f"These regions {finding}: {listed(map(quoted, names))}."
+            message += " If they hold them, list them in `not_summed`." * (code == "region_may_be_total")
             yield Notice(code=code, severity=severity, subject=names[0], subjects=names, message=message)

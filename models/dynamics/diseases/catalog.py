@@ -210,9 +210,10 @@ def _with_the_catalogs_figures(given: Any) -> Any:
     if not isinstance(fields, dict) or not isinstance(name := fields.get("name"), str):
         return given
     if name not in DISEASES:
-        detail = (
-            f"There is no disease {quoted(name)}. {suggestion(name, DISEASES)} Or give a `generation_time` and no name."
-        )
+        # By its spelling, the nearest to "corona" is cholera.
+        meant = "covid19" if name.lower().startswith(("corona", "sars-cov-2", "sarscov2")) else name
+        advice = f"{suggestion(meant, DISEASES)} Or give a `generation_time` and no name."
+        detail = f"There is no disease {quoted(name)}. {advice}"
         raise refusal("unknown_disease", detail, *([] if isinstance(given, str) else ["name"]))
     known = {figure: value for figure, value in DISEASES[name] if figure in Disease.model_fields}
     return known | {figure: value for figure, value in fields.items() if value is not None}

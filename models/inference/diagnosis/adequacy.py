@@ -85,7 +85,8 @@ def _misfit(problem: Problem, series: Observations, measured: Goodness, path: Fl
         observe(problem.data, name, as_increments=True), problem.data
     )
     if min(explained, weekly, _weekly_share(problem, as_reported, as_reported.expected(path))) < 0:
-        message = f"The fit follows {name} worse than a constant would."
+        followed = f"the rises of {name}" if series_named(name).is_cumulative and explained >= 0 else name
+        message = f"The fit follows {followed} worse than a constant would."
         yield Notice(code="poor_fit", severity="error", subject=name, message=message)
     # No fit gets much closer to a few people than the chance in counting them.
     elif measured.rmse**2 < 2 * unit * level:
