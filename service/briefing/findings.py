@@ -156,10 +156,11 @@ def _among_regions(ended: Ended, name: str) -> Iterator[str]:
         for region in usable
         if region not in totals and (own := rising_chance(ended.of_region(region), name)) is not None
     }
-    rising = sorted((region for region in chances if chances[region] >= 0.7), key=lambda region: -chances[region])
+    trends = {region: trend_words(chances[region]) for region in sorted(chances, key=lambda region: -chances[region])}
+    rising = [region for region, words in trends.items() if words in TRENDS[-2:]]
     if chances:
         subject = "infections" if ended.kind == "fit" else series_words(name)
-        falling = sum(own <= 0.3 for own in chances.values())
+        falling = sum(words in TRENDS[:2] for words in trends.values())
         yield f"Of {len(chances)} regions, {len(rising)} probably have rising {subject}, and {falling} falling."
     if rising:
         yield f"A rise is surest in {joined(rising[:_MOST_NAMED])}."

@@ -92,5 +92,6 @@ def chance_above_one(rt: Any) -> float:
 
 
 def trend_words(rising: float) -> str:
-    """From the chance of a rise."""
+    """From the chance of a rise, as it is printed."""
+    rising = round(rising, 2)
     return TRENDS[2 + (rising >= 0.7) + (rising >= 0.9) - (rising <= 0.3) - (rising <= 0.1)]

@@ -15,7 +15,7 @@ from epifit.models.analyses.examples import SCHOOL_FIT
 from epifit.models.analyses.registry import ANALYSES
 from epifit.service.briefing.cautions import caution_of
 from epifit.service.briefing.ended import Ended
-from epifit.service.briefing.outlook import chance_above_one
+from epifit.service.briefing.outlook import chance_above_one, trend_words
 from epifit.service.briefing.whole import briefing_of
 from epifit.service.briefing.words import figure, people
 from tests.support.requests import timeless
@@ -175,3 +175,7 @@ def test_a_region_that_holds_the_others_is_not_counted_among_them():
     assert [own for own in said if "Country" in own] == [
         "These regions hold others, and so are not counted among them: Country."
     ]
+
+
+def test_a_trends_words_follow_its_chance_as_it_is_printed():
+    assert [trend_words(own) for own in (0.894, 0.897)] == ["probably rising", "very likely rising"]

@@ -112,7 +112,8 @@ def test_the_example_by_keyboard_on_a_phone_with_a_key(keyed, page):
     page.get_by_label("API key").fill("secret")
     for name in ("Use this key", "Take the example", "Forecast"):
         reach(page.get_by_role("button", name=name, exact=True))
-    assert "New cases are very likely rising" in findings(page)
+    # The page sets no seed, and this example's chance is about 90%, where the words change.
+    assert findings(page).startswith(("New cases are very likely rising", "New cases are probably rising"))
     reach(chart := page.get_by_role("img", name="A chart of New cases"))
     expect(chart.locator("canvas")).to_be_visible()
     page.keyboard.press("Home")
