@@ -154,7 +154,7 @@ def command(kind: str) -> Callable[..., None]:
             body = request | given_options(horizon=horizon) if kind == "forecast" else fit
             body |= given_options(title=title or (_title(file, dataset) if dataset else None))
             # The default fit is the same estimate of Rt, and takes many regions.
-            route = _COMMANDS["fit" if kind == "rt" and "region" in fit.get("data", ()) else kind][0]
+            route = _COMMANDS["fit" if kind == "rt" and fit.get("data", {}).get("region") == "*" else kind][0]
             showing.finish(service, route, posted_job(service, route, body, dataset))
 
     run.__doc__ = _COMMANDS[kind][1]

@@ -180,3 +180,10 @@ def test_rt_takes_coris_method_and_its_window(api):
     printed = run("rt", EXAMPLES / "outbreak.csv", "--method", "cori", "--window", 5, "--json", url=api.base_url).stdout
     assert json.loads(printed)["method"] == "cori"
     assert "--method" in run("fit", EXAMPLES / "outbreak.csv", "--method", "cori", url=api.base_url).stderr
+
+
+def test_a_request_for_one_regions_rt_is_not_taken_for_a_fit(api, tmp_path):
+    stored = api.post("/v1/datasets?by=location", content=(EXAMPLES / "admissions.csv").read_bytes()).json()
+    request = {"data": {"dataset": stored["id"], "region": "North"}, "disease": "influenza"}
+    (file := tmp_path / "request.json").write_text(json.dumps(request))
+    assert json.loads(run("rt", file, "--json", url=api.base_url).stdout)["method"] == "drift"
