@@ -17,6 +17,7 @@ from epifit.service.briefing.outlook import (
     days_from,
     periods_ahead,
     rt_now,
+    trend_of,
     trend_words,
 )
 from epifit.service.briefing.words import (
@@ -38,42 +39,24 @@ _MOST_SERIES, _MOST_NAMED, _MANY_TIES = 2, 5, 0.1
 
 def findings_of(ended: Ended) -> list[str]:
     """A result that must not be used says that, and nothing that could be quoted from it."""
+    every = [(own["code"], caution_of(own)) for own in ended.result.get("warnings", ())]
     # Only a fit's findings quote R0.
-    cautions = [
-        caution_of(warning)
-        for warning in ended.result.get("warnings", ())
-        if ended.kind == "fit" or warning["code"] != "r0_not_basic"
-    ]
+    cautions = [own for code, own in every if ended.kind == "fit" or code != "r0_not_basic"]
     errors, doubts = (
         [sentences_of(own.text)[0] for own in cautions if own.severity == s] for s in ("error", "caution")
     )
     if errors:
         return [f"Do not use this result. {errors[0]}"]
-    misfits = (own for own in ended.result.get("warnings", ()) if own["code"] in (*SIGNS_OF_MISFIT, "posterior_misfit"))
+    misfits = (own for code, own in every if code in (*SIGNS_OF_MISFIT, "posterior_misfit"))
     if ended.kind in _KINDS and (misfit := next(misfits, None)):
-        cause = sentences_of(caution_of(misfit).text)[0]
+        cause = sentences_of(misfit.text)[0]
         # How surely it rises or falls is what such a model knows least.
         found = [own for own in _KINDS[ended.kind](ended) if not any(words in own for words in TRENDS)]
         return [f"The model does not suit these reports, so what follows may well be wrong. {cause}", *found]
     found = list(_KINDS[ended.kind](ended)) if ended.kind in _KINDS else []
-    shown = sum(caution_of(own).severity == "caution" for own in ended.result.get("warnings", ()))
+    shown = sum(own.severity == "caution" for _, own in every)
     count = "one warning" if shown == 1 else f"{shown} warnings, of which this is one"
     return [*found, f"Use this with care, as it has {count}. {doubts[0]}"] if doubts else found
-
-
-def rising_chance(ended: Ended, name: str) -> float | None:
-    if ended.kind == "fit":
-        return chance_above_one(rt) if (rt := rt_now(ended.fit)) else None
-    rise = _next_period(ended, name)
-    # A count that stays the same is neither rising nor falling, so ties go to the less likely side.
-    return min(max(rise[0], 0.5), 1 - rise[1]) if rise else None
-
-
-def _next_period(ended: Ended, name: str) -> tuple[float, float] | None:
-    """The chances that it is higher than the last, and lower."""
-    if not (rise := ended.result["summary"].get("rises", {}).get(name)):
-        return None
-    return rise["chances"][0], rise["falls"][0] if rise.get("falls") else 1 - rise["chances"][0]
 
 
 def _forecast(ended: Ended) -> Iterator[str]:
@@ -81,13 +64,14 @@ def _forecast(ended: Ended) -> Iterator[str]:
     among = f"In the {len(result['summed'])} regions together, " if ended.regions and result.get("summed") else ""
     for name in [name for name in names if name in result["series"]][:_MOST_SERIES]:
         words, periods = series_words(name), periods_ahead(result, name)
-        if (rising := rising_chance(ended, name)) is not None and (rise := _next_period(ended, name)):
+        if trend := trend_of(ended, name):
             subject = f"{words} are" if _are_people(name) else f"the series \u201c{words}\u201d is"
             unit = "week" if result["dates"] and periods[0].unit != "period" else "period"
-            same = f", and that it is the same {chance(ties)}" if (ties := 1 - sum(rise)) >= _MANY_TIES else ""
+            ties = 1 - trend.rise - trend.fall
+            same = f", and that it is the same {chance(ties)}" if ties >= _MANY_TIES else ""
             yield capital(
-                f"{among}{subject} {trend_words(rising)}: the chance that the next {unit} is higher than the last is "
-                f"{chance(rise[0])}{same}."
+                f"{among}{subject} {trend.words}: the chance that the next {unit} is higher than the last is "
+                f"{chance(trend.rise)}{same}."
             )
         whole = [own for own in periods if not own.days_in] or periods
         first, *later = dict.fromkeys([whole[0], whole[-1]])
@@ -151,17 +135,15 @@ def _among_regions(ended: Ended, name: str) -> Iterator[str]:
     totals = [
         region for own in ended.result["warnings"] if own["code"] == "region_is_total" for region in own["subjects"]
     ]
-    chances = {
-        region: own
-        for region in usable
-        if region not in totals and (own := rising_chance(ended.of_region(region), name)) is not None
+    trends = {
+        region: own for region in usable if region not in totals and (own := trend_of(ended.of_region(region), name))
     }
-    trends = {region: trend_words(chances[region]) for region in sorted(chances, key=lambda region: -chances[region])}
-    rising = [region for region, words in trends.items() if words in TRENDS[-2:]]
-    if chances:
+    rising = [region for region, own in trends.items() if own.words in TRENDS[-2:]]
+    rising.sort(key=lambda region: -trends[region].rise)
+    if trends:
         subject = "infections" if ended.kind == "fit" else series_words(name)
-        falling = sum(words in TRENDS[:2] for words in trends.values())
-        yield f"Of {len(chances)} regions, {len(rising)} probably have rising {subject}, and {falling} falling."
+        falling = sum(own.words in TRENDS[:2] for own in trends.values())
+        yield f"Of {len(trends)} regions, {len(rising)} probably have rising {subject}, and {falling} falling."
     if rising:
         yield f"A rise is surest in {joined(rising[:_MOST_NAMED])}."
     if totals:

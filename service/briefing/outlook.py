@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from epifit.models.data.periods import WEEK
 from epifit.models.data.series import series_named
+from epifit.service.briefing.ended import Ended
 from epifit.service.briefing.words import day_words, moments_of, people
 from epifit.service.summaries import fan_ends
 
@@ -95,3 +96,28 @@ def trend_words(rising: float) -> str:
     """From the chance of a rise, as it is printed."""
     rising = round(rising, 2)
     return TRENDS[2 + (rising >= 0.7) + (rising >= 0.9) - (rising <= 0.3) - (rising <= 0.1)]
+
+
+class Trend(NamedTuple):
+    """The chances of a rise and of a fall. A small count can also stay the same."""
+
+    rise: float
+    fall: float
+
+    @property
+    def lean(self) -> float:
+        """The chance of a rise, with any ties given to the less likely side."""
+        return min(max(self.rise, 0.5), 1 - self.fall)
+
+    @property
+    def words(self) -> str:
+        return trend_words(self.lean)
+
+
+def trend_of(ended: Ended, name: str) -> Trend | None:
+    """Of a fit's infections, or of a forecast's series in its next period."""
+    if ended.kind == "fit":
+        return Trend(rise := chance_above_one(rt), 1 - rise) if (rt := rt_now(ended.fit)) else None
+    if not (own := ended.result["summary"].get("rises", {}).get(name)):
+        return None
+    return Trend(own["chances"][0], own["falls"][0] if own.get("falls") else 1 - own["chances"][0])

@@ -8,8 +8,7 @@ from epifit.models.dynamics.catalog.entries import catalog_entry
 from epifit.service.briefing.cautions import caution_of, sentences_of
 from epifit.service.briefing.charts import leading_series
 from epifit.service.briefing.ended import Ended
-from epifit.service.briefing.findings import rising_chance
-from epifit.service.briefing.outlook import Period, periods_ahead, rt_now, trend_words
+from epifit.service.briefing.outlook import Period, periods_ahead, rt_now, trend_of
 from epifit.service.briefing.schemas import Cell, Table
 from epifit.service.briefing.words import (
     capital,
@@ -69,10 +68,9 @@ def _by_name(title: str, first: str, rows: Collection[tuple[str, dict[str, Cell]
 
 def _of_a_region(ended: Ended, name: str) -> dict[str, Cell]:
     cells = {}
-    if (rising := rising_chance(ended, name)) is not None:
-        cells["Trend"] = Cell(text=capital(trend_words(rising)), value=rising)
-        rising = rising if ended.kind == "fit" else ended.result["summary"]["rises"][name]["chances"][0]
-        cells["Chance of a rise"] = Cell(text=chance(rising), value=rising)
+    if trend := trend_of(ended, name):
+        cells["Trend"] = Cell(text=capital(trend.words), value=trend.lean)
+        cells["Chance of a rise"] = Cell(text=chance(trend.rise), value=trend.rise)
     if severities := [
         own.get("severity", "caution") for own in ended.result["warnings"] if own.get("severity") != "note"
     ]:
