@@ -276,8 +276,9 @@ def _is_close(best: Any, other: Any, by: str) -> bool:
 
 def _policy(ended: Ended) -> Iterator[str]:
     request, best = ended.request, ended.result["best"]
+    capacity = figure(request["capacity"], 6) + " a day" * series_named(request["series"]).is_incidence
     aim = (
-        f"keep {series_words(request['series'])} under {figure(request['capacity'], 6)} for {request['horizon']} days "
+        f"keep {series_words(request['series'])} under {capacity} for {request['horizon']} days "
         f"with a chance of {request['probability']:.0%}"
     )
     if not best:

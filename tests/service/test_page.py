@@ -137,7 +137,7 @@ def test_the_default_fit_leads_to_a_scenario_and_a_policy(api, page):
     check_accessible(page, "fit")
     assert "averts about" in click(page, "Run the scenario")
     page.get_by_label("Under").fill("100000")
-    assert "keep new cases under 100,000 for 56 days" in click(page, "Find the least restriction")
+    assert "keep new cases under 100,000 a day for 56 days" in click(page, "Find the least restriction")
     check_accessible(page, "policy")
 
 
