@@ -18,6 +18,7 @@ from tests.support.cases import SHARED, case, shared_text
 from tests.support.requests import computed, fitted, forecasted, with_its_patches
 from tests.support.waves import (
     error_and_cover,
+    explosive_wave,
     grave_warnings,
     is_close,
     is_plausible,
@@ -153,6 +154,13 @@ def rt(plots):
         )
 
 
+def explosive(plots):
+    results = [fitted(request) for request, truth in map(explosive_wave, SEEDS) if truth < 1]
+    wrong = [result for result in results if result["derived"]["rt_now"]["value"] > 1]
+    warned = sum(bool({"poor_fit", "incomplete_last_day"} & set(grave_warnings(result))) for result in wrong)
+    print(f"Explosive waves in decline: Rt over 1 in {len(wrong)} of {len(results)}, {warned} of them with a warning")
+
+
 def averted(seed):
     outbreak, covered = random_wave(seed), []
     truth = outbreak.expected_ahead(28, 1) - outbreak.expected_ahead(28, 0.7)
@@ -221,7 +229,7 @@ def speed(plots):
     )
 
 
-PARTS = {part.__name__: part for part in (default, world, drift, patches, rt, scenarios, backtests, speed)}
+PARTS = {part.__name__: part for part in (default, world, drift, patches, rt, explosive, scenarios, backtests, speed)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -83,6 +83,27 @@ def test_a_closed_school_gets_constant_rates(disease):
     assert epifit.fit(SCHOOL_FIT["data"], "renewal", population=763).model == "renewal"
 
 
+def school_days(name, days):
+    return {"dates": SCHOOL_FIT["data"]["dates"][:days], "series": {name: SCHOOL_FIT["data"]["series"]["I"][:days]}}
+
+
+@pytest.mark.parametrize("name", ["active", "new_cases"])
+@pytest.mark.parametrize("days", [8, 9, 11, 14])
+def test_a_short_and_sharp_wave_is_not_taken_for_noise_about_growth(name, days):
+    data = school_days(name, days)
+    fit = epifit.fit(data, disease="influenza", seed=1)
+    assert fit.goodness.series[name].r_squared > 0.9
+    assert fit.derived["rt_now"].value < 1
+    assert fit.forecast(horizon=5).series[name].median[-1] < data["series"][name][-1] / 2
+
+
+@pytest.mark.parametrize("days", [8, 11, 14])
+def test_a_wave_too_quick_for_the_generation_time_is_an_error(days):
+    (miss,) = (own for own in epifit.fit(school_days("active", days)).warnings if own.code == "poor_fit")
+    assert miss.severity == "error"
+    assert "too quick for a generation time of 5 days" in miss.message
+
+
 def test_a_wave_that_measures_ended_is_not_put_down_to_immunity():
     assert fitted(REQUEST | {"population": 6 * LOCKDOWN.reports.sum()})["model"] == "renewal"
 

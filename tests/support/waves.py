@@ -85,6 +85,24 @@ def random_wave(seed):
     return wave(numbers, rng, *settings[:2], *10 ** settings[2:4], settings[4])
 
 
+def explosive_wave(seed):
+    """Influenza with an R0 of 2 to 6 in a closed group, up to 4 to 9 days after the peak of its reports.
+
+    Returns the request, which gives no population, and the true Rt on the last day.
+    """
+    rng = np.random.default_rng(seed)
+    people, r0, generations = rng.choice([700, 3000, 20000]), rng.uniform(2, 6), chances(2.8, 1.3, 1)
+    infections = [0] * len(generations) + [3]
+    for _ in range(50):
+        pressure = r0 * np.dot(infections[: -len(generations) : -1], generations[1:]) / people
+        infections.append(rng.binomial(people - sum(infections), 1 - np.exp(-pressure)))
+    infections = np.array(infections[len(generations) :])
+    reports = rng.negative_binomial(30, 30 / (30 + np.convolve(infections, chances(3, 1.2))))
+    days = reports.argmax() + rng.integers(5, 11)
+    request = {"data": {"dates": dates(days), "series": {"new_cases": reports[:days].tolist()}}, "disease": "influenza"}
+    return request | {"seed": 1}, r0 * (1 - infections[:days].sum() / people)
+
+
 def reference(name):
     """A table of published answers about Rt, by column."""
     rows = list(csv.DictReader(shared_text(f"data/references/rt/{name}.csv").splitlines()))

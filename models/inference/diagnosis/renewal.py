@@ -14,6 +14,8 @@ from epifit.models.notices import Notice
 _FEW_CASES, _LARGE_MISS = 25, 0.2
 # A flat series of pure noise has an R² of about 0, and cannot have more.
 _NO_BETTER_THAN_FLAT = -0.1
+# Of the leading series' `misses`. Noise alone hardly ever passes both.
+_MUCH_LEFT, _IN_RUNS = 0.4, 0.5
 
 
 def renewal_goodness(estimate: RenewalEstimate) -> dict[str, Goodness]:
@@ -25,8 +27,16 @@ def renewal_goodness(estimate: RenewalEstimate) -> dict[str, Goodness]:
 def of_the_estimate(estimate: RenewalEstimate) -> Iterator[Notice]:
     problem, data = estimate.problem, estimate.problem.data
     yield from problem.notices
+    left, correlation = estimate.smoother.lead_misses
     for name, measured in renewal_goodness(estimate).items():
-        if measured.r_squared is not None and measured.r_squared < _NO_BETTER_THAN_FLAT:
+        if name == problem.lead and left > _MUCH_LEFT and correlation > _IN_RUNS:
+            message = (
+                f"The fit misses the rise and fall of {name}. They are too quick for a generation time of "
+                f"{estimate.generation_days:.2g} days. Check the `disease`. For a closed group such as a school, give "
+                "its `population`."
+            )
+            yield Notice(code="poor_fit", severity="error", subject=name, message=message)
+        elif measured.r_squared is not None and measured.r_squared < _NO_BETTER_THAN_FLAT:
             message = (
                 f"The fit follows {name} worse than a constant would. "
                 "Look for a fault in the series, and leave it out or set `data.start` after the fault."

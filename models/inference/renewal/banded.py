@@ -61,6 +61,11 @@ class Quadratic:
         step: Floats = -cho_solve_banded((self._factor, True), self.gradient, check_finite=False)
         return step
 
+    @property
+    def log_determinant(self) -> float:
+        """Of its Hessian."""
+        return float(2 * np.log(self._factor[0]).sum())
+
     def response(self, term: Residuals) -> Floats:
         """How its minimum moves, if this term's pulls are added."""
         moves: Floats = -cho_solve_banded((self._factor, True), term.gradient(len(self.gradient)), check_finite=False)

@@ -7,7 +7,7 @@ rate, is added to Rt's variance. The growth rate does not depend on it.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -26,6 +26,10 @@ NORMAL_ENDS = np.array([0, -1.96, 1.96])
 
 # A first week with so many a day, and this share of a high day, is no outbreak's start.
 _MANY_A_DAY, _LATE_SHARE = 30, 0.05
+# In a school or on a ship, R falls from several to next to none within days.
+_EXPLOSIVE_PACE = 10.0
+# That is tried where the usual fit's `misses` pass these, and kept for a Bayes factor of about 7.
+_MUCH_LEFT, _IN_RUNS, _CLEAR_EVIDENCE = 0.2, 0.25, 2.0
 
 
 class RenewalEstimate:
@@ -48,10 +52,10 @@ class RenewalEstimate:
         self.is_under_way = bool(lead.values[0] > 0 and self.onset.start <= lead.ends[0])
         if self.is_under_way:
             self.onset = replace(self.onset, start=int(max(lead.begins[0], 0)))
-        self.smoother = Smoother(
-            problem.streams, self.generations, share, self.onset.start, not self.is_under_way, last, imported
+        smoother_at = partial(
+            Smoother, problem.streams, self.generations, share, self.onset.start, not self.is_under_way, last, imported
         )
-        self.smoother.fit(checkpoint)
+        self.smoother = _at_the_likelier_pace(smoother_at, checkpoint)
         self._fastest, self.days = self._early(), np.arange(last + 1)
         self._log_r, self._variances = self.smoother.log_r(self.days)
 
@@ -152,3 +156,15 @@ class RenewalEstimate:
         longer, shorter = (np.log(numbers_of(rates * factor, self.generations)) for factor in (1.01, 0.99))
         errors: Floats = stretch * np.abs(longer - shorter) / 0.02
         return errors
+
+
+def _at_the_likelier_pace(smoother_at: Callable[[float], Smoother], checkpoint: Callable[[], None]) -> Smoother:
+    """At the usual pace, a short and sharp wave can pass for noise about a steady growth."""
+    usual = smoother_at(1.0)
+    usual.fit(checkpoint)
+    left, correlation = usual.lead_misses
+    if left < _MUCH_LEFT or correlation < _IN_RUNS:
+        return usual
+    explosive = smoother_at(_EXPLOSIVE_PACE)
+    explosive.fit(checkpoint)
+    return explosive if explosive.log_evidence > usual.log_evidence + _CLEAR_EVIDENCE else usual

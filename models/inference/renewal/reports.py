@@ -135,6 +135,17 @@ class ReportModel:
             )
         )
 
+    def misses(self, means: Floats) -> tuple[float, float]:
+        """The share of the reports' variance that these means leave, and each Pearson residual's correlation with the
+        next. Noise makes only the first large; a rise and fall that was taken for noise makes both.
+        """
+        errors = self.stream.values - means
+        scaled = errors / np.sqrt(means * (self.linear + self.quadratics * means))
+        variance = float(self.stream.values.var())
+        if not variance or not scaled.any():
+            return 0.0, 0.0
+        return float(np.mean(errors**2)) / variance, float(scaled[1:] @ scaled[:-1] / (scaled @ scaled))
+
     def relative_error(self, means: Floats) -> float:
         """Of the sum of all reports."""
         return math.sqrt(means @ (self.linear + self.quadratics * means)) / float(means.sum())

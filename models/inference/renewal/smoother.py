@@ -51,7 +51,10 @@ _LEVEL_DAYS = 60
 
 
 class Smoother:
-    """The first stream leads: `share` of the infections become its reports. Its reports of spread begin on `first`."""
+    """The first stream leads: `share` of the infections become its reports. Its reports of spread begin on `first`.
+
+    R is expected to drift `pace` times as fast as it usually does.
+    """
 
     def __init__(
         self,
@@ -62,6 +65,7 @@ class Smoother:
         is_seeded: bool,
         last_day: int,
         imported: Floats,
+        pace: float,
     ) -> None:
         self.generations, self.last_day = generations, last_day
         self.lag = round(moments_of(streams[0].delays)[0])
@@ -72,8 +76,9 @@ class Smoother:
         self.days = np.arange(-memory, last_day + 1)
         spacing = int(np.clip(round(moments_of(generations)[0] / 2), _CLOSEST_KNOTS, WEEK))
         persistence, knots = math.exp(-spacing / _TREND_DAYS), knot_days(start, last_day, spacing)
-        self.trend = Walk(knots, persistence, _USUAL_TREND * math.sqrt(spacing) * (1 - persistence), *_TREND_TAILS)
-        self.jumps = Walk(knots, 0.0, _USUAL_JUMP * math.sqrt(spacing), *_JUMP_TAILS)
+        usual = _USUAL_TREND * math.sqrt(spacing) * (1 - persistence)
+        self.trend = Walk(knots, persistence, pace * usual, *_TREND_TAILS)
+        self.jumps = Walk(knots, 0.0, pace * _USUAL_JUMP * math.sqrt(spacing), *_JUMP_TAILS)
         ratios = [None, *(Walk(knot_days(0, last_day, WEEK), 0.0, *_RATIO) for _ in streams[1:])]
         disturbances = [
             Walk(knot_days(0, last_day, _DISTURBANCE_DAYS), None, *_DISTURBANCE) if stream.is_daily else None
@@ -125,6 +130,18 @@ class Smoother:
             self.jumps.scales[is_late] = np.minimum(self.jumps.scales[is_late], _LATE_SCALE)
             for own, leverages in zip(self.reports, self.leverages, strict=True):
                 own.learn(self.values, self.infections, leverages, round_ >= _LOOSE_ROUNDS)
+
+    @property
+    def lead_misses(self) -> tuple[float, float]:
+        return self.reports[0].misses(self.reports[0].means(self.values, self.infections)[0])
+
+    @property
+    def log_evidence(self) -> float:
+        """Once it is fitted: the Laplace approximation to the log marginal likelihood, but for a constant."""
+        priors = self._terms(self.values)[len(self.reports) :]
+        loss = sum(own.loss(own.means(self.values, self.infections)[0]) for own in self.reports)
+        loss += sum(term.loss - float(np.log(term.weights).sum()) / 2 for term in priors)
+        return -loss - self.quadratic.log_determinant / 2
 
     def log_r(self, days: Ints, knows_stiffness: bool = False) -> tuple[Floats, Floats]:
         """Its mean and its variance, which takes in the error of the walks' stiffness by a three-point rule.
