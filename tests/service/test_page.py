@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from epifit.models.analyses.examples import SCHOOL_FIT
-from tests.support.browser import CHROMIUM, PATIENT, PHONE, check_accessible, findings, watched_page
+from tests.support.browser import CHROMIUM, PHONE, check_accessible, findings, watched_page
 from tests.support.processes import environment
 from tests.support.servers import web_proxy
 
@@ -35,7 +35,7 @@ def two_regions(tmp_path):
 def click(page, name):
     address = page.url
     page.get_by_role("button", name=name, exact=True).click()
-    expect(page).not_to_have_url(address, timeout=30_000)
+    expect(page).not_to_have_url(address)
     return findings(page)
 
 
@@ -100,7 +100,7 @@ def test_regions_have_small_charts_a_table_that_sorts_and_a_page_each(api, page,
 
 def test_the_example_by_keyboard_on_a_phone_with_a_key(keyed, page):
     def reach(target):
-        expect(target).to_be_visible(**PATIENT)
+        expect(target).to_be_visible()
         for _ in range(60):
             if target.evaluate("node => node === document.activeElement"):
                 return page.keyboard.press("Enter")
@@ -164,7 +164,7 @@ def test_a_posterior_has_its_pictures_and_a_patch_is_a_button(api, page):
     page.get_by_label("New deaths", exact=True).select_option("")
     expect(page.get_by_role("img", name="A chart of New deaths")).to_have_count(0)
     click(page, "Fit a model")
-    expect(page.get_by_role("img", name="pair by pair")).to_be_visible(timeout=30_000)
+    expect(page.get_by_role("img", name="pair by pair")).to_be_visible()
     check_accessible(page, "posterior")
     assert "each case infects" in click(page, "Let epifit choose the model")
     expect(page.get_by_text("by a renewal equation").first).to_be_visible()
@@ -183,8 +183,10 @@ def test_a_line_list_with_dates_of_report_is_nowcast(api, page, tmp_path):
 
 def test_docs_runs_a_request(api, page):
     page.goto(f"{api.base_url}/docs#/Submit/create_simulation")
-    page.get_by_role("button", name="Execute").click(**PATIENT)
-    expect(page.locator(".live-responses-table .response .response-col_status")).to_have_text("202", **PATIENT)
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".live-responses-table .response .response-col_status")).to_have_text(
+        "202",
+    )
 
 
 @pytest.mark.parametrize("tells", [False, True])
@@ -197,7 +199,7 @@ def test_the_page_works_behind_a_proxy_and_so_do_the_docs_if_it_tells_its_prefix
         expect(page.locator("main")).to_contain_text(f"{url}/v1/fits")
         page.get_by_role("link", name="New").click()
         page.get_by_label("Drop a CSV").set_input_files(Path(__file__).parents[2] / "examples" / "outbreak.csv")
-        expect(page.get_by_role("img", name="A chart of New cases")).to_be_visible(**PATIENT)
+        expect(page.get_by_role("img", name="A chart of New cases")).to_be_visible()
         if tells:
             page.get_by_role("link", name="API").click()
             page.get_by_role("button", name="/healthz").first.click()
@@ -210,6 +212,6 @@ def test_a_column_that_is_guessed_to_be_cases_is_asked_about(api, page, tmp_path
     (tmp_path / "plain.csv").write_text("\n".join(["date,value", *rows]))
     page.goto(str(api.base_url))
     page.get_by_label("Drop a CSV").set_input_files(tmp_path / "plain.csv")
-    expect(page.get_by_role("img", name="A chart of New cases")).to_be_visible(**PATIENT)
+    expect(page.get_by_role("img", name="A chart of New cases")).to_be_visible()
     page.get_by_label("It is taken for cases").select_option(label="New deaths")
-    expect(page.get_by_role("img", name="A chart of New deaths")).to_be_visible(**PATIENT)
+    expect(page.get_by_role("img", name="A chart of New deaths")).to_be_visible()

@@ -35,8 +35,8 @@ def test_a_published_file_reaches_a_forecast_by_clicks(api, name):
             page.goto(str(api.base_url))
             page.get_by_label("Drop a CSV").set_input_files(FOLDER / name)
             for place, answer in enumerate(ANSWERS[name]):
-                page.locator(".question select").nth(place).select_option(label=answer, timeout=30_000)
-            expect(page.get_by_role("img", name="A chart of").first).to_be_visible(timeout=30_000)
+                page.locator(".question select").nth(place).select_option(label=answer)
+            expect(page.get_by_role("img", name="A chart of").first).to_be_visible()
             page.get_by_label("Disease").select_option("influenza" if "ili" in name or "hpai" in name else "covid19")
             check_accessible(page, f"{name}-{label}-data")
             page.get_by_role("button", name="Forecast", exact=True).click()

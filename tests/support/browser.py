@@ -9,7 +9,8 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-PATIENT = {"timeout": 120_000}
+# For every wait: the default five seconds would make each check a test of the machine's speed.
+_PATIENCE_MS = 120_000
 DESKTOP, PHONE = {"width": 1280, "height": 900}, {"width": 360, "height": 700}
 # The share of a chart's height, within its axes, in which something darker than the grid is drawn.
 _INKED_SHARE = """async canvas => {
@@ -31,6 +32,8 @@ def watched_page():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--no-proxy-server"])
         page = browser.new_page()
+        page.set_default_timeout(_PATIENCE_MS)
+        expect.set_options(timeout=_PATIENCE_MS)
         page.on("console", lambda line: line.type == "error" and "401" not in line.text and faults.append(line.text))
         page.on("pageerror", faults.append)
         page.on("dialog", faults.append)
@@ -43,7 +46,7 @@ def watched_page():
 
 def findings(page):
     """Once the result is there."""
-    expect(page.get_by_role("heading", name="Take it with you").or_(page.get_by_role("alert"))).to_be_visible(**PATIENT)
+    expect(page.get_by_role("heading", name="Take it with you").or_(page.get_by_role("alert"))).to_be_visible()
     assert page.get_by_role("alert").all_text_contents() == []
     return " ".join(page.get_by_role("region", name="Findings").get_by_role("listitem").all_text_contents())
 
@@ -55,7 +58,7 @@ def check_accessible(page, name):
         frame.scroll_into_view_if_needed()
         assert frame.locator("canvas").evaluate(_INKED_SHARE) > 0.05
     for picture in page.locator("figure .scroll").all():
-        expect(picture.get_by_role("img")).to_be_visible(**PATIENT)
+        expect(picture.get_by_role("img")).to_be_visible()
     if folder:
         page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
     violations = Axe().run(page).response["violations"]
