@@ -184,9 +184,7 @@ def test_a_line_list_with_dates_of_report_is_nowcast(api, page, tmp_path):
 def test_docs_runs_a_request(api, page):
     page.goto(f"{api.base_url}/docs#/Submit/create_simulation")
     page.get_by_role("button", name="Execute").click()
-    expect(page.locator(".live-responses-table .response .response-col_status")).to_have_text(
-        "202",
-    )
+    expect(page.locator(".live-responses-table .response .response-col_status")).to_have_text("202")
 
 
 @pytest.mark.parametrize("tells", [False, True])
